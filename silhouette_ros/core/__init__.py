@@ -1,0 +1,1 @@
+"""Arrays in, binary images out. Nothing here knows about ROS or files."""

@@ -1,0 +1,31 @@
+"""Errors whose message is written for the user, and so needs no traceback."""
+
+import importlib
+from types import ModuleType
+
+
+class SilhouetteError(Exception):
+    """Base of every error that this package raises on purpose."""
+
+
+class InputError(SilhouetteError, ValueError):
+    """Events or a frame are malformed, or beyond a stated limit."""
+
+
+class ParameterError(SilhouetteError, ValueError):
+    """A parameter has the wrong type or is out of range."""
+
+
+class MissingExtraError(SilhouetteError, ImportError):
+    """An optional library is not installed."""
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional library, or raise MissingExtraError with its install command."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"this needs {module} ({error}); in the silhouette_ros folder, "
+            f"run: pip install '.[{extra}]'"
+        ) from error

@@ -1,0 +1,19 @@
+"""The one way that kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Enough freedom to vectorise sums and divisions, while NaN and infinity keep their meaning.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp"}}
+
+
+def kernel(function: F) -> F:
+    """Compile with numba on first call, caching on disk where there is a place to write."""
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # A read-only install with no HOME.
+        return cast(F, numba.njit(**_OPTIONS)(function))

@@ -1,0 +1,95 @@
+"""Each parameter, defined once. The node's parameters and the command's flags are built on this."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar, cast
+
+from silhouette_ros.core.errors import ParameterError
+
+T = TypeVar("T", bool, int, float, str)
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A parameter's default, meaning and allowed values."""
+
+    default: bool | int | float | str
+    description: str
+    limits: tuple[float, float] | None = None
+    choices: tuple[str, ...] = ()
+    tunable: bool = True  # May change while running.
+
+    def check(self, name: str, value: Any) -> None:
+        """Raise ParameterError unless `value` is allowed."""
+        kind = type(self.default)
+        accepted = (int, float) if kind is float else kind
+        if not isinstance(value, accepted) or isinstance(value, bool) != (kind is bool):
+            raise ParameterError(f"{name} must be a {kind.__name__}, not {value!r}")
+        if self.choices and value not in self.choices:
+            raise ParameterError(f"{name} must be one of {', '.join(self.choices)}, not {value!r}")
+        if self.limits and not self.limits[0] <= cast(float, value) <= self.limits[1]:
+            low, high = self.limits
+            raise ParameterError(f"{name} must be from {low:g} to {high:g}, not {value!r}")
+
+
+def parameter(default: T, description: str, **spec: Any) -> T:
+    """Declare a field of a ParameterSet; `spec` holds the other fields of Spec."""
+    return field(default=default, metadata={"spec": Spec(default, description, **spec)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParameterSet:
+    """A dataclass of `parameter` fields that raises ParameterError when given a bad value."""
+
+    @classmethod
+    def specs(cls) -> dict[str, Spec]:
+        return {each.name: each.metadata["spec"] for each in fields(cls)}
+
+    def __post_init__(self) -> None:
+        for name, spec in self.specs().items():
+            spec.check(name, getattr(self, name))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters(ParameterSet):
+    """Everything that decides the images."""
+
+    method: str = parameter(
+        "paper", "paper: the method of Zhang et al.", choices=("paper",)
+    )
+    output_rate: float = parameter(
+        200.0, "Images per second of sensor time.", limits=(0.1, 20_000.0)
+    )
+    delay: float = parameter(
+        0.0,
+        "Seconds to hold output back, so that a frame can inform the images of its own exposure.",
+        limits=(0.0, 2.0),
+    )
+    exposure_time: float = parameter(
+        0.005, "Exposure in seconds, used when the camera gives none.", limits=(0.0, 1.0)
+    )
+    frame_stamp: str = parameter(
+        "middle",
+        "The moment of the exposure that an image's stamp gives.",
+        choices=("start", "middle", "end"),
+    )
+    invert_polarity: bool = parameter(False, "Swap ON and OFF events.")
+
+    fixed_contrast: float = parameter(
+        0.0, "paper: the contrast c of one event; 0 estimates it.", limits=(0.0, 5.0)
+    )
+    fixed_lambda: float = parameter(
+        0.0, "paper: the frame's weight in the fused image; 0 estimates it.", limits=(0.0, 1.0)
+    )
+    gradient_prior: bool = parameter(True, "paper: favour thresholds that lie on strong edges.")
+    printed_vote: bool = parameter(
+        False, "paper: let the 3x3 vote overwrite the state, as Algorithm 1 is printed."
+    )
+
+    @property
+    def period_us(self) -> int:
+        """The output period, in the sensor's whole microseconds."""
+        return round(1e6 / self.output_rate)
+
+    @property
+    def delay_us(self) -> int:
+        return round(1e6 * self.delay)

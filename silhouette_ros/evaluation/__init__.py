@@ -1,0 +1,1 @@
+"""The evidence: simulator, metrics, baselines, downstream tasks and benchmarks."""
