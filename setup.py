@@ -1,0 +1,62 @@
+import os
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+NAME = "silhouette_ros"
+SHARE = f"share/{NAME}"
+
+REQUIREMENTS = [
+    "aedat>=2.1",
+    "numba>=0.59",
+    "numpy>=1.21",
+    "opencv-python-headless>=4.6,<5",
+    "pillow>=9",
+    "rosbags>=0.11",
+    "tqdm>=4.60",
+]
+
+
+def shared(folder, pattern):
+    return f"{SHARE}/{folder}", sorted(str(path) for path in Path(folder).glob(pattern))
+
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="Sharp binary images at kilohertz rates from a DAVIS camera's frames and events",
+    maintainer="Silhouetteros maintainers",
+    maintainer_email="maintainers@users.noreply.silhouetteros.example",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (SHARE, ["package.xml"]),
+        shared("launch", "*.launch.py"),
+        shared("config", "*.*"),
+        shared("config/drivers", "*.yaml"),
+    ],
+    # Under colcon, package.xml rules. Listed here, pkg_resources would refuse to start the node
+    # for want of a file reader that it never uses.
+    install_requires=[] if "COLCON" in os.environ else REQUIREMENTS,
+    extras_require={
+        "formats": ["h5py", "scipy"],
+        "evaluate": [
+            "doxapy",
+            "matplotlib",
+            "pupil-apriltags",
+            "rapidocr-onnxruntime",
+            "zxing-cpp",
+        ],
+        "test": ["hypothesis", "pytest"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"silhouette = {NAME}.cli.main:main",
+            f"binarizer_node = {NAME}.nodes.binarizer:main",
+            f"marker_node = {NAME}.nodes.markers:main",
+            f"tracker_node = {NAME}.nodes.tracker:main",
+        ]
+    },
+)

@@ -1,0 +1,1 @@
+"""Thin rclpy nodes: parameters, topics and diagnostics around the stream."""
