@@ -4,6 +4,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numpy.typing import NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -17,3 +19,10 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # A read-only install with no HOME.
         return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A caller's array in one fixed form. Each other form would compile a kernel mid-flight."""
+    view = np.ascontiguousarray(array).view()
+    view.setflags(write=False)
+    return view

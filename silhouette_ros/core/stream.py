@@ -1,0 +1,236 @@
+"""Events and frames in, as they come; binary images out, paced by sensor time.
+
+The node and the command line both drive this, so a replay gives what the robot would have given.
+"""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from silhouette_ros.core.data import Events, Frame, Image, Size
+from silhouette_ros.core.event_clock import JUMP_US, EventClock
+from silhouette_ros.core.frame_clock import FrameClock
+from silhouette_ros.core.history import MAX_EVENTS
+from silhouette_ros.core.methods import make_method
+from silhouette_ros.core.pacer import MAX_WAITING_FRAMES, MethodFactory, Pacer
+from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.core.report import Counts, Notice, Notify
+
+__all__ = ["Counts", "Notice", "Stream", "warm_up"]
+
+_CHUNK = 65_536  # Events handled at a time, so that they stay in the cache.
+
+
+class Stream:
+    """Turns one camera's input into images. Faulty input is counted and reported, never raised.
+
+    `on_image(t, image)` gets an array that is reused after the call: copy it to keep it.
+    """
+
+    def __init__(
+        self,
+        parameters: Parameters | None = None,
+        on_image: Callable[[int, Image], None] = lambda t, image: None,
+        on_notice: Notify = lambda notice: None,
+        method: MethodFactory = make_method,
+    ) -> None:
+        self.counts = Counts()
+        self.size: Size | None = None
+        self.now: int | None = None  # The sensor time that input has reached.
+        #: Asked before each image is drawn. Saying no skips the image, and keeps the state.
+        self.wants_image: Callable[[int], bool] | None = None
+        self._parameters = parameters or Parameters()
+        self._on_image, self._notify, self._make_method = on_image, on_notice, method
+        self._event_clock, self._frame_clock = EventClock(), FrameClock()
+        self._pacer: Pacer | None = None
+        self._unplaced: deque[Frame] = deque(maxlen=MAX_WAITING_FRAMES)
+        self._events_state_size = False
+        self._misfits: list[Notice] = []
+        self._image: Image = np.empty((0, 0), np.uint8)
+
+    @property
+    def parameters(self) -> Parameters:
+        return self._parameters
+
+    @parameters.setter
+    def parameters(self, parameters: Parameters) -> None:
+        previous, self._parameters = self._parameters, parameters
+        if self._pacer:
+            self._pacer.method.parameters = parameters
+            if parameters.method != previous.method:
+                self._pacer.use(self._make_method(self._pacer.method.size, parameters))
+
+    def add(self, item: Events | Frame) -> None:
+        """Take the next packet or frame, and give out every image that it completes."""
+        if isinstance(item, Frame):
+            self.counts.frames += 1
+            self._add_frame(item)
+        elif len(item):
+            self.counts.events += len(item)
+            self._add_events(item)
+
+    def finish(self) -> None:
+        """Give out the images that were waiting for input that will not come."""
+        self._sift(Events.join([]), last=True)
+        if self._pacer is None and self._unplaced:
+            self._begin(self._unplaced[0].start)
+        if self._misfits and self.counts.dropped_frames == self.counts.frames:
+            self._notify(self._misfits[-1])
+        self._flush()
+
+    def status(self) -> dict[str, float | str]:
+        """What the images are made from, and the method's present estimates."""
+        if self._pacer is None:
+            return {"mode": "waiting for input"}
+        if not self._pacer.coasting and self._pacer.has_frames:
+            mode = "frames only" if self._frame_clock.alone_since else "frames and events"
+        else:
+            mode = "events only" if self._pacer.has_image else "waiting for a frame"
+        return {"mode": mode, **self._pacer.method.status()}
+
+    # Events
+
+    def _add_events(self, events: Events) -> None:
+        if events.size:
+            self._resize(events.size)
+            self._events_state_size = True
+        if self.size is None:
+            self._drop_events(len(events), "unsized events", "no message has given a sensor size")
+            return
+        self._frame_clock.note_events()
+        for begin in range(0, len(events), _CHUNK):
+            self._sift(events if len(events) <= _CHUNK else events[begin : begin + _CHUNK])
+
+    def _sift(self, packet: Events, last: bool = False) -> None:
+        for events, dropped, jump in self._event_clock.sift(packet, self.now, last):
+            self._drop_events(dropped, "stray events", "their stamps are far out of order")
+            if events:
+                self._store(events)
+            if jump is not None:
+                self._reset_for_jump(jump)
+
+    def _store(self, events: Events) -> None:
+        pacer = self._pacer or self._begin(int(events.t[0]))
+        outside = pacer.history.append(events, pacer.time + 1, self._parameters.invert_polarity)
+        if outside:
+            self._drop_events(outside, "events off the sensor", f"they lie outside {self.size}")
+        self._advance(pacer, self._event_clock.newest or 0)
+        if shed := pacer.history.shed():
+            why = f"over {MAX_EVENTS:,} are waiting (lower delay, or check that stamps advance)"
+            self._drop_events(shed, "history full", why)
+
+    def _drop_events(self, count: int, kind: str, why: str) -> None:
+        if count:
+            self.counts.dropped_events += count
+            self._notify(Notice(kind, f"dropped {count} event(s): {why}"))
+
+    # Frames
+
+    def _add_frame(self, frame: Frame) -> None:
+        if not self._events_state_size:
+            self._resize(frame.size)
+        frame = Frame(frame.image.copy(), int(frame.start), int(frame.end))
+        self._frame_clock.note_frame(frame, self._event_clock.newest)
+        alone_since = self._frame_clock.alone_since
+        if alone_since is not None:
+            self._resize(frame.size)
+            if self.now is not None and not -JUMP_US <= frame.end - self.now <= 5 * JUMP_US:
+                self._reset_for_jump(frame.end)
+                self._event_clock = EventClock()
+            elif self.now is not None:
+                self.now = max(self.now, frame.end)
+        if self._pacer is None:
+            self._unplaced.append(frame)
+        else:
+            self._place(self._pacer, frame)
+        if alone_since is not None:
+            self._advance(self._pacer or self._begin(alone_since, frame.end), frame.end + 1)
+
+    def _place(self, pacer: Pacer, frame: Frame) -> None:
+        if frame.size != self.size:
+            message = f"frames are {frame.size} but events are {self.size}: check both topics"
+            self._drop_misfit(Notice("size mismatch", message, is_error=True))
+        elif fault := self._frame_clock.fault(frame, self.now or 0):
+            self._drop_misfit(Notice("frame clock", f"{fault}; running on events alone"))
+        else:
+            self._misfits.clear()
+            if pacer.has_frames and (frame.image.max() <= 2 or frame.image.min() >= 253):
+                self._drop_frame(Notice("blank frame", "dropped an all-black or all-white frame"))
+            elif not pacer.add_frame(frame):
+                self._drop_frame(Notice("frame order", "dropped a repeated or overtaken frame"))
+
+    def _drop_frame(self, notice: Notice) -> None:
+        self.counts.dropped_frames += 1
+        self._notify(notice)
+
+    def _drop_misfit(self, notice: Notice) -> None:
+        """A frame or two that do not fit are normal around a reset, so only a run is reported."""
+        self.counts.dropped_frames += 1
+        self._misfits = [*self._misfits[-2:], notice]
+        if len(self._misfits) == 3:
+            self._notify(notice)
+
+    # Time
+
+    def _begin(self, origin: int, now: int | None = None) -> Pacer:
+        assert self.size is not None
+        method = self._make_method(self.size, self._parameters)
+        self._image = np.zeros(self.size, np.uint8)
+        self._pacer = Pacer(method, origin, self._give_image)
+        self.now = origin if now is None else now
+        while self._unplaced:
+            self._place(self._pacer, self._unplaced.popleft())
+        return self._pacer
+
+    def _advance(self, pacer: Pacer, now: int) -> None:
+        self.now = now if self.now is None else max(self.now, now)
+        pacer.advance(self.now - self._parameters.delay_us)
+        if pacer.inverted:
+            pacer.inverted = False
+            message = "events contradict the frames: ON and OFF seem swapped (see invert_polarity)"
+            self._notify(Notice("polarity", message))
+
+    def _give_image(self, t: int) -> None:
+        assert self._pacer is not None
+        if self.wants_image and not self.wants_image(t):
+            self.counts.skipped_images += 1
+            return
+        self._pacer.method.render(self._image)
+        self.counts.images += 1
+        self._on_image(t, self._image)
+
+    def _flush(self) -> None:
+        if self._pacer and self.now is not None:
+            self._pacer.advance(max(self.now, self._pacer.last_frame_end) + 1, last=True)
+
+    def _resize(self, size: Size) -> None:
+        if size != self.size:
+            if self._pacer:
+                self._reset(f"the sensor went from {self.size} to {size}")
+            self.size, self._event_clock = size, EventClock()
+
+    def _reset_for_jump(self, time: int) -> None:
+        if self.now is not None:
+            self._reset(f"sensor time jumped by {(time - self.now) / 1e6:+.3f} s")
+
+    def _reset(self, why: str) -> None:
+        self._flush()
+        self._pacer = self.now = None
+        self._frame_clock.forget_arrivals()
+        self._misfits.clear()
+        self.counts.resets += 1
+        self._notify(Notice("reset", f"{why}; starting afresh"))
+
+
+def warm_up(parameters: Parameters | None = None) -> None:
+    """Compile or load the kernels, by running a small scene that takes every path."""
+    rng = np.random.default_rng(0)
+    size = Size(32, 48)
+    t = np.arange(0, 400_000, 50)
+    x, y = (rng.integers(0, side, len(t), np.uint16) for side in (size.width, size.height))
+    stream = Stream(parameters)
+    for start in (0, 40_000):
+        stream.add(Frame(rng.integers(0, 256, size, np.uint8), start, start + 20_000))
+    stream.add(Events(t, x, y, rng.integers(0, 2, len(t), np.int8), size))
+    stream.finish()
