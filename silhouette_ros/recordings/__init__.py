@@ -1,0 +1,1 @@
+"""Recordings of every supported format, as one stream of events and frames."""

@@ -1,0 +1,61 @@
+"""Event messages of every supported type, decoded from their bytes."""
+
+import numpy as np
+
+from silhouette_ros.core.data import Events
+from silhouette_ros.wire.errors import WireError
+from silhouette_ros.wire.event_array import read_event_array
+from silhouette_ros.wire.event_packet import PacketReader
+from silhouette_ros.wire.fields import FieldReader
+from silhouette_ros.wire.word_codec import Evt3
+
+_ARRAY_TYPES = (
+    "dvs_msgs/msg/EventArray",
+    "dv_ros_msgs/msg/EventArray",
+    "dv_ros2_msgs/msg/EventArray",
+    "prophesee_event_msgs/msg/EventArray",
+)
+_PACKET_TYPES = (
+    "event_camera_msgs/msg/EventPacket",
+    "event_array_msgs/msg/EventArray",  # The same message, before it was renamed.
+)
+EVENT_TYPES = _ARRAY_TYPES + _PACKET_TYPES
+
+
+class EventDecoder:
+    """Decodes the messages of one topic, which must be given in order."""
+
+    def __init__(self, packets: bool, ros1: bool) -> None:
+        self.frame_id = ""
+        self._ros1 = ros1
+        self._packets = PacketReader()
+        self._read = self._packets.read if packets else read_event_array
+
+    def decode(self, data: bytes) -> Events:
+        """The events of a message, or none if it repeats a packet. Raises WireError."""
+        fields = FieldReader(data, self._ros1)
+        _, frame_id = fields.header()  # Each driver means something else by the stamp.
+        events = self._read(fields, fields.size())
+        self.frame_id = frame_id
+        return events
+
+    @property
+    def lost_packets(self) -> int:
+        """Gaps in `seq`. Event arrays are not numbered, so for them this stays 0."""
+        return self._packets.lost
+
+    @property
+    def repeated_packets(self) -> int:
+        return self._packets.repeated
+
+
+def event_decoder(type_name: str, ros1: bool = False) -> EventDecoder:
+    """A new decoder for one of EVENT_TYPES. Raises WireError for any other type."""
+    if type_name not in EVENT_TYPES:
+        raise WireError(f"{type_name} is not one of the event types: {', '.join(EVENT_TYPES)}")
+    return EventDecoder(type_name in _PACKET_TYPES, ros1)
+
+
+def warm_up() -> None:
+    """Compile or load the kernels now, so that the first packet does not wait for them."""
+    Evt3().decode(np.zeros(1, Evt3.word), time_base=0, size=None, after_gap=False)

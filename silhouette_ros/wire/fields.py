@@ -1,0 +1,90 @@
+"""The fields of a serialized message: CDR in ROS 2, packed little-endian in ROS 1."""
+
+import struct
+from typing import Any
+
+from silhouette_ros.core.data import Size, sensor_size
+from silhouette_ros.core.errors import InputError
+from silhouette_ros.wire.errors import WireError
+
+_BIG_ENDIAN_CDR = b"\x00\x00"
+_LITTLE_ENDIAN_CDR = b"\x00\x01"
+_PREAMBLE = 4  # CDR aligns fields from the end of its preamble.
+_MAX_TEXT = 4096
+
+
+class FieldReader:
+    """Reads fields in order. Every method raises WireError rather than pass the message's end."""
+
+    def __init__(self, data: bytes, ros1: bool) -> None:
+        if not ros1 and data[:2] not in (_LITTLE_ENDIAN_CDR, _BIG_ENDIAN_CDR):
+            raise WireError(f"the message is not plain CDR: it starts with {data[:2]!r}")
+        self.ros1 = ros1
+        self.order = ">" if not ros1 and data[:2] == _BIG_ENDIAN_CDR else "<"
+        self._data = memoryview(data)
+        self._at = 0 if ros1 else _PREAMBLE
+
+    def take(self, length: int) -> memoryview:
+        start, self._at = self._at, self._at + length
+        if self._at > len(self._data):
+            raise WireError(
+                f"the message is cut short: it has {len(self._data):,} bytes "
+                f"and its fields need {self._at:,}"
+            )
+        return self._data[start : self._at]
+
+    def numbers(self, code: str, count: int) -> tuple[Any, ...]:
+        """The next `count` numbers of the `struct` type `code`."""
+        width = struct.calcsize(self.order + code)
+        if count and not self.ros1:
+            self._at += (_PREAMBLE - self._at) % width
+        return struct.unpack(f"{self.order}{count}{code}", self.take(width * count))
+
+    def integer(self, code: str = "I") -> int:
+        return int(self.numbers(code, 1)[0])
+
+    def text(self) -> str:
+        length = self.integer()
+        if length > _MAX_TEXT:
+            raise WireError(f"a string of {length:,} bytes is beyond the limit of {_MAX_TEXT:,}")
+        return str(self.take(length), "utf-8", "replace").rstrip("\0")
+
+    def header(self) -> tuple[int, str]:
+        """A std_msgs/Header, as its stamp in microseconds and its frame id."""
+        if self.ros1:
+            _, sec, nanosec = self.numbers("I", 3)
+        else:
+            sec, nanosec = self.numbers("i", 2)
+        return sec * 1_000_000 + nanosec // 1000, self.text()
+
+    def size(self) -> Size | None:
+        """A height and a width, or None if either is 0."""
+        try:
+            return sensor_size(*self.numbers("I", 2))
+        except InputError as error:
+            raise WireError(str(error)) from None
+
+
+def check_stamp(stamp_us: int) -> None:
+    """Raise WireError unless a builtin_interfaces/Time can hold the stamp."""
+    if not -(2**31) <= stamp_us // 1_000_000 < 2**31:
+        raise WireError(f"a time of {stamp_us / 1e6:.0f} s does not fit in a ROS stamp")
+
+
+def pack_text(text: str) -> bytes:
+    """A CDR string, without padding."""
+    encoded = text.encode()
+    return struct.pack("<I", len(encoded) + 1) + encoded + b"\0"
+
+
+def pad(message: bytes, width: int = 4) -> bytes:
+    """Extend a CDR message so that a field of `width` bytes can follow."""
+    return message + bytes((_PREAMBLE - len(message)) % width)
+
+
+def pack_start(stamp_us: int, frame_id: str, height: int, width: int) -> bytes:
+    """The CDR preamble, header, height and width that open every camera message."""
+    check_stamp(stamp_us)
+    sec, microsec = divmod(stamp_us, 1_000_000)
+    header = struct.pack("<2s2xiI", _LITTLE_ENDIAN_CDR, sec, microsec * 1000) + pack_text(frame_id)
+    return pad(header) + struct.pack("<II", height, width)
