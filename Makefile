@@ -1,0 +1,38 @@
+# Development without a ROS install. On a robot, build with colcon instead: docs/install.md.
+PYTHON ?= python3
+DISTRO ?= kilted
+VENV ?= .venv
+
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+
+# A sourced ROS install must not mix with the wheels.
+unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH
+
+.PHONY: setup demo test test-jazzy lint live
+
+setup: $(READY)
+
+demo: $(READY)
+	dev/isolated $(BIN)/silhouette demo
+
+test: $(READY)
+	dev/isolated $(BIN)/pytest $(ARGS)
+
+test-jazzy:
+	$(MAKE) test DISTRO=jazzy VENV=.venv-jazzy PYTHON=python3.12
+
+lint: $(READY)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+live: $(READY)
+	dev/isolated $(BIN)/silhouette live $(ARGS)
+
+$(READY): setup.py dev/$(DISTRO).txt dev/tools.txt $(wildcard dev/msgs/*)
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet -r dev/$(DISTRO).txt -r dev/tools.txt --editable '.[formats,test]'
+	$(BIN)/pip install --quiet --no-deps --ignore-requires-python rapidocr-onnxruntime==1.4.4
+	dev/build-messages $(VENV)
+	touch $@
