@@ -1,0 +1,45 @@
+"""Scores of a binary image against the truth, as the paper defines them. Bright is positive."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from silhouette_ros.core.data import Array
+
+
+class Confusion(NamedTuple):
+    """Counts of pixels."""
+
+    tp: int
+    tn: int
+    fp: int
+    fn: int
+
+    @property
+    def mcc(self) -> float:
+        """Matthews correlation. Where an image is all one colour: 1 if it is right, else 0."""
+        tp, tn, fp, fn = self
+        scale = math.sqrt((tp + fp) * (tp + fn) * (tn + fp) * (tn + fn))
+        return (tp * tn - fp * fn) / scale if scale else float(fp + fn == 0)
+
+    @property
+    def psnr(self) -> float:
+        """In dB. A perfect image counts as half a pixel wrong, which keeps means finite."""
+        return 10 * math.log10(sum(self) / max(self.fp + self.fn, 0.5))
+
+    @property
+    def nrm(self) -> float:
+        """The mean of the false negative and false positive rates."""
+        return (self.fn / max(self.tp + self.fn, 1) + self.fp / max(self.fp + self.tn, 1)) / 2
+
+
+def confusion(image: Array, truth: Array) -> Confusion:
+    bright, should_be = image != 0, truth != 0
+    tp = int(np.count_nonzero(bright & should_be))
+    fp, fn = int(np.count_nonzero(bright)) - tp, int(np.count_nonzero(should_be)) - tp
+    return Confusion(tp, image.size - tp - fp - fn, fp, fn)
+
+
+def mcc(image: Array, truth: Array) -> float:
+    return confusion(image, truth).mcc
