@@ -1,10 +1,12 @@
 """The order in which a live camera would deliver stored events and frames."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from silhouette_ros.core.data import Array, Events, Frame
+
+Watcher = Callable[[Iterable[Events | Frame]], Iterable[Events | Frame]]
 
 PACKET_SPAN_US = 10_000
 PACKET_EVENTS = 100_000

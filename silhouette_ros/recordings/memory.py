@@ -4,14 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 from silhouette_ros.core.data import Array, Events, Frame, Size
 from silhouette_ros.recordings.delivery import PACKET_SPAN_US, deliver
+from silhouette_ros.recordings.recording import Recording
 from silhouette_ros.wire.camera_info import CameraInfo
-
-if TYPE_CHECKING:
-    from silhouette_ros.recordings.recording import Recording
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""The `silhouette` command: one module for each subcommand."""

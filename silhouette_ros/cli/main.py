@@ -1,0 +1,99 @@
+"""The entry point: picks a command, and turns every expected failure into one line."""
+
+import argparse
+import importlib
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NoReturn
+
+from silhouette_ros import __version__
+from silhouette_ros.core.errors import SilhouetteError
+
+# Each is a module here with add_arguments(parser) and main(args), imported only when chosen.
+_COMMANDS = {
+    "run": "turn a recording into binary images",
+    "info": "say what a recording holds",
+    "convert": "save a recording as npz or as a ROS 2 bag",
+    "play": "publish a recording over DDS in real time",
+    "simulate": "make a recording with exact truth",
+    "evaluate": "score the methods and the baselines",
+    "benchmark": "measure speed and memory",
+    "demo": "play a simulated scene into the node, and save the result",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    try:
+        with _warnings_on_stderr(), _terminate_as_interrupt():
+            status = _dispatch(sys.argv[1:] if argv is None else argv)
+            sys.stdout.flush()
+            return status
+    except SystemExit as exit_:  # From argparse.
+        return exit_.code if isinstance(exit_.code, int) else _fail(str(exit_.code), 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)
+    except BrokenPipeError:
+        # Python flushes stdout again on its way out, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _fail("the output pipe was closed", 141)
+    except MemoryError:
+        return _fail("error: out of memory", 1)
+    except (SilhouetteError, OSError) as error:
+        return _fail(f"error: {error}", 1)
+
+
+def _dispatch(argv: Sequence[str]) -> int:
+    parser = _Parser(
+        prog="silhouette", description="Sharp binary images from a camera's frames and events."
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        subparser = commands.add_parser(name, help=summary, description=summary)
+        if argv and argv[0] == name:
+            command = importlib.import_module(f"{__package__}.{name}")
+            command.add_arguments(subparser)
+    args = parser.parse_args(argv or ["--help"])
+    return int(command.main(args) or 0)
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"silhouette: {message}", file=sys.stderr)
+    return status
+
+
+@contextmanager
+def _warnings_on_stderr() -> Iterator[None]:
+    handler = logging.StreamHandler()
+    wipe_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
+    handler.setFormatter(logging.Formatter(f"{wipe_bar}silhouette: warning: %(message)s"))
+    logger = logging.getLogger("silhouette_ros")
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """So that `kill` and `timeout` leave no temporary files either."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,157 @@
+"""silhouette run: turn a recording into binary images."""
+
+import argparse
+import json
+import logging
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from pathlib import Path
+from time import perf_counter
+
+from silhouette_ros.cli.options import (
+    add_parameter_flags,
+    add_reading_flags,
+    open_from,
+    parameters_from,
+)
+from silhouette_ros.cli.progress import with_progress
+from silhouette_ros.core.data import Image
+from silhouette_ros.core.errors import InputError, ParameterError
+from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.core.stream import Notice, Stream, warm_up
+from silhouette_ros.recordings import Recording, SideBySide, open_output
+from silhouette_ros.recordings.delay import DelayMeter, covering_delay
+from silhouette_ros.recordings.outputs import Output
+
+_LOG = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_reading_flags(parser)
+    flag = parser.add_argument
+    flag("--out", type=Path, metavar="PATH", help="a .npz, .mp4, .avi, .gif, .mcap or bag folder")
+    flag("--png", action="store_true", help="make --out a folder of PNG files")
+    flag("--side-by-side", action="store_true", help="show frame, events and silhouette")
+    flag("--video-fps", type=float, default=30.0, metavar="N", help="playback rate. Default: 30.")
+    flag("--json", action="store_true", help="print one JSON object")
+    add_parameter_flags(parser, delay="enough to cover the recording's exposure")
+
+
+def main(args: argparse.Namespace) -> None:
+    parameters = parameters_from(args)
+    if (args.png or args.side_by_side) and not args.out:
+        raise ParameterError("--png and --side-by-side need --out")
+    if not 1 <= args.video_fps <= 1000:
+        raise ParameterError(f"--video-fps must be from 1 to 1000, not {args.video_fps:g}")
+
+    with open_from(args) as recording, ExitStack() as resources:
+        output = None
+        if args.out:
+            opened = open_output(
+                args.out,
+                inputs=recording.inputs,
+                png=args.png,
+                video_fps=args.video_fps,
+                camera_info=None if args.side_by_side else recording.camera_info,
+            )
+            output = resources.enter_context(opened)
+        if args.delay is None:
+            parameters = _with_covering_delay(parameters, recording)
+        run = _Run(parameters, output, SideBySide() if args.side_by_side else None)
+        run.feed(recording)
+        if args.delay is None and run.delay.needed > parameters.delay_us:
+            _LOG.warning(
+                "some frames came too late to inform their own exposure; they need --delay %g",
+                run.delay.needed / 1e6,
+            )
+        if not run.stream.counts.images:
+            raise InputError(f"no image came out: {_why_no_image(run.stream)}")
+    print(_as_json(run, recording) if args.json else _summary(run, args.out))
+
+
+def _with_covering_delay(parameters: Parameters, recording: Recording) -> Parameters:
+    _, longest = Parameters.specs()["delay"].limits or (0, float("inf"))
+    return replace(parameters, delay=min(covering_delay(recording) / 1e6, longest))
+
+
+class _Run:
+    """A stream, timed apart from the files on either side of it."""
+
+    def __init__(
+        self, parameters: Parameters, output: Output | None, panels: SideBySide | None
+    ) -> None:
+        self.compute_seconds = 0.0
+        self.delay = DelayMeter()
+        self.warnings: list[str] = []
+        self._output, self._panels = output, panels
+        self._notices: Counter[str] = Counter()
+        self._first_messages: dict[str, str] = {}
+        warm_up(parameters)
+        self.stream = Stream(parameters, self._write, self._note)
+
+    def feed(self, recording: Recording) -> None:
+        for item in with_progress(recording, recording):
+            self.delay.add(item)
+            if self._panels:
+                self._panels.add(item)
+            began = perf_counter()
+            self.stream.add(item)
+            self.compute_seconds += perf_counter() - began
+        began = perf_counter()
+        self.stream.finish()
+        self.compute_seconds += perf_counter() - began
+        for kind, count in self._notices.items():
+            more = f" (and {count - 1:,} more like it)" if count > 1 else ""
+            self.warnings.append(self._first_messages[kind] + more)
+            _LOG.warning(self.warnings[-1])
+
+    def _write(self, t: int, image: Image) -> None:
+        if self._output:
+            began = perf_counter()
+            self._output.write(t, self._panels.compose(t, image) if self._panels else image)
+            self.compute_seconds -= perf_counter() - began
+
+    def _note(self, notice: Notice) -> None:
+        if notice.is_error:
+            raise InputError(notice.message)
+        self._notices[notice.kind] += 1
+        self._first_messages.setdefault(notice.kind, notice.message)
+
+
+def _why_no_image(stream: Stream) -> str:
+    counts, parameters = stream.counts, stream.parameters
+    if not counts.events and not counts.frames:
+        return "the recording holds no events and no frames"
+    if stream.status()["mode"] == "waiting for a frame" or counts.frames == counts.dropped_frames:
+        if parameters.method == "paper":
+            return "the method 'paper' needs frames, and the recording has no usable one"
+        if counts.events == counts.dropped_events:
+            return "every event was dropped, and there is no usable frame"
+    return (
+        f"the recording is too short for --fps {parameters.output_rate:g} "
+        f"with --delay {parameters.delay:g}; raise --fps"
+    )
+
+
+def _as_json(run: _Run, recording: Recording) -> str:
+    parameters = run.stream.parameters
+    return json.dumps(
+        {
+            **asdict(run.stream.counts),
+            "compute_seconds": run.compute_seconds,
+            "method": parameters.method,
+            "fps": parameters.output_rate,
+            "delay": parameters.delay,
+            "warnings": recording.warnings + run.warnings,
+        }
+    )
+
+
+def _summary(run: _Run, out: Path | None) -> str:
+    counts = run.stream.counts
+    return (
+        f"{counts.images:,} images from {counts.events:,} events and {counts.frames:,} frames, "
+        f"computed in {run.compute_seconds:.3f} s\n"
+        + (f"wrote {out}" if out else "nothing was saved; --out PATH saves the images")
+    )

@@ -1,0 +1,76 @@
+"""Which of a bag's topics belong to the camera."""
+
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+from silhouette_ros.recordings.errors import RecordingError
+from silhouette_ros.recordings.options import NO_TOPIC, ReadOptions
+from silhouette_ros.wire.events import EVENT_TYPES
+
+IMAGE_TYPE = "sensor_msgs/msg/Image"
+EXPOSURE_TYPE = "std_msgs/msg/Int32"
+CAMERA_INFO_TYPE = "sensor_msgs/msg/CameraInfo"
+
+_DRIVER_IMAGE_NAMES = ("image_raw", "frame")
+
+
+class Topics(NamedTuple):
+    events: str
+    image: str | None
+    exposure: str | None
+    camera_info: str | None
+
+
+def choose_topics(
+    types: dict[str, str], options: ReadOptions, warn: Callable[[str], None]
+) -> Topics:
+    """Pick from topics and their types. Raises RecordingError, naming the flag, if in doubt."""
+
+    def having(kinds: Collection[str]) -> list[str]:
+        return sorted(topic for topic, kind in types.items() if kind in kinds)
+
+    def beside(topic: str, name: str, kind: str) -> str | None:
+        sibling = _namespace(topic) + name
+        return sibling if types.get(sibling) == kind else None
+
+    events = _pick(having(EVENT_TYPES), options.events_topic, "--events-topic")
+    if events is None:
+        held = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(types.items()))
+        raise RecordingError(f"it has no event messages; it holds {held or 'nothing'}")
+
+    images = having([IMAGE_TYPE])
+    if options.image_topic is None:
+        # A rendering is a picture of the events, and not a frame.
+        images = [topic for topic in images if "render" not in topic]
+        near = [topic for topic in images if _namespace(topic) == _namespace(events)]
+        usual = [topic for topic in near if topic.rpartition("/")[2] in _DRIVER_IMAGE_NAMES]
+        images = usual or near or images
+        if len(images) == 1 and not near:
+            warn(f"taking {images[0]} as the frames of {events}; --image-topic none leaves it out")
+    image = None
+    if options.image_topic != NO_TOPIC:
+        image = _pick(images, options.image_topic, "--image-topic")
+    if image is None and (packed := having(["sensor_msgs/msg/CompressedImage"])):
+        warn(f"{packed[0]} is left out, as compressed images are not read")
+
+    return Topics(
+        events,
+        image,
+        beside(image, "exposure", EXPOSURE_TYPE) if image else None,
+        beside(image or events, "camera_info", CAMERA_INFO_TYPE),
+    )
+
+
+def _namespace(topic: str) -> str:
+    return topic[: topic.rfind("/") + 1]
+
+
+def _pick(candidates: list[str], wanted: str | None, flag: str) -> str | None:
+    listed = ", ".join(candidates) or "none"
+    if wanted is not None:
+        candidates = [topic for topic in candidates if topic.strip("/") == wanted.strip("/")]
+        if not candidates:
+            raise RecordingError(f"{flag} {wanted} is not among its topics of that kind: {listed}")
+    if len(candidates) > 1:
+        raise RecordingError(f"choose one of {listed} with {flag}")
+    return candidates[0] if candidates else None

@@ -1,0 +1,73 @@
+"""iniVation's AEDAT4."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from silhouette_ros.core.data import Events, Frame, Size, sensor_size
+from silhouette_ros.core.errors import require
+from silhouette_ros.core.exposure import stamped_frame
+from silhouette_ros.recordings.errors import RecordingError, reason
+from silhouette_ros.recordings.formats.columns import to_events
+from silhouette_ros.recordings.formats.stored import StoredRecording
+from silhouette_ros.wire.image import to_grey
+
+_TYPICAL_BYTES_PER_EVENT = 8  # The library tells neither its place in the file nor a total.
+
+
+class Aedat4Recording(StoredRecording):
+    format = "AEDAT4"
+
+    def _open(self) -> Size | None:
+        self._library = require("aedat", "formats")
+        streams = sorted(self._library.Decoder(self.path).id_to_stream().items())
+        self._stream_ids: dict[str, int] = {}
+        sizes = {}
+        for stream_id, stream in streams:
+            kind = stream["type"]
+            if kind in self._stream_ids:
+                self._warn(f"it has several streams of {kind}; reading the first")
+            elif kind in ("events", "frame"):
+                self._stream_ids[kind] = stream_id
+                sizes[kind] = sensor_size(stream["height"], stream["width"])
+        if not sizes:
+            raise RecordingError("it has no stream of events or frames")
+        self._event_size = sizes.get("events")
+        return self._event_size or sizes.get("frame")
+
+    def longest_exposure(self) -> int | None:
+        return None if "frame" in self._stream_ids else 0
+
+    def _blocks(self) -> Iterator[Events]:
+        expected, done = self.path.stat().st_size / _TYPICAL_BYTES_PER_EVENT, 0
+        for packet in self._packets("events"):
+            events = to_events(*(packet[name].copy() for name in ("t", "x", "y", "on")), "us")
+            yield Events(events.t, events.x, events.y, events.p, self._event_size)
+            done += len(packet)
+            self.progress = min(done / expected, 0.99)
+
+    def _frames(self) -> Iterator[Frame]:
+        for frame in self._packets("frame"):
+            pixels = frame["pixels"]
+            image = to_grey(pixels[..., 2::-1] if pixels.ndim == 3 else pixels)  # It gives RGB.
+            start, end = frame["exposure_begin_t"], frame["exposure_end_t"]
+            if 0 < start <= end:
+                yield Frame(image, start, end)
+            else:
+                yield stamped_frame(image, frame["t"], 0, self._parameters)
+
+    def _packets(self, kind: str) -> Iterator[Any]:
+        """One pass over the file for each kind, since a frame may be stored far from its events."""
+        if kind not in self._stream_ids:
+            return
+        readable = False
+        try:
+            for packet in self._library.Decoder(self.path):
+                readable = True
+                if packet["stream_id"] == self._stream_ids[kind]:
+                    yield packet[kind]
+        except (GeneratorExit, KeyboardInterrupt):
+            raise
+        except BaseException as error:  # A Rust panic is not an Exception.
+            if not readable:
+                raise RecordingError(f"it is cut off or damaged ({reason(error)})") from None
+            self._warn(f"it is cut off or damaged ({reason(error)}); using what came before")

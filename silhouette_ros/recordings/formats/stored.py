@@ -1,0 +1,74 @@
+"""Formats that keep events and frames apart, and so have no order of arrival of their own."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from silhouette_ros.core.data import Array, Events, Frame, Image, Size, sensor_size
+from silhouette_ros.core.errors import require
+from silhouette_ros.recordings.delivery import deliver
+from silhouette_ros.recordings.errors import RecordingError, reason
+from silhouette_ros.recordings.formats.columns import guess_time_unit, to_microseconds
+from silhouette_ros.recordings.recording import Recording
+from silhouette_ros.wire.image import to_grey
+
+
+class StoredRecording(Recording):
+    """A subclass reads blocks of events and frames; this puts them in order."""
+
+    _unit = "us"
+    _exposures: Array | None = None  # In microseconds, if the format lists them all.
+
+    @abstractmethod
+    def _blocks(self) -> Iterator[Events]: ...
+
+    @abstractmethod
+    def _frames(self) -> Iterator[Frame]: ...
+
+    def _read(self) -> Iterator[Events | Frame]:
+        return deliver(self._blocks(), self._frames())
+
+    def longest_exposure(self) -> int | None:
+        return None if self._exposures is None else int(self._exposures.max(initial=0))
+
+    def _choose_unit(self, times: Array, stated: str | None = None) -> None:
+        self._unit = self._options.time_unit or stated or guess_time_unit(times)
+        self.details["time unit"] = self._unit
+
+    def _microseconds(self, times: object) -> Array:
+        return to_microseconds(np.ravel(np.asarray(times)), self._unit)
+
+    def _frame_size(self) -> Size | None:
+        return next((frame.size for frame in self._frames()), None)
+
+    def _lone_frame(self) -> list[Frame]:
+        """The picture that goes with an event table, if any, exposed throughout its events."""
+        path = self._options.image or self.path.with_suffix(".png")
+        if not self._options.image and not path.is_file():
+            return []
+        image = read_picture(path)
+        spans = [(int(block.t.min()), int(block.t.max())) for block in self._blocks() if len(block)]
+        if not spans:
+            raise RecordingError(f"it holds no events to place {path.name} in time")
+        self.inputs.append(path)
+        self.details["image"] = str(path)
+        frame = Frame(image, min(spans)[0], max(end for _, end in spans))
+        self._exposures = np.array([frame.end - frame.start])
+        return [frame]
+
+
+def read_picture(path: Path) -> Image:
+    """An image file as 8-bit grey. Raises RecordingError."""
+    pillow = require("PIL.Image", "formats")
+    try:
+        with pillow.open(path) as header:  # Only to check the size before decoding.
+            sensor_size(header.height, header.width)
+        pixels = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)
+    except OSError as error:
+        raise RecordingError(f"{path}: {reason(error)}") from None
+    if pixels is None:
+        raise RecordingError(f"{path} is damaged")
+    return to_grey(pixels)
