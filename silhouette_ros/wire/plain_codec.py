@@ -17,8 +17,10 @@ class Mono:
         check_count(len(words))
         base, rest = divmod(time_base, 1000)
         t = (words["nanosec"].astype(np.int64) + rest) // 1000 + base
-        y = words["y"].astype(np.uint16)
-        return Events(t, words["x"].astype(np.uint16), y & 0x7FFF, signed_polarity(y >> 15), size)
+        x, y = words["x"].astype(np.uint16), words["y"].astype(np.uint16)
+        p = signed_polarity(y >> 15)
+        y &= 0x7FFF
+        return Events(t, x, y, p, size)
 
 
 class Libcaer:
@@ -34,5 +36,5 @@ class Libcaer:
             address, t = address[valid], t[valid]
         # Only a fall of half the range is a rollover; a small one is a stray event.
         t[t < t[:1] - _LIBCAER_WRAP // 2] += _LIBCAER_WRAP
-        x, y = (address >> 17).astype(np.uint16), (address >> 2).astype(np.uint16) & 0x7FFF
+        x, y = (address >> 17).astype(np.uint16), (address >> 2 & 0x7FFF).astype(np.uint16)
         return Events(t + time_base // 1000, x, y, signed_polarity(address & 2), size)

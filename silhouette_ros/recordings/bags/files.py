@@ -9,10 +9,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import ModuleType
 
-from silhouette_ros.core.errors import require
+from silhouette_ros.core.errors import MissingExtraError, require
 from silhouette_ros.recordings.bags.cut_mcap import MAGIC as MCAP_MAGIC
 from silhouette_ros.recordings.bags.storage import Storage, open_mcap, open_ros1, open_sqlite
-from silhouette_ros.recordings.errors import RecordingError
+from silhouette_ros.recordings.errors import RecordingError, reason
 from silhouette_ros.wire.errors import WireError
 
 ROS1_MAGIC = b"#ROSBAG"
@@ -21,6 +21,11 @@ ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 MAGICS = (ROS1_MAGIC, MCAP_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC)
 
 _MAX_MESSAGE_BYTES = 1 << 28
+_REPAIRS = {
+    ROS1_MAGIC: "rosbag reindex {}",
+    MCAP_MAGIC: "mcap recover {} -o recovered.mcap",
+    SQLITE_MAGIC: "sqlite3 {} .recover | sqlite3 recovered.db3",
+}
 
 
 def first_bytes(path: Path) -> bytes:
@@ -71,13 +76,19 @@ def open_storage(path: Path, resources: ExitStack) -> Storage:
             shutil.copyfile(log, copy.with_name(log.name))
         path = copy
     start = first_bytes(path)
-    if start.startswith(ROS1_MAGIC):
-        return open_ros1(path, resources)
-    if start.startswith(MCAP_MAGIC):
-        return open_mcap(path, resources)
-    if start.startswith(SQLITE_MAGIC):
-        return open_sqlite(path, resources, is_copy)
-    raise RecordingError("it is empty, or is not a bag")
+    repair = next((command for magic, command in _REPAIRS.items() if start.startswith(magic)), None)
+    if repair is None:
+        raise RecordingError("it is empty, or is not a bag")
+    try:
+        if start.startswith(SQLITE_MAGIC):
+            return open_sqlite(path, resources, is_copy)
+        return (open_ros1 if start.startswith(ROS1_MAGIC) else open_mcap)(path, resources)
+    except MissingExtraError:
+        raise
+    except Exception as error:
+        raise RecordingError(
+            f"it is cut off or damaged ({reason(error)}); try: {repair.format(path.name)}"
+        ) from None
 
 
 def decompress_message(data: bytes) -> bytes:

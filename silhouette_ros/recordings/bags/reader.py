@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator
 from itertools import islice
 
 from silhouette_ros.core.data import Events, Frame, Size
-from silhouette_ros.core.errors import MissingExtraError
 from silhouette_ros.core.exposure import stamped_frame
 from silhouette_ros.recordings.bags.files import (
     ROS1_MAGIC,
@@ -35,12 +34,10 @@ class BagRecording(Recording):
         for file in files:
             try:
                 self._storages.append(open_storage(file, self._resources))
-            except (MissingExtraError, OSError):
-                raise
-            except Exception as error:
+            except RecordingError as error:
                 if len(files) == 1:
                     raise
-                self._warn(f"skipped {file.name}: {reason(error)}")
+                self._warn(f"skipped {file.name}: {error}")
         if any(storage.cut_off for storage in self._storages):
             self._warn("the bag is cut off, as after a power loss; reading what is there")
 

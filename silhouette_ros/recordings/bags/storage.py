@@ -3,14 +3,13 @@
 import sqlite3
 import struct
 from collections.abc import Callable, Collection, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from silhouette_ros.core.errors import require
 from silhouette_ros.recordings.bags.cut_mcap import CutMcap
-from silhouette_ros.recordings.errors import RecordingError, reason
 
 
 class Message(NamedTuple):
@@ -28,13 +27,7 @@ class Storage:
 
 
 def open_ros1(path: Path, resources: ExitStack) -> Storage:
-    library = require("rosbags.rosbag1", "formats")
-    try:
-        reader = resources.enter_context(library.Reader(path))
-    except library.ReaderError as error:
-        raise RecordingError(
-            f"{reason(error)} If it was cut off, repair it with: rosbag reindex {path.name}"
-        ) from None
+    reader = resources.enter_context(require("rosbags.rosbag1", "formats").Reader(path))
     return _from_rosbags(path, reader.connections, reader.messages, reader)
 
 
@@ -70,7 +63,8 @@ def open_sqlite(path: Path, resources: ExitStack, is_copy: bool) -> Storage:
 
     # Only a copy may be written to, which replaying a write-ahead log does.
     uri = path.resolve().as_uri() + ("" if is_copy else "?immutable=1")
-    database = resources.enter_context(closing(sqlite3.connect(uri, uri=True)))
+    database = sqlite3.connect(uri, uri=True, check_same_thread=False)
+    resources.callback(database.close)
     database.execute("PRAGMA writable_schema = ON")  # Lets a file shorter than it claims be read.
     rows = database.execute("SELECT id, name, type FROM topics").fetchall()
     if not cut_off:

@@ -1,6 +1,7 @@
 """iniVation's AEDAT4."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from silhouette_ros.core.data import Events, Frame, Size, sensor_size
@@ -19,7 +20,12 @@ class Aedat4Recording(StoredRecording):
 
     def _open(self) -> Size | None:
         self._library = require("aedat", "formats")
-        streams = sorted(self._library.Decoder(self.path).id_to_stream().items())
+        try:
+            streams = sorted(self._library.Decoder(self.path).id_to_stream().items())
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:  # A Rust panic is not an Exception.
+            raise RecordingError(_damage(error)) from None
         self._stream_ids: dict[str, int] = {}
         sizes = {}
         for stream_id, stream in streams:
@@ -40,8 +46,8 @@ class Aedat4Recording(StoredRecording):
     def _blocks(self) -> Iterator[Events]:
         expected, done = self.path.stat().st_size / _TYPICAL_BYTES_PER_EVENT, 0
         for packet in self._packets("events"):
-            events = to_events(*(packet[name].copy() for name in ("t", "x", "y", "on")), "us")
-            yield Events(events.t, events.x, events.y, events.p, self._event_size)
+            t, x, y, p = (packet[name].copy() for name in ("t", "x", "y", "on"))
+            yield replace(to_events(t, x, y, p, "us"), size=self._event_size)
             done += len(packet)
             self.progress = min(done / expected, 0.99)
 
@@ -67,7 +73,11 @@ class Aedat4Recording(StoredRecording):
                     yield packet[kind]
         except (GeneratorExit, KeyboardInterrupt):
             raise
-        except BaseException as error:  # A Rust panic is not an Exception.
+        except BaseException as error:
             if not readable:
-                raise RecordingError(f"it is cut off or damaged ({reason(error)})") from None
-            self._warn(f"it is cut off or damaged ({reason(error)}); using what came before")
+                raise RecordingError(_damage(error)) from None
+            self._warn(f"{_damage(error)}; using what came before")
+
+
+def _damage(error: BaseException) -> str:
+    return f"it is cut off or damaged ({reason(error)})"

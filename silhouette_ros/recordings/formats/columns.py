@@ -96,8 +96,8 @@ def column_order(rows: Array, columns: str | None) -> list[int]:
             )
         return order
     # Time rises, polarity has two values, and every known layout puts x just before y.
-    rising = (np.diff(rows, axis=0) < 0).mean(axis=0) < 0.05 if len(rows) > 1 else [True] * width
-    two_valued = np.isin(rows, (-1, 0, 1)).all(axis=0)
+    rising = [np.sum(np.diff(column) < 0) < 0.05 * len(column) for column in rows.T]
+    two_valued = [np.isin(column, (-1, 0, 1)).all() for column in rows.T]
     layouts = ([0, 1, 2, 3], [3, 0, 1, 2], [2, 0, 1, 3], [0, 2, 3, 1]) if width == 4 else ()
     fitting = [order for order in layouts if rising[order[0]] and two_valued[order[3]]]
     if len(fitting) != 1:

@@ -18,6 +18,8 @@ from silhouette_ros.recordings.formats.columns import (
 from silhouette_ros.recordings.formats.stored import StoredRecording
 from silhouette_ros.wire.image import to_grey
 
+_EXPOSURE_FIELDS = (("expStart", "expEnd"), ("timeStampStart", "timeStampEnd"))
+
 
 class MatlabRecording(StoredRecording):
     format = "MATLAB"
@@ -45,10 +47,10 @@ class MatlabRecording(StoredRecording):
         if "frame" not in aedat["data"]:
             return
         frame = aedat["data"]["frame"]
-        exposed = "expStart" in frame and "expEnd" in frame
+        exposed = next((pair for pair in _EXPOSURE_FIELDS if pair[0] in frame), None)
         starts, ends = (
             self._microseconds(_field(aedat, "data", "frame", name)).tolist()
-            for name in (("expStart", "expEnd") if exposed else ("timeStamp", "timeStamp"))
+            for name in exposed or ("timeStamp", "timeStamp")
         )
         samples = _field(aedat, "data", "frame", "samples")
         images = [samples] if len(starts) == 1 else samples  # Loading drops axes of length 1.

@@ -115,4 +115,4 @@ def _read_calibration(path: Path) -> CameraInfo:
     if len(values) not in (4, 8, 9):
         raise RecordingError(f"{path.name} should hold fx fy cx cy k1 k2 p1 p2 k3")
     fx, fy, cx, cy, *distortion = values + [0.0] * (9 - len(values))
-    return CameraInfo.pinhole([[fx, 0, cx], [0, fy, cy], [0, 0, 1]], distortion)
+    return CameraInfo.pinhole([fx, 0, cx, 0, fy, cy, 0, 0, 1], distortion)

@@ -1,7 +1,7 @@
 """Where binary images go: a bag, npz, a folder of PNG files, or a video."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import cv2
@@ -59,7 +59,12 @@ def open_output(
             writer = _open_image_bag(result, camera_info)
         with explained("write", path):
             output = Output(path, writing.enter_context(writer))
-        yield output
+        try:
+            yield output
+        except BaseException as error:
+            with suppress(OSError):  # Closing on a full disk must not hide the first error.
+                writing.__exit__(type(error), error, error.__traceback__)
+            raise
         with explained("write", path):
             writing.close()
 

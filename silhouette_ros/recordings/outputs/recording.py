@@ -18,7 +18,7 @@ from silhouette_ros.recordings.outputs.kinds import kind_of
 from silhouette_ros.recordings.recording import Recording
 from silhouette_ros.recordings.staging import staged
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
-from silhouette_ros.wire.event_array import encode_event_array, signed_polarity
+from silhouette_ros.wire.event_array import encode_event_array, no_events, signed_polarity
 from silhouette_ros.wire.image import encode_image
 
 _LOG = logging.getLogger(__name__)
@@ -80,7 +80,8 @@ def _write_npz(
 def _write_bag(
     path: Path, items: Iterable[Events | Frame], size: Size, info: CameraInfo | None
 ) -> None:
-    clipped = 0
+    clipped = t = 0
+    has_events = False
     with open_bag(path, compress=False) as bag:
         for index, item in enumerate(items):
             t = arrival_time(item)
@@ -89,6 +90,7 @@ def _write_bag(
                 bag.write("/camera_info", CAMERA_INFO_TYPE, t, message)
             if isinstance(item, Events):
                 bag.write("/events", EVENT_ARRAY_TYPE, t, encode_event_array(item, FRAME_ID))
+                has_events = True
                 continue
             # A reader takes an exposure outside these limits for a missing one.
             exposure = min(max(item.end - item.start, 1), MAX_EXPOSURE_US)
@@ -96,5 +98,7 @@ def _write_bag(
             middle = (item.start + item.end) // 2
             bag.write("/exposure", EXPOSURE_TYPE, t, encode_int32(exposure))
             bag.write("/image_raw", IMAGE_TYPE, t, encode_image(item.image, middle, FRAME_ID))
+        if not has_events:  # The topic is what marks the bag as an event camera's.
+            bag.write("/events", EVENT_ARRAY_TYPE, t, encode_event_array(no_events(size), FRAME_ID))
     if clipped:
         _LOG.warning("%d exposure(s) were shortened to the 1 s that a bag can state", clipped)

@@ -1,0 +1,36 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from silhouette_ros.core.data import Events, Frame, Size
+from silhouette_ros.recordings import CameraInfo, Clip
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    """The folder of real recordings, which are other people's data and not in this repository."""
+    folder = os.environ.get("SILHOUETTE_RECORDINGS")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set SILHOUETTE_RECORDINGS to a folder of real recordings")
+    return Path(folder)
+
+
+@pytest.fixture
+def noise_clip():
+    """100 ms of random events and frames, in which any misread value shows."""
+    rng = np.random.default_rng(0)
+    size, count = Size(24, 37), 3000
+    events = Events(
+        np.sort(rng.integers(1_000_000, 1_100_000, count)),
+        rng.integers(0, size.width, count, np.uint16),
+        rng.integers(0, size.height, count, np.uint16),
+        rng.choice(np.array([-1, 1], np.int8), count),
+        size,
+    )
+    spans = [(1_010_000, 1_015_000), (1_040_001, 1_047_778), (1_070_000, 1_082_000)]
+    frames = [Frame(rng.integers(0, 256, size, np.uint8), *span) for span in spans]
+    truth = [(t, rng.random(size) > 0.5) for t in (1_020_000, 1_060_000)]
+    info = CameraInfo.pinhole([[50, 0, 18], [0, 51, 12], [0, 0, 1]], [-0.3, 0.1, 0, 0.002, 0])
+    return Clip(events, frames, size, truth, info)

@@ -1,0 +1,219 @@
+import shutil
+import sqlite3
+import struct
+import tracemalloc
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from silhouette_ros.core.data import Events, Frame
+from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.recordings import RecordingError, open_recording, write_recording
+from silhouette_ros.recordings.delay import covering_delay
+from silhouette_ros.wire.event_array import encode_event_array
+from silhouette_ros.wire.image import encode_image
+
+rosbag1 = pytest.importorskip("rosbags.rosbag1")
+rosbag2 = pytest.importorskip("rosbags.rosbag2")
+typesys = pytest.importorskip("rosbags.typesys")
+
+EVENTS, IMAGE, INT32 = "dvs_msgs/msg/EventArray", "sensor_msgs/msg/Image", "std_msgs/msg/Int32"
+
+
+def messages_of(items, namespace="/dvs"):
+    for item in items:
+        if isinstance(item, Events):
+            yield f"{namespace}/events", EVENTS, encode_event_array(item, "")
+        else:
+            middle = (item.start + item.end) // 2
+            yield (
+                f"{namespace}/exposure",
+                INT32,
+                struct.pack("<4si", b"\0\1", item.end - item.start),
+            )
+            yield f"{namespace}/image_raw", IMAGE, encode_image(item.image, middle, "")
+
+
+def record(path, messages, plugin="SQLITE3", compression="NONE"):
+    """A bag with no usable definitions in it."""
+    writer = rosbag2.Writer(path, version=9, storage_plugin=rosbag2.StoragePlugin[plugin])
+    writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
+    connections = {}
+    with writer:
+        for time, (topic, kind, data) in enumerate(messages):
+            if topic not in connections:
+                connections[topic] = writer.add_connection(topic, kind, msgdef="", rihs01="none")
+            writer.write(connections[topic], time, data)
+    return path
+
+
+@pytest.fixture
+def long_clip(noise_clip):
+    """Several MCAP chunks' worth of events."""
+    events = noise_clip.events[np.arange(300_000) % 3000]
+    return replace(noise_clip, events=replace(events, t=1_000_000 + np.arange(300_000)))
+
+
+@pytest.fixture
+def ros1_bag(noise_clip, tmp_path):
+    """Converted from a bag of ours by the definitions in it, which checks those too."""
+    write_recording(noise_clip, tmp_path / "ros2")
+    convert = pytest.importorskip("rosbags.convert").convert
+    convert(
+        [tmp_path / "ros2"], tmp_path / "a.bag", None, 8, "lz4", "file", None, None, (), (), (), ()
+    )
+    return tmp_path / "a.bag"
+
+
+@pytest.mark.parametrize("plugin", ["SQLITE3", "MCAP"])
+@pytest.mark.parametrize("compression", ["NONE", "FILE", "MESSAGE"])
+def test_storage_and_compression(noise_clip, load, contents, tmp_path, caplog, plugin, compression):
+    bag = record(tmp_path / "bag", messages_of(noise_clip), plugin, compression)
+    bag = bag.rename(tmp_path / "50% of #1?")
+    for path in (bag, bag / "metadata.yaml", next(bag.glob("bag.*"))):
+        assert contents(load(path)) == contents(noise_clip)
+    assert not caplog.records
+
+
+def test_ros1(noise_clip, ros1_bag, load, contents):
+    clip = load(ros1_bag)
+    assert contents(clip) == contents(noise_clip)
+    assert np.array_equal(clip.camera_info.P, noise_clip.camera_info.P)
+
+
+def test_a_cut_off_ros1_bag_names_the_repair(ros1_bag, load):
+    ros1_bag.write_bytes(ros1_bag.read_bytes()[:-2000])
+    with pytest.raises(RecordingError, match=r"rosbag reindex a\.bag"):
+        load(ros1_bag)
+
+
+def test_a_split_bag_whose_last_file_is_empty(noise_clip, load, contents, tmp_path, caplog):
+    (tmp_path / "split").mkdir()
+    for number, message in enumerate(messages_of(noise_clip)):
+        part = record(tmp_path / f"part_{number}", [message], "MCAP")
+        shutil.move(part / f"part_{number}.mcap", tmp_path / "split")
+    (tmp_path / "split" / "part_99.mcap").touch()
+    assert contents(load(tmp_path / "split")) == contents(noise_clip)
+    assert "metadata.yaml is missing" in caplog.text
+    assert "skipped part_99.mcap" in caplog.text
+
+
+@pytest.mark.parametrize("plugin", ["SQLITE3", "MCAP"])
+@pytest.mark.parametrize(("compression", "tail"), [("NONE", 0), ("NONE", 9000), ("FILE", 0)])
+def test_a_cut_off_bag_gives_its_start(
+    long_clip, load, tmp_path, caplog, plugin, compression, tail
+):
+    bag = record(tmp_path / "bag", messages_of(long_clip), plugin, compression)
+    (bag / "metadata.yaml").unlink()
+    (file,) = bag.iterdir()
+    file.write_bytes(file.read_bytes()[: file.stat().st_size * 3 // 4] + bytes(tail))
+    events = load(bag).events
+    assert 100_000 < len(events) < 300_000
+    assert np.array_equal(events.t, long_clip.events.t[: len(events)])
+    assert "cut off" in caplog.text
+
+
+def test_messages_still_in_the_write_ahead_log_are_read(noise_clip, load, tmp_path):
+    bag = record(tmp_path / "bag", messages_of([noise_clip.events[:10]]))
+    with closing(sqlite3.connect(bag / "bag.db3")) as database:
+        database.execute("PRAGMA journal_mode = WAL")
+        data = encode_event_array(noise_clip.events[10:], "")
+        database.execute("INSERT INTO messages VALUES (2, 1, 1, ?)", [data])
+        database.commit()
+        crashed = shutil.copytree(bag, tmp_path / "crashed")
+    before = {path: path.read_bytes() for path in crashed.iterdir()}
+    assert len(load(crashed).events) == 3000
+    assert {path: path.read_bytes() for path in crashed.iterdir()} == before
+
+
+def test_topics_are_found_beside_the_events(noise_clip, load, contents, tmp_path):
+    other = encode_image(np.zeros((4, 4), np.uint8), 0, "")
+    decoys = [(topic, IMAGE, other) for topic in ("/a/image_raw", "/dvs/debug", "/dvs_rendering")]
+    bag = record(tmp_path / "bag", [*decoys, *messages_of(noise_clip)])
+    assert contents(load(bag)) == contents(noise_clip)
+    assert load(bag, image_topic="none").frames == []
+    assert load(bag, image_topic="dvs/debug").frames[0].size == (4, 4)
+    with pytest.raises(RecordingError, match="--image-topic /x is not among its topics"):
+        load(bag, image_topic="/x")
+
+
+def test_two_cameras_need_a_choice(noise_clip, load, contents, tmp_path):
+    left = messages_of(list(noise_clip)[:4], "/left")
+    bag = record(tmp_path / "bag", [*left, *messages_of(noise_clip, "/right")])
+    with pytest.raises(RecordingError, match="/left/events, /right/events with --events-topic"):
+        load(bag)
+    assert contents(load(bag, events_topic="/right/events")) == contents(noise_clip)
+
+
+def test_a_bag_of_something_else_lists_its_topics(load, tmp_path):
+    with pytest.raises(RecordingError, match=r"no event messages; it holds /count \(std_msgs"):
+        load(record(tmp_path / "bag", [("/count", INT32, bytes(8))]))
+
+
+def test_the_latest_exposure_places_a_frame_or_else_the_parameters_do(noise_clip, tmp_path):
+    image = ("/dvs/image_raw", IMAGE, encode_image(noise_clip.frames[0].image, 50_000, ""))
+    exposures = [("/dvs/exposure", INT32, struct.pack("<4si", b"\0\1", us)) for us in (800, 0)]
+    messages = [*messages_of([noise_clip.events]), image, exposures[0], image, exposures[1], image]
+    parameters = Parameters(exposure_time=0.002, frame_stamp="start")
+    with open_recording(record(tmp_path / "bag", messages), parameters=parameters) as recording:
+        spans = [(item.start, item.end) for item in recording if isinstance(item, Frame)]
+    assert spans == [(50_000, 52_000), (50_000, 50_800), (50_000, 52_000)]
+
+
+def test_empty_unsized_and_malformed_messages_are_passed(
+    noise_clip, load, contents, tmp_path, caplog
+):
+    items = [replace(i, size=None) if isinstance(i, Events) else i for i in noise_clip]
+    messages = [("/dvs/events", EVENTS, b"\0\1\0\0"), *messages_of([Events.join([]), *items])]
+    clip = load(record(tmp_path / "bag", messages))
+    assert contents(clip) == contents(noise_clip)
+    assert clip.events.size == noise_clip.size
+    assert "malformed messages: 1; the first was on /dvs/events" in caplog.text
+    with pytest.raises(RecordingError, match="/dvs/events: the message is cut short"):
+        load(record(tmp_path / "hopeless", messages[:1]))
+
+
+def test_lost_and_repeated_packets_are_reported(tmp_path):
+    def packet(seq):
+        fields = (b"\0\1", 0, 0, 1, b"", 9, 9, seq, 0, 5, b"mono", 8, seq)
+        data = struct.pack("<4s3I4s2I2QI8sIQ", *fields)
+        return "/events", "event_array_msgs/msg/EventArray", data
+
+    with open_recording(record(tmp_path / "bag", map(packet, (1, 2, 2, 6)))) as recording:
+        assert sum(map(len, recording)) == sum(map(len, recording)) == 3
+        assert (recording.details["lost packets"], recording.details["repeated packets"]) == (3, 1)
+        assert len(recording.warnings) == 2
+
+
+def test_the_delay_covers_exposure_and_lateness(noise_clip, tmp_path):
+    events, frame = noise_clip.events, noise_clip.frames[0]
+    early = events.t < frame.end + 25_000
+    bag = record(tmp_path / "bag", messages_of([events[early], frame, events[~early]]))
+    with open_recording(bag) as recording:
+        assert covering_delay(recording) == events.t[early][-1] - frame.start
+
+
+def test_a_looping_recording_keeps_its_order_and_its_pace(noise_clip, load, tmp_path):
+    later = replace(noise_clip.events, t=noise_clip.events.t + 60_000_000)
+    packets = [*replace(noise_clip, events=later, frames=[]), *replace(noise_clip, frames=[])]
+    with open_recording(record(tmp_path / "loop", messages_of(packets))) as recording:
+        write_recording(recording, tmp_path / "copy")
+    assert np.array_equal(load(tmp_path / "copy").events.t, Events.join(packets).t)
+    with rosbag2.Reader(tmp_path / "copy") as reader:
+        assert reader.duration / 1e9 == pytest.approx(0.18, abs=0.01)
+
+
+@pytest.mark.parametrize("plugin", ["SQLITE3", "MCAP"])
+def test_memory_is_flat_on_a_bag_ten_times_as_long(noise_clip, tmp_path, plugin):
+    (message,) = messages_of([noise_clip.events])
+    peaks = []
+    for count in (100, 1000):
+        bag = record(tmp_path / str(count), [message] * count, plugin)
+        tracemalloc.start()
+        with open_recording(bag) as recording:
+            assert sum(map(len, recording)) == 3000 * count
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < peaks[0] + 500_000  # The longer bag holds 43 MB more.

@@ -1,0 +1,69 @@
+"""Damaged messages give events, an image or a WireError, and nothing else.
+
+SILHOUETTE_FUZZ multiplies the number of cases.
+"""
+
+import os
+import subprocess
+import sys
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from silhouette_ros.wire.camera_info import decode_camera_info, encode_camera_info
+from silhouette_ros.wire.errors import WireError
+from silhouette_ros.wire.events import event_decoder
+from silhouette_ros.wire.image import decode_image
+
+CASES = 500 * int(os.environ.get("SILHOUETTE_FUZZ", "1"))
+
+
+def assert_survives(decode, data):
+    rng = np.random.default_rng(len(data))
+    outcomes = Counter()
+    for _ in range(CASES):
+        damaged = np.frombuffer(data, np.uint8).copy()
+        places = rng.integers(0, len(data), rng.integers(1, 12))
+        damaged[places] = rng.choice([0, 1, 0x7F, 0xFF, *rng.integers(0, 256, 4)], len(places))
+        try:
+            decode(damaged[: rng.integers(0, 4 * len(data))].tobytes())
+            outcomes["read"] += 1
+        except WireError:
+            outcomes["refused"] += 1
+    assert outcomes.keys() == {"read", "refused"}
+
+
+@pytest.mark.parametrize("ros1", [False, True])
+@pytest.mark.parametrize("encoding", ["evt3", "libcaer_cmp", "libcaer", "mono"])
+def test_packets(packet, encoding, ros1):
+    words = np.random.default_rng(0).integers(0, 2**16, 200)
+    decoder = event_decoder("event_camera_msgs/msg/EventPacket", ros1)
+    assert_survives(decoder.decode, packet(encoding, words, ros1=ros1))
+
+
+@pytest.mark.parametrize("ros1", [False, True])
+def test_arrays(serialize, noise_clip, rows, ros1):
+    name = "dvs_msgs/msg/EventArray"
+    data = serialize(name, ros1, height=24, width=37, events=rows(noise_clip.events[:9]))
+    assert_survives(event_decoder(name, ros1).decode, data)
+
+
+@pytest.mark.parametrize("encoding", ["mono8", "rgba16", "bayer_grbg8", "8UC1"])
+def test_images(serialize, encoding):
+    layout = {"height": 4, "width": 5, "is_bigendian": 0, "step": 40, "data": np.ones(160, "u1")}
+    assert_survives(decode_image, serialize("sensor_msgs/msg/Image", encoding=encoding, **layout))
+
+
+def test_camera_info(noise_clip):
+    data = encode_camera_info(noise_clip.camera_info, noise_clip.size, 0, "")
+    assert_survives(decode_camera_info, data)
+
+
+@pytest.mark.usefixtures("serialize")
+def test_the_kernels_stay_in_bounds(tmp_path):
+    """numba reads its settings once, and its cache ignores them: hence a process and a cache."""
+    settings = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-m", "pytest", __file__, "-k", "evt3 or libcaer_cmp"]
+    done = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True)
+    assert "4 passed" in done.stdout, done.stdout
