@@ -1,15 +1,15 @@
-"""EventArray: a struct per event, read and written through strided views of the bytes.
+"""EventArray: a struct per event.
 
 An event is x, y, sec, nanosec, polarity. ROS 1 packs it in 13 bytes. CDR aligns each field on
 its own, so events are 16 bytes apart, and x and y of all but the first sit 2 bytes early.
 """
 
 import struct
-from dataclasses import replace
 
 import numpy as np
 
 from silhouette_ros.core.data import MAX_PACKET_EVENTS, Array, Events, Size
+from silhouette_ros.core.jit import kernel
 from silhouette_ros.wire.errors import WireError
 from silhouette_ros.wire.fields import FieldReader, check_stamp, pack_start
 
@@ -27,8 +27,19 @@ def check_count(count: int) -> None:
         )
 
 
+def empty_columns(count: int) -> tuple[Array, Array, Array, Array]:
+    """Room for t, x, y and p. Raises WireError past the limit."""
+    check_count(count)
+    return (
+        np.empty(count, "i8"),
+        np.empty(count, "u2"),
+        np.empty(count, "u2"),
+        np.empty(count, "i1"),
+    )
+
+
 def no_events(size: Size | None) -> Events:
-    return replace(Events.join([]), size=size)
+    return Events(*empty_columns(0), size)
 
 
 def signed_polarity(on: Array) -> Array:
@@ -36,28 +47,38 @@ def signed_polarity(on: Array) -> Array:
     return np.asarray((on > 0).view(np.int8) * np.int8(2) - np.int8(1))
 
 
+@kernel
+def _uint16(body: Array, at: int) -> int:
+    # Unsigned indices spare numba the check for negative ones, so the two loads become one.
+    return int(body[np.uint64(at)]) | int(body[np.uint64(at + 1)]) << 8
+
+
+@kernel
+def _uint32(body: Array, at: int) -> int:
+    return _uint16(body, at) | _uint16(body, at + 2) << 16
+
+
+@kernel
+def _unpack(body: Array, ros1: bool, t: Array, x: Array, y: Array, p: Array) -> None:
+    stride, early = (_PACKED, 0) if ros1 else (_ALIGNED, _EARLY)
+    for index in range(len(t)):
+        at = stride * index
+        sec = _uint32(body, at + _SEC)
+        t[index] = (sec if ros1 else int(np.int32(sec))) * 1_000_000
+        t[index] += np.uint32(_uint32(body, at + _NANOSEC)) // np.uint32(1000)
+        x[index] = _uint16(body, max(at - early, 0) + _X)
+        y[index] = _uint16(body, max(at - early, 0) + _Y)
+        p[index] = 1 if body[np.uint64(at + _POLARITY)] else -1
+
+
 def read_event_array(fields: FieldReader, size: Size | None) -> Events:
     """Read the `events` field. Raises WireError."""
     count = fields.integer()
     check_count(count)
-    if not count:
-        return no_events(size)
-    stride = _PACKED if fields.ros1 else _ALIGNED
-    body = fields.take(stride * (count - 1) + _PACKED)
-
-    def column(code: str, offset: int, length: int = count) -> Array:
-        return np.ndarray(length, fields.order + code, body, offset, (stride,))
-
-    def coordinate(offset: int) -> Array:
-        values = column("u2", offset).astype(np.uint16)
-        if not fields.ros1 and count > 1:
-            values[1:] = column("u2", stride + offset - _EARLY, count - 1)
-        return values
-
-    t = column("u4" if fields.ros1 else "i4", _SEC).astype(np.int64)
-    t *= 1_000_000
-    t += column("u4", _NANOSEC).astype(np.uint32) // 1000
-    return Events(t, coordinate(_X), coordinate(_Y), signed_polarity(column("u1", _POLARITY)), size)
+    body = fields.take(max((_PACKED if fields.ros1 else _ALIGNED) * (count - 1) + _PACKED, 0))
+    columns = empty_columns(count)
+    _unpack(np.frombuffer(body, np.uint8), fields.ros1, *columns)
+    return Events(*columns, size)
 
 
 def encode_event_array(events: Events, frame_id: str) -> bytes:

@@ -4,7 +4,7 @@ import numpy as np
 
 from silhouette_ros.core.data import Events
 from silhouette_ros.wire.errors import WireError
-from silhouette_ros.wire.event_array import read_event_array
+from silhouette_ros.wire.event_array import encode_event_array, no_events, read_event_array
 from silhouette_ros.wire.event_packet import PacketReader
 from silhouette_ros.wire.fields import FieldReader
 from silhouette_ros.wire.word_codec import Evt3
@@ -58,4 +58,5 @@ def event_decoder(type_name: str, ros1: bool = False) -> EventDecoder:
 
 def warm_up() -> None:
     """Compile or load the kernels now, so that the first packet does not wait for them."""
+    event_decoder(_ARRAY_TYPES[0]).decode(encode_event_array(no_events(None), ""))
     Evt3().decode(np.zeros(1, Evt3.word), time_base=0, size=None, after_gap=False)

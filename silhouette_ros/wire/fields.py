@@ -7,7 +7,6 @@ from silhouette_ros.core.data import Size, sensor_size
 from silhouette_ros.core.errors import InputError
 from silhouette_ros.wire.errors import WireError
 
-_BIG_ENDIAN_CDR = b"\x00\x00"
 _LITTLE_ENDIAN_CDR = b"\x00\x01"
 _PREAMBLE = 4  # CDR aligns fields from the end of its preamble.
 _MAX_TEXT = 4096
@@ -17,11 +16,10 @@ class FieldReader:
     """Reads fields in order. Every method raises WireError rather than pass the message's end."""
 
     def __init__(self, data: bytes, ros1: bool) -> None:
-        if not ros1 and data[:2] not in (_LITTLE_ENDIAN_CDR, _BIG_ENDIAN_CDR):
-            raise WireError(f"the message is not plain CDR: it starts with {data[:2]!r}")
+        if not ros1 and data[:2] != _LITTLE_ENDIAN_CDR:
+            raise WireError(f"the message is not little-endian CDR: it starts {data[:2]!r}")
         self.ros1 = ros1
-        self.order = ">" if not ros1 and data[:2] == _BIG_ENDIAN_CDR else "<"
-        self._data = memoryview(data)
+        self._data = memoryview(data).toreadonly()  # One array type, so one compilation.
         self._at = 0 if ros1 else _PREAMBLE
 
     def take(self, length: int) -> memoryview:
@@ -35,10 +33,10 @@ class FieldReader:
 
     def numbers(self, code: str, count: int) -> tuple[Any, ...]:
         """The next `count` numbers of the `struct` type `code`."""
-        width = struct.calcsize(self.order + code)
+        width = struct.calcsize("<" + code)
         if count and not self.ros1:
             self._at += (_PREAMBLE - self._at) % width
-        return struct.unpack(f"{self.order}{count}{code}", self.take(width * count))
+        return struct.unpack(f"<{count}{code}", self.take(width * count))
 
     def integer(self, code: str = "I") -> int:
         return int(self.numbers(code, 1)[0])

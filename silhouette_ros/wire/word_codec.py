@@ -8,7 +8,7 @@ import numpy as np
 
 from silhouette_ros.core.data import Array, Events, Size
 from silhouette_ros.core.jit import kernel
-from silhouette_ros.wire.event_array import check_count
+from silhouette_ros.wire.event_array import empty_columns
 
 # What a word does, looked up by its top four bits. Triggers and padding are skipped.
 _SKIP, _LINE, _EVENT, _BASE, _MASK_8, _MASK_12, _TIME_LOW, _TIME_HIGH = range(8)
@@ -86,9 +86,7 @@ class _WordCodec:
     def _columns(self, words: Array) -> list[Array]:
         # An aligned, writable copy: numba compiles anew for every other kind of array.
         words = words.astype(np.uint16)
-        most = _most_events(words, self._actions)
-        check_count(most)
-        columns = [np.empty(most, code) for code in ("i8", "u2", "u2", "i1")]
+        columns = empty_columns(_most_events(words, self._actions))
         count = _run(words, self._actions, self._state, *columns)
         return [column[:count] for column in columns]
 

@@ -43,8 +43,8 @@ def test_a_cut_off_file_gives_its_start(recordings, load, tmp_path, caplog, name
     assert "cut off" in caplog.text
 
 
-def test_an_aedat4_file_with_no_whole_packet_is_refused(recordings, load, tmp_path):
-    for length in (20, 500, 5000):
+def test_an_aedat4_file_cut_in_its_header_is_refused(recordings, load, tmp_path):
+    for length in (20, 500):
         (tmp_path / "cut").write_bytes((recordings / "static-lab.aedat4").read_bytes()[:length])
         with pytest.raises(RecordingError, match="cut off or damaged"):
             load(tmp_path / "cut")

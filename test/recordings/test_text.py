@@ -52,6 +52,7 @@ def test_encodings_and_line_ends(table, read, expected, encoding, newline):
         ("", "{x}, {y}, {on}, {us}"),
         ("", "{x} {y} {s:e} {p}"),
         ("Run 3, 2024-05-01\n\ntimestamp,x,y,polarity\n", "{us},{x},{y},{on}"),
+        ("t,x,y,p,note\n", "{us},{x},{y},{p},first run"),
         ("# y x p t\n", "{y} {x} {p} {us}"),
         ("Time [ms];X;Y;Pol\n", "{ms};{x};{y};{p}"),
         (",t_ns,x,y,p\n", "7,{us}000,{x},{y},{p}"),
@@ -89,6 +90,11 @@ def test_an_unclear_order_names_the_flag(table, read, expected):
     assert read(text, columns="p,_,y,t,x") == expected
 
 
+def test_a_busy_sensor_read_out_in_order_is_not_mistaken_for_time(read):
+    text = "".join(f"{1000 + n // 10} {n // 200} {n % 200} {n % 2}\n" for n in range(2000))
+    assert read(text)[0] == Size(200, 10)
+
+
 def test_swapped_axes_name_the_flag(table, read):
     with pytest.raises(RecordingError, match="--columns t,y,x,p"):
         read("37 24\n" + table("{us} {y} {x} {p}"))
@@ -100,7 +106,9 @@ def test_a_stated_size_is_used(table, read, above):
 
 
 @pytest.mark.parametrize("number", [1, 2, 2000])
-@pytest.mark.parametrize("row", ["1.0 3 4", "1.0 3 oops 1", "nan 3 4 1"])
+@pytest.mark.parametrize(
+    "row", ["1.0 3 4", "1.0 3 oops 1", "nan 3 4 1", "#REF! 3 4 1", "ca. 1 3 4"]
+)
 def test_a_bad_row_is_named(table, read, monkeypatch, number, row):
     monkeypatch.setattr(text_table, "_BLOCK_CHARACTERS", 9000)
     lines = table().splitlines()

@@ -13,13 +13,13 @@ ARRAY = "dvs_msgs/msg/EventArray"
 EVENTS = [(1_700_000_000_999_999, 345, 259, 1), (1_700_000_001_000_000, 0, 7, -1), (5, 65535, 1, 1)]
 
 
-@pytest.mark.parametrize("layout", [{}, {"ros1": True}, {"little_endian": False}])
+@pytest.mark.parametrize("ros1", [False, True])
 @pytest.mark.parametrize("count", range(4))
-def test_every_layout_and_alignment_decodes(serialize, rows, layout, count):
-    decoder = event_decoder(ARRAY, layout.get("ros1", False))
+def test_every_layout_and_alignment_decodes(serialize, rows, ros1, count):
+    decoder = event_decoder(ARRAY, ros1)
     for frame_id in ("", "a", "ab", "abc", "kamera_ü"):
         data = serialize(
-            ARRAY, frame_id=frame_id, height=260, width=346, events=EVENTS[:count], **layout
+            ARRAY, frame_id=frame_id, height=260, width=346, events=EVENTS[:count], ros1=ros1
         )
         events = decoder.decode(data + b"\xff\xff\xff")  # DDS pads with garbage.
         assert (rows(events), events.size) == (EVENTS[:count], Size(260, 346))
@@ -67,8 +67,14 @@ def test_a_side_of_0_gives_no_size(serialize, height, width):
 def test_a_message_cut_at_any_byte_is_refused(serialize):
     data = serialize(ARRAY, height=260, width=346, events=EVENTS)
     for length in range(len(data)):
-        with pytest.raises(WireError, match=r"cut short|not plain CDR"):
+        with pytest.raises(WireError, match=r"cut short|not little-endian CDR"):
             event_decoder(ARRAY).decode(data[:length])
+
+
+def test_big_endian_is_refused_and_not_misread(serialize):
+    data = serialize(ARRAY, little_endian=False, height=260, width=346, events=EVENTS)
+    with pytest.raises(WireError, match="not little-endian CDR"):
+        event_decoder(ARRAY).decode(data)
 
 
 def test_limits_are_checked_before_the_data_is_read(serialize):

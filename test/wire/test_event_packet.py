@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from silhouette_ros.wire import word_codec
+from silhouette_ros.wire import event_array, word_codec
 from silhouette_ros.wire.errors import WireError
 from silhouette_ros.wire.events import event_decoder, warm_up
 
@@ -127,6 +127,7 @@ def test_warm_up_leaves_nothing_to_compile(packet, decoder):
     for seq, encoding in enumerate(("evt3", "libcaer_cmp")):
         decoder.decode(packet(encoding, [*EVT3_TIME, 0x2001, 0x3001], seq=seq))
     assert len(word_codec._run.signatures) == len(word_codec._most_events.signatures) == 1
+    assert len(event_array._unpack.signatures) == 1
 
 
 def test_the_layout_agrees_with_rclpy(rows, decoder):

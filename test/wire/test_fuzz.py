@@ -64,6 +64,6 @@ def test_camera_info(noise_clip):
 def test_the_kernels_stay_in_bounds(tmp_path):
     """numba reads its settings once, and its cache ignores them: hence a process and a cache."""
     settings = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-m", "pytest", __file__, "-k", "evt3 or libcaer_cmp"]
+    command = [sys.executable, "-m", "pytest", __file__, "-k", "evt3 or libcaer_cmp or arrays"]
     done = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True)
-    assert "4 passed" in done.stdout, done.stdout
+    assert "6 passed" in done.stdout, done.stdout

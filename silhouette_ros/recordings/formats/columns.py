@@ -21,6 +21,7 @@ _NAMES = {
 }
 _UNIX_TIME = (1e9, 4e9)  # Seconds, from 2001 to 2096.
 _ENOUGH_FOR_A_RATE = 100
+_MOST_FALLS = 0.05  # The share of times that may be out of order.
 
 
 def to_events(t: Array, x: Array, y: Array, p: Array, unit: str) -> Events:
@@ -95,11 +96,13 @@ def column_order(rows: Array, columns: str | None) -> list[int]:
                 f"--columns {columns} must name all {width} columns, with t, x, y and p once each"
             )
         return order
-    # Time rises, polarity has two values, and every known layout puts x just before y.
-    rising = [np.sum(np.diff(column) < 0) < 0.05 * len(column) for column in rows.T]
+    # Polarity has two values, time falls least often, and every known layout puts x before y.
+    falls = [np.sum(np.diff(column) < 0) / max(len(column), 1) for column in rows.T]
     two_valued = [np.isin(column, (-1, 0, 1)).all() for column in rows.T]
     layouts = ([0, 1, 2, 3], [3, 0, 1, 2], [2, 0, 1, 3], [0, 2, 3, 1]) if width == 4 else ()
-    fitting = [order for order in layouts if rising[order[0]] and two_valued[order[3]]]
+    possible = [order for order in layouts if two_valued[order[3]]]
+    fewest = min([_MOST_FALLS, *(falls[order[0]] for order in possible)])
+    fitting = [order for order in possible if falls[order[0]] == fewest]
     if len(fitting) != 1:
         raise RecordingError(
             f"the order of its {width} columns is unclear; give it as in --columns t,x,y,p"

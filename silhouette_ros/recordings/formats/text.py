@@ -38,7 +38,7 @@ class TextRecording(StoredRecording):
         rows = next(self._table.blocks())
         header = next((line for line in self._table.above[::-1] if re.search(r"\w", line)), "")
         header = re.sub("[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]", "u", header.lower())
-        names = _column_names(header)
+        names = _column_names(header)[: rows.shape[1]]
         named = named_order(names) if len(names) == rows.shape[1] else None
         columns = self._options.columns
         self._order = named if named and not columns else column_order(rows, columns)

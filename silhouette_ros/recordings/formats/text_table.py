@@ -4,7 +4,7 @@ import codecs
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import TextIO
 
@@ -18,6 +18,7 @@ MAX_LINE = 4096
 _BLOCK_CHARACTERS = 1 << 21
 _MOST_LINES_ABOVE = 200
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
+_SPREADSHEET_ERROR = re.compile(r"#(?=[a-z/0]+[!?]|n/a)")  # #REF! must not start a comment.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -48,7 +49,7 @@ def plain(text: str, decimal_comma: bool) -> str:
         text = text.replace(old, new)
     for separator in ";|\"'\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\x1a":
         text = text.replace(separator, " ")
-    return text
+    return _SPREADSHEET_ERROR.sub("?", text) if "#" in text else text
 
 
 def has_decimal_comma(row: str) -> bool:
@@ -57,9 +58,18 @@ def has_decimal_comma(row: str) -> bool:
 
 
 def numbers_in(row: str) -> list[float]:
-    """The cells of a row, or nothing unless they are all numbers."""
-    cells = plain(row, has_decimal_comma(row)).partition("#")[0].split()
-    return [float(cell) for cell in cells] if all(map(_NUMBER.fullmatch, cells)) else []
+    """The numbers that a row starts with."""
+    return [float(cell) for cell in takewhile(_NUMBER.fullmatch, _cells(row))]
+
+
+def _cells(row: str) -> list[str]:
+    return plain(row, has_decimal_comma(row)).partition("#")[0].split()
+
+
+def _is_damaged_row(line: str) -> bool:
+    """As against a title, which has more words or fewer numbers."""
+    is_number = [bool(_NUMBER.fullmatch(cell)) for cell in _cells(line)]
+    return is_number.count(True) >= 3 and is_number.count(False) <= 2
 
 
 class TextTable:
@@ -73,14 +83,15 @@ class TextTable:
             for line in islice(lines_of(file), _MOST_LINES_ABOVE):
                 self._width, self._decimal_comma = len(numbers_in(line)), has_decimal_comma(line)
                 if self._width >= 4:
+                    # Columns of words, such as a note, may follow the numbers.
+                    self._used = range(self._width) if len(_cells(line)) > self._width else None
                     break
                 self.above.append(line)
             else:
                 raise RecordingError(f"{path.name} has no rows of four numbers, such as t x y p")
         for number, line in enumerate(self.above, 1):
-            cells = plain(line, self._decimal_comma).partition("#")[0].split()
-            if len(cells) <= self._width and sum(map(bool, map(_NUMBER.fullmatch, cells))) >= 3:
-                raise self._bad_row(number, line)  # A damaged first row, not a title.
+            if _is_damaged_row(line):
+                raise self._bad_row(number, line)
 
     def blocks(self) -> Iterator[Array]:
         """The rows, as float arrays of bounded length."""
@@ -104,7 +115,8 @@ class TextTable:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # numpy warns when every line is blank.
-                rows = np.loadtxt(plain(text, self._decimal_comma).split("\n"), ndmin=2)
+                lines = plain(text, self._decimal_comma).split("\n")
+                rows = np.loadtxt(lines, usecols=self._used, ndmin=2)
         except ValueError:
             return None
         sound = not rows.size or (rows.shape[1] == self._width and np.isfinite(rows).all())
