@@ -8,6 +8,7 @@ READY := $(VENV)/.ready
 
 # A sourced ROS install must not mix with the wheels.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH
+export ROS_DISTRO := $(DISTRO)
 
 .PHONY: setup demo test test-jazzy lint live
 

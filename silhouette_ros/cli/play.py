@@ -1,0 +1,50 @@
+"""silhouette play: publish a recording over DDS in real time."""
+
+import argparse
+import sys
+import time
+
+from silhouette_ros.cli.options import (
+    STAMP_PARAMETERS,
+    add_parameter_flags,
+    add_reading_flags,
+    open_from,
+)
+from silhouette_ros.cli.progress import with_progress
+from silhouette_ros.core.errors import ParameterError
+from silhouette_ros.nodes import require_ros
+
+_LINGER_SECONDS = 0.5  # For the last messages to leave before the publishers go.
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_reading_flags(parser)
+    flag = parser.add_argument
+    flag("--rate", type=float, default=1.0, metavar="N", help="times real speed. Default: 1.")
+    flag("--loop", action="store_true", help="start again at the end, until interrupted")
+    flag("--no-wait", action="store_true", help="start before anything subscribes to the events")
+    flag("--ros-args", nargs=argparse.REMAINDER, default=[], help="remappings and the like; last")
+    add_parameter_flags(parser, only=STAMP_PARAMETERS)
+
+
+def main(args: argparse.Namespace) -> None:
+    if not 0.001 <= args.rate <= 1000:
+        raise ParameterError(f"--rate must be from 0.001 to 1000, not {args.rate:g}")
+    require_ros()
+    from silhouette_ros.nodes.player import Player, paced
+    from silhouette_ros.nodes.runtime import ros_context
+
+    with open_from(args) as recording, ros_context(["--ros-args", *args.ros_args]) as context:
+        player = Player(context=context, start_parameter_services=False)
+        player.calibration = recording.camera_info
+        if not args.no_wait:
+            topic = player.resolve_topic_name("events")
+            print(f"waiting for a subscriber to {topic}", file=sys.stderr)
+            while not player.has_listener():
+                time.sleep(0.05)
+        while True:
+            for item in paced(with_progress(recording, recording), args.rate):
+                player.send(item)
+            if not args.loop:
+                break
+        time.sleep(_LINGER_SECONDS)

@@ -1,0 +1,40 @@
+"""What to give up when input comes faster than it can be processed: images first, then events."""
+
+import heapq
+from collections.abc import Iterable, Iterator, Sequence
+
+from silhouette_ros.core.data import Events, Frame
+from silhouette_ros.core.report import Notice
+
+_HOPELESS = 5  # Events are dropped at this many times the lag at which images are.
+
+
+class Backlog:
+    """The input that is waiting. It is measured in sensor time, so no host clock matters."""
+
+    def __init__(self, packets: Sequence[Events], frames: Sequence[Frame], max_lag: float) -> None:
+        timeline: Sequence[Events | Frame] = packets or frames
+        self._newest = timeline[-1]
+        now = _time(self._newest)
+        self.seconds = max(now - _time(timeline[0]), 0) / 1e6
+        self.too_long = self.seconds > max_lag
+        oldest = now - _HOPELESS * max_lag * 1e6 if self.too_long else -float("inf")
+        kept = [packet for packet in packets if _time(packet) >= oldest]
+        self._items: Iterable[Events | Frame] = heapq.merge(frames, kept, key=_time)
+        self.dropped_events = sum(map(len, packets)) - sum(map(len, kept))
+
+    def __iter__(self) -> Iterator[tuple[Events | Frame, bool]]:
+        """Packets and frames in order of time, each with whether its images are worth drawing."""
+        draw = not self.too_long
+        for item in self._items:
+            draw = draw or item is self._newest
+            yield item, draw
+
+    def notice(self) -> Notice:
+        shed = "images and events" if self.dropped_events else "images"
+        fix = "lower output_rate or the camera's event rate"
+        return Notice(f"shed {shed}", f"{self.seconds:.2f} s behind, so shedding {shed}; {fix}")
+
+
+def _time(item: Events | Frame) -> int:
+    return item.end if isinstance(item, Frame) else int(item.t[len(item) // 2])

@@ -1,0 +1,64 @@
+"""How a node says what is wrong: a throttled log, and /diagnostics."""
+
+import time
+from collections.abc import Mapping
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from silhouette_ros.core.report import Notice
+
+_LOG_PERIOD_SECONDS = 10.0
+
+
+class Health:
+    """Collects notices, and reports those since the last report along with the node's figures."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._notices: dict[str, Notice] = {}
+        self._quiet_until: dict[str, float] = {}
+        self._totals: Mapping[str, int] = {}
+        self._counted_at = time.monotonic()
+
+    def notify(self, notice: Notice) -> None:
+        self._notices[notice.kind] = notice
+        # rclpy throttles by call site, which would let one kind of fault hide another.
+        now = time.monotonic()
+        if now < self._quiet_until.get(notice.kind, now):
+            return
+        self._quiet_until[notice.kind] = now + _LOG_PERIOD_SECONDS
+        if notice.is_error:
+            self._node.get_logger().error(notice.message)
+        else:
+            self._node.get_logger().warning(notice.message)
+
+    def rates(self, **totals: int) -> dict[str, float]:
+        """How fast each total has grown since the last call, per second."""
+        now = time.monotonic()
+        before, seconds = self._totals, now - self._counted_at
+        self._totals, self._counted_at = totals, now
+        return {name: (total - before.get(name, 0)) / seconds for name, total in totals.items()}
+
+    def report(self, summary: str, hardware_id: str, values: Mapping[str, object]) -> None:
+        """Publish a status. `summary` is its message when there is no fault to tell."""
+        notices, self._notices = self._notices.values(), {}
+        level = DiagnosticStatus.WARN if notices else DiagnosticStatus.OK
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.ERROR if any(each.is_error for each in notices) else level,
+            name=self._node.get_fully_qualified_name(),
+            message=" | ".join(each.message for each in notices) or summary,
+            hardware_id=hardware_id,
+            values=[KeyValue(key=key, value=_text(value)) for key, value in values.items()],
+        )
+        report = DiagnosticArray(status=[status])
+        report.header.stamp = self._node.get_clock().now().to_msg()
+        try:
+            self._publisher.publish(report)
+        except RuntimeError as error:
+            self.notify(Notice("diagnostics", f"could not publish diagnostics: {error}"))
+
+
+def _text(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

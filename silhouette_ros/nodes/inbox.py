@@ -1,0 +1,141 @@
+"""Subscribing to bytes, and saying why a topic is silent."""
+
+import time
+from collections.abc import Callable, Collection, Iterator
+from importlib import import_module
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import (
+    QoSCompatibility,
+    QoSPolicyKind,
+    QoSProfile,
+    ReliabilityPolicy,
+    qos_check_compatible,
+)
+from rclpy.qos_overriding_options import QoSOverridingOptions
+from rclpy.subscription import SubscriptionEventCallbacks  # type: ignore[attr-defined]
+
+from silhouette_ros.core.errors import InputError
+
+QOS_OVERRIDES = QoSOverridingOptions(
+    (
+        QoSPolicyKind.HISTORY,
+        QoSPolicyKind.DEPTH,
+        QoSPolicyKind.RELIABILITY,
+        QoSPolicyKind.DURABILITY,
+    )
+)
+LARGE_MESSAGE_HINT = "large messages need config/fastdds.xml in the sender's process too"
+
+_PATIENCE_SECONDS = 3.0
+
+
+def message_class(type_name: str) -> Any:
+    """The class of a type such as std_msgs/msg/Int32. Raises InputError if it is not installed."""
+    package, *_, name = type_name.split("/")
+    try:
+        return getattr(import_module(f"{package}.msg"), name)
+    except (ImportError, AttributeError) as error:
+        raise InputError(
+            f"{type_name} is not installed: build {package} and source its workspace"
+        ) from error
+
+
+class Inbox:
+    """A raw subscription that gives up all its waiting messages at once, to show the backlog.
+
+    It is best-effort, which connects to reliable publishers too.
+    """
+
+    def __init__(
+        self, node: Node, name: str, types: Collection[str], depth: int, wake: Callable[[], None]
+    ) -> None:
+        self.topic = node.resolve_topic_name(name)
+        self.type_name: str | None = None
+        self.lost = 0  # As far as the middleware can tell.
+        self._node, self._name, self._types, self._wake = node, name, types, wake
+        self._qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._subscription: Any = None
+        self._delivered: list[bytes] = []
+        self._heard_at = time.monotonic()
+
+    def connect(self) -> bool:
+        """Subscribe to the one allowed type, or else to the one on offer. True if that is new.
+
+        Raises InputError if the type is not installed.
+        """
+        offered = list(self._types)
+        if len(offered) > 1:
+            offered = [each.topic_type for each in self._usable_publishers()]
+        if not offered or self.type_name in offered:
+            return False
+        message = message_class(offered[0])
+        if self._subscription:
+            self._node.destroy_subscription(self._subscription)
+        self._subscription = self._node.create_subscription(
+            message,
+            self._name,
+            self._on_message,
+            self._qos,
+            raw=True,
+            qos_overriding_options=QOS_OVERRIDES,
+            event_callbacks=SubscriptionEventCallbacks(message_lost=self._on_lost),
+        )
+        self.type_name = offered[0]
+        return True
+
+    def take(self) -> Iterator[bytes]:
+        """The waiting messages, oldest first."""
+        if self._delivered:
+            yield self._delivered.pop()
+        if subscription := self._subscription:
+            for _ in range(self._qos.depth):
+                with subscription.handle:
+                    taken = subscription.handle.take_message(subscription.msg_type, True)
+                if taken is None:
+                    return
+                self._heard_at = time.monotonic()
+                yield taken[0]
+
+    def silence(self) -> str | None:
+        """If nothing has come for some seconds, the likely cause and its fix."""
+        if time.monotonic() - self._heard_at < _PATIENCE_SECONDS:
+            return None
+        return f"nothing arrives on {self.topic}: {self._cause_of_silence()}"
+
+    def _cause_of_silence(self) -> str:
+        publishers = self._usable_publishers()
+        if not publishers:
+            return self._cause_of_no_publisher()
+        verdict, reason = qos_check_compatible(publishers[0].qos_profile, self._qos)
+        if verdict == QoSCompatibility.ERROR:
+            return f"QoS does not match ({reason.strip()}); change qos_overrides.{self.topic}"
+        return f"it has a publisher, which may be idle; {LARGE_MESSAGE_HINT}"
+
+    def _cause_of_no_publisher(self) -> str:
+        if others := self._node.get_publishers_info_by_topic(self.topic):
+            return f"it carries {others[0].topic_type}, not {' or '.join(self._types)}"
+        ours = self._node.resolve_topic_name("~") + "/"
+        candidates = [
+            topic
+            for topic, types in self._node.get_topic_names_and_types()
+            if types[0] in self._types
+            and not topic.startswith(ours)
+            and self._node.count_publishers(topic)
+        ]
+        if candidates:
+            return f"it has no publisher; remap {self._name} to {' or '.join(candidates)}"
+        return "it has no publisher; check that the driver runs, with the same ROS_DOMAIN_ID"
+
+    def _usable_publishers(self) -> list[Any]:
+        publishers = self._node.get_publishers_info_by_topic(self.topic)
+        return [each for each in publishers if each.topic_type in self._types]
+
+    def _on_message(self, data: bytes) -> None:
+        self._heard_at = time.monotonic()
+        self._delivered.append(data)
+        self._wake()
+
+    def _on_lost(self, status: Any) -> None:
+        self.lost += status.total_count_change

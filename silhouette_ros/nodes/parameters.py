@@ -1,0 +1,48 @@
+"""A ParameterSet as a node's ROS parameters."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
+from rclpy.exceptions import ParameterException
+from rclpy.node import Node
+
+from silhouette_ros.core.errors import ParameterError
+from silhouette_ros.core.parameters import ParameterSet, Spec
+
+P = TypeVar("P", bound=ParameterSet)
+
+
+def declare(node: Node, kind: type[P], on_change: Callable[[P], None]) -> P:
+    """Declare every field of `kind`, and return the starting values. Raises ParameterError."""
+    specs = kind.specs()
+    values = kind(**{name: _declare_one(node, name, spec) for name, spec in specs.items()})
+
+    def on_set(changes: list[Any]) -> SetParametersResult:
+        nonlocal values
+        if ours := {change.name: change.value for change in changes if change.name in specs}:
+            try:
+                values = replace(values, **ours)
+            except ParameterError as error:
+                return SetParametersResult(successful=False, reason=str(error))
+            on_change(values)
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(on_set)
+    return values
+
+
+def _declare_one(node: Node, name: str, spec: Spec) -> Any:
+    descriptor = ParameterDescriptor(description=spec.description, read_only=not spec.tunable)
+    if spec.choices:
+        descriptor.additional_constraints = f"One of: {', '.join(spec.choices)}"
+    if isinstance(spec.default, float):
+        descriptor.dynamic_typing = True  # So that `output_rate:=1000` needs no decimal point.
+        if spec.limits:
+            low, high = map(float, spec.limits)
+            descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
+    try:
+        return node.declare_parameter(name, spec.default, descriptor).value
+    except ParameterException as error:
+        raise ParameterError(str(error)) from error

@@ -1,0 +1,71 @@
+"""A recording on the topics of a camera driver."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from rclpy.node import Node
+from sensor_msgs import msg
+from std_msgs.msg import Int32
+
+from silhouette_ros.core.data import Events, Frame
+from silhouette_ros.nodes.inbox import QOS_OVERRIDES, message_class
+from silhouette_ros.recordings.bags.writer import EVENT_ARRAY_TYPE, FRAME_ID
+from silhouette_ros.recordings.delivery import arrival_time
+from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
+from silhouette_ros.wire.event_array import encode_event_array
+from silhouette_ros.wire.image import encode_image
+
+_LONGEST_PAUSE_US = 2_000_000
+
+
+class Player(Node):
+    """Takes the keyword arguments of `Node`. Raises InputError if dvs_msgs is not installed."""
+
+    def __init__(self, node_name: str = "player", **kwargs: Any) -> None:
+        event_array = message_class(EVENT_ARRAY_TYPE)
+        super().__init__(node_name, **kwargs)
+        self.calibration: CameraInfo | None = None
+        self._infos = self._advertise(msg.CameraInfo, "camera_info")
+        self._exposures = self._advertise(Int32, "exposure")
+        self._images = self._advertise(msg.Image, "image_raw")
+        # Last, so that whoever has discovered this one knows the others.
+        self._events = self._advertise(event_array, "events")
+
+    def has_listener(self) -> bool:
+        return bool(self._events.get_subscription_count())
+
+    def send(self, item: Events | Frame) -> None:
+        """Publish a packet, or a frame stamped at the middle of its exposure."""
+        if isinstance(item, Events):
+            self._events.publish(encode_event_array(item, FRAME_ID))
+            return
+        middle = (item.start + item.end) // 2
+        if self.calibration:
+            self._infos.publish(encode_camera_info(self.calibration, item.size, middle, FRAME_ID))
+        self._exposures.publish(Int32(data=min(max(item.end - item.start, 1), 2**31 - 1)))
+        self._images.publish(encode_image(item.image, middle, FRAME_ID))
+
+    def _advertise(self, message: Any, topic: str) -> Any:
+        return self.create_publisher(message, topic, 100, qos_overriding_options=QOS_OVERRIDES)
+
+
+def paced(
+    items: Iterable[Events | Frame], rate: float = 1.0, wait: Callable[[float], None] = time.sleep
+) -> Iterator[Events | Frame]:
+    """Pass each item on when a live camera would. `wait` may return early.
+
+    A jump of the sensor's clock takes no time.
+    """
+    due, newest = time.monotonic(), None
+    for item in items:
+        now = arrival_time(item)
+        if newest is None:
+            due = time.monotonic()
+        if newest is None or abs(now - newest) > _LONGEST_PAUSE_US:
+            newest = now
+        elif now > newest:
+            due, newest = due + (now - newest) / 1e6 / rate, now
+        while (remaining := due - time.monotonic()) > 0:
+            wait(remaining)
+        yield item

@@ -1,0 +1,42 @@
+"""Lens distortion, removed from binary images."""
+
+import cv2
+import numpy as np
+
+from silhouette_ros.core.data import Image, Size
+from silhouette_ros.core.errors import InputError
+from silhouette_ros.wire.camera_info import CameraInfo
+
+
+class Rectifier:
+    """Maps images onto the pinhole camera of `P`, which `info` then describes.
+
+    Raises InputError for a calibration that cannot be used.
+    """
+
+    def __init__(self, raw: CameraInfo, size: Size) -> None:
+        if raw.model == "equidistant":
+            make_maps = cv2.fisheye.initUndistortRectifyMap
+        elif raw.model in ("plumb_bob", "rational_polynomial") or not raw.D.any():
+            make_maps = cv2.initUndistortRectifyMap  # type: ignore[assignment]
+        else:
+            raise InputError(f"the distortion model {raw.model!r} is not supported")
+        # Some drivers fill in K and D only.
+        projection = raw.P if raw.P[0, 0] else raw.K @ np.eye(3, 4)
+        rotation = raw.R if raw.R.any() else np.eye(3)
+        matrix = projection[:, :3]
+        try:
+            x, y = make_maps(raw.K, raw.D, rotation, matrix, size[::-1], cv2.CV_32FC1)
+        except cv2.error as error:
+            raise InputError(f"{raw.D.size} coefficients do not fit {raw.model!r}") from error
+        self._map, _ = cv2.convertMaps(x, y, cv2.CV_16SC2, nninterpolation=True)
+        self.info = CameraInfo(matrix, np.zeros(5), np.eye(3), projection)
+
+    def __call__(self, image: Image) -> Image:
+        # The nearest pixel keeps the image binary; a repeated border draws no false edge.
+        no_fractions = np.empty(0)
+        return np.asarray(
+            cv2.remap(
+                image, self._map, no_fractions, cv2.INTER_NEAREST, borderMode=cv2.BORDER_REPLICATE
+            )
+        )

@@ -1,0 +1,77 @@
+"""Starting ROS, spinning and stopping, the same way for every executable."""
+
+import gc
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+
+import rclpy
+from rclpy.context import Context
+from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from silhouette_ros.core.errors import ParameterError, SilhouetteError
+
+
+@contextmanager
+def ros_context(args: Sequence[str] = ()) -> Iterator[Context]:
+    """A context of its own, which leaves signals to Python. Raises ParameterError."""
+    if not _can_log_to_file():
+        args = [*args, "--ros-args", "--disable-external-lib-logs"]
+    context = Context()
+    try:
+        rclpy.init(args=list(args), context=context, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise ParameterError(f"ROS did not start: {error}") from error
+    try:
+        yield context
+    finally:
+        context.try_shutdown()
+
+
+def fastest_executor(context: Context) -> Executor:
+    """Spin it with a timeout: without one, some builds of EventsExecutor never wake."""
+    try:
+        make = import_module("rclpy.experimental").EventsExecutor
+    except ImportError:
+        make = SingleThreadedExecutor
+    executor: Executor = make(context=context)
+    return executor
+
+
+def run(*node_types: Callable[..., Node]) -> None:
+    """Spin one node of each type until SIGINT or SIGTERM."""
+    try:
+        with ros_context(sys.argv) as context, ExitStack() as cleanup:
+            executor = fastest_executor(context)
+            for node_type in node_types:
+                node = node_type(context=context)
+                cleanup.callback(node.destroy_node)
+                executor.add_node(node)
+            cleanup.callback(executor.shutdown)
+            _spin(executor)
+    except KeyboardInterrupt:  # While the kernels compile.
+        pass
+    except SilhouetteError as error:
+        sys.exit(f"error: {error}")
+
+
+def _spin(executor: Executor) -> None:
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    gc.freeze()  # A full collection would walk all of numba, and stall the images.
+    while not stop.is_set():
+        executor.spin_once(timeout_sec=0.2)
+
+
+def _can_log_to_file() -> bool:
+    """Without a folder for its log files, ROS refuses to start."""
+    if os.environ.get("ROS_LOG_DIR") or os.environ.get("ROS_HOME"):
+        return True
+    return os.access(os.environ.get("HOME", ""), os.W_OK)

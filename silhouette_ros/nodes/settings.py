@@ -1,0 +1,35 @@
+"""The parameters that only the nodes have."""
+
+from dataclasses import dataclass
+
+from silhouette_ros.core.parameters import Parameters, ParameterSet, parameter
+from silhouette_ros.wire.events import EVENT_TYPES
+
+
+@dataclass(frozen=True, kw_only=True)
+class BinarizerSettings(Parameters):
+    event_type: str = parameter(
+        "auto",
+        "The message type of `events`; auto takes the publisher's.",
+        choices=("auto", *EVENT_TYPES),
+        tunable=False,
+    )
+    rectify: bool = parameter(False, "Remove lens distortion, using `camera_info`.")
+    max_lag: float = parameter(
+        0.1,
+        "Seconds of waiting input at which images are shed; events follow at five times this.",
+        limits=(0.001, 60.0),
+    )
+    diagnostics_period: float = parameter(
+        1.0, "Seconds between reports on /diagnostics.", limits=(0.02, 60.0), tunable=False
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarkerSettings(ParameterSet):
+    tag_family: str = parameter(
+        "36h11", "The AprilTag family.", choices=("16h5", "25h9", "36h10", "36h11"), tunable=False
+    )
+    tag_size: float = parameter(
+        0.1, "The side of a tag's black square, in metres.", limits=(0.001, 100.0)
+    )

@@ -1,0 +1,144 @@
+"""One measured run of the node in another process. Reads /proc, so Linux only."""
+
+import gc
+import os
+import time
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from silhouette_ros.core.data import Array, Events, Frame, Image
+from silhouette_ros.nodes.player import paced
+from silhouette_ros.nodes.rig import Rig, open_rig, ros_parameters
+from silhouette_ros.recordings import Clip
+from silhouette_ros.wire.fields import FieldReader
+from silhouette_ros.wire.image import decode_image
+
+_PACKET_US = 1000
+_SECOND = 1_000_000
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`clip` covers one whole second of sensor time."""
+
+    clip: Clip
+    seconds: int
+    output_rate: float
+    method: str
+    listen: bool = True
+
+
+@dataclass
+class Result:
+    ready_seconds: float = 0.0  # From starting the process until it has subscribed.
+    lost_events: int = 0
+    due: int = 0
+    delivered: int = 0
+    latencies: Array = field(default_factory=lambda: np.empty(0))
+    images: dict[int, Image] = field(default_factory=dict)  # Those that have a truth.
+    cpu_share: float = 0.0
+    peak_megabytes: float = 0.0
+    megabytes_by_minute: list[float] = field(default_factory=list)
+
+    def latency(self, percentile: float) -> float:
+        """Seconds from sending the packet that completes an image to receiving the image."""
+        return float(np.percentile(self.latencies, percentile))
+
+
+def run_trial(trial: Trial) -> Result:
+    """Raises RigError."""
+    result = Result()
+    with open_rig() as rig:
+        listener = _Listener({t for t, _ in trial.clip.truth})
+        if trial.listen:
+            rig.listen(listener.on_image)
+        began = time.monotonic()
+        settings = ros_parameters(output_rate=trial.output_rate, method=trial.method)
+        rig.start("binarizer", "--log-level", "warn", *settings)
+        rig.wait_for(rig.player.has_listener, "start", seconds=300)
+        result.ready_seconds = time.monotonic() - began
+        rig.connect(subscribers=int(trial.listen))
+        if trial.seconds:
+            _measure(rig, trial, listener, result)
+    return result
+
+
+class _Listener:
+    def __init__(self, wanted: set[int]) -> None:
+        self.stamps, self.times = array("q"), array("d")
+        self.kept: dict[int, bytes] = {}
+        self._wanted = wanted
+
+    def on_image(self, data: bytes) -> None:
+        self.times.append(time.monotonic())
+        stamp, _ = FieldReader(data, ros1=False).header()
+        self.stamps.append(stamp)
+        if stamp in self._wanted:
+            self.kept[stamp] = data
+
+
+def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> None:
+    assert rig.process
+    proc = Path(f"/proc/{rig.process.pid}")
+    reached, sent_at, events = array("q"), array("d"), 0
+    items = _back_and_forth(trial.clip, trial.seconds)
+    gc.freeze()
+    cpu = _cpu_seconds(proc)
+    for item in paced(items, wait=rig.spin):
+        if isinstance(item, Events):
+            events += len(item)
+            reached.append(int(item.t[-1]))
+            sent_at.append(time.monotonic())
+            if sent_at[-1] - sent_at[0] >= 60 * len(result.megabytes_by_minute) + 30:
+                result.megabytes_by_minute.append(_megabytes(proc, "VmRSS"))
+        rig.player.send(item)
+        rig.spin(0)
+    result.cpu_share = (_cpu_seconds(proc) - cpu) / (time.monotonic() - sent_at[0])
+    rig.settle()
+
+    period = round(_SECOND / trial.output_rate)
+    first = trial.clip.frames[0].end  # No image is owed before the first frame.
+    result.due = len(range(-(-first // period) * period, reached[-1], period)) * trial.listen
+    result.delivered = len(set(listener.stamps))
+    result.lost_events = events - rig.count("events")
+    causes = np.searchsorted(reached, listener.stamps, "right")
+    result.latencies = np.asarray(listener.times) - np.asarray(sent_at)[causes]
+    result.images = {t: decode_image(data).image for t, data in listener.kept.items()}
+    result.peak_megabytes = _megabytes(proc, "VmHWM")
+
+
+def _back_and_forth(clip: Clip, seconds: int) -> Iterator[Events | Frame]:
+    """The clip, its mirror image in time, and so on: a scene that goes on without a cut."""
+    turn = 2 * (clip.frames[0].start + _SECOND)
+    back = clip.events[::-1]
+    mirror = Clip(
+        Events(turn - back.t, back.x.copy(), back.y.copy(), -back.p, clip.size),
+        [Frame(each.image, turn - each.end, turn - each.start) for each in reversed(clip.frames)],
+        clip.size,
+    )
+    halves = [list(half.packets(_PACKET_US)) for half in (clip, mirror)]
+    return (
+        _shifted(item, second // 2 * 2 * _SECOND)
+        for second in range(seconds)
+        for item in halves[second % 2]
+    )
+
+
+def _shifted(item: Events | Frame, by: int) -> Events | Frame:
+    if isinstance(item, Events):
+        return replace(item, t=item.t + by)
+    return replace(item, start=item.start + by, end=item.end + by)
+
+
+def _cpu_seconds(proc: Path) -> float:
+    user, system = (proc / "stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def _megabytes(proc: Path, key: str) -> float:
+    kibibytes = (proc / "status").read_text().partition(f"{key}:")[2].split()[0]
+    return int(kibibytes) * 1024 / 1e6
