@@ -1,5 +1,7 @@
 """EventPacket: a numbered block of events in one of several encodings."""
 
+from __future__ import annotations
+
 from collections import deque
 from typing import Any, Protocol
 

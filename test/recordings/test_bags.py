@@ -89,6 +89,20 @@ def test_a_cut_off_ros1_bag_names_the_repair(ros1_bag, load):
         load(ros1_bag)
 
 
+def test_a_split_bag_is_read_as_its_metadata_lists_it(noise_clip, load, tmp_path, caplog):
+    (tmp_path / "split").mkdir()
+    for name, start in (("z", 0), ("a", 1000), ("unlisted", 2000)):
+        part = record(tmp_path / name, messages_of([noise_clip.events[start : start + 1000]]))
+        shutil.move(part / f"{name}.db3", tmp_path / "split")
+    metadata = "rosbag2_bagfile_information: {relative_file_paths: [split/z.db3, a.db3]}"
+    (tmp_path / "split" / "metadata.yaml").write_text(metadata)
+    assert np.array_equal(load(tmp_path / "split").events.t, noise_clip.events.t[:2000])
+
+    (tmp_path / "split" / "a.db3").unlink()
+    assert np.array_equal(load(tmp_path / "split").events.t, noise_clip.events.t[:1000])
+    assert "missing: a.db3" in caplog.text
+
+
 def test_a_split_bag_whose_last_file_is_empty(noise_clip, load, contents, tmp_path, caplog):
     (tmp_path / "split").mkdir()
     for number, message in enumerate(messages_of(noise_clip)):

@@ -43,8 +43,9 @@ def test_a_cut_off_file_gives_its_start(recordings, load, tmp_path, caplog, name
     assert "cut off" in caplog.text
 
 
-def test_an_aedat4_file_cut_in_its_header_is_refused(recordings, load, tmp_path):
-    for length in (20, 500):
-        (tmp_path / "cut").write_bytes((recordings / "static-lab.aedat4").read_bytes()[:length])
+def test_an_aedat4_file_with_a_damaged_header_is_refused(recordings, load, tmp_path):
+    data = (recordings / "road.aedat4").read_bytes()
+    for damaged in (data[:20], data[:500], data[:312] + b"\xe2" + data[313:]):
+        (tmp_path / "cut").write_bytes(damaged)
         with pytest.raises(RecordingError, match="cut off or damaged"):
             load(tmp_path / "cut")

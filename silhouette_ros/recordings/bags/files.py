@@ -56,7 +56,7 @@ def bag_files(path: Path, warn: Callable[[str], None]) -> list[Path]:
         listed = []
     if missing := [file.name for file in listed if not file.is_file()]:
         warn(f"metadata.yaml lists files that are missing: {', '.join(missing)}")
-    files = storage_files(path) if missing or not listed else listed
+    files = [file for file in listed if file.is_file()] or storage_files(path)
     if not files:
         raise RecordingError("the bag has no .mcap or .db3 file")
     return files

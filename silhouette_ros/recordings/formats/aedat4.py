@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from silhouette_ros.core.data import Events, Frame, Size, sensor_size
@@ -12,6 +13,8 @@ from silhouette_ros.recordings.formats.columns import to_events
 from silhouette_ros.recordings.formats.stored import StoredRecording
 from silhouette_ros.wire.image import to_grey
 
+_HEADER_START = 18  # After the version line and the header's length.
+_MAX_HEADER = 1 << 24
 _TYPICAL_BYTES_PER_EVENT = 8  # The library tells neither its place in the file nor a total.
 
 
@@ -21,6 +24,7 @@ class Aedat4Recording(StoredRecording):
     def _open(self) -> Size | None:
         self._library = require("aedat", "formats")
         try:
+            _check_header(self.path)
             streams = sorted(self._library.Decoder(self.path).id_to_stream().items())
         except KeyboardInterrupt:
             raise
@@ -77,6 +81,18 @@ class Aedat4Recording(StoredRecording):
             if not readable:
                 raise RecordingError(_damage(error)) from None
             self._warn(f"{_damage(error)}; using what came before")
+
+
+def _check_header(path: Path) -> None:
+    """The library aborts the process on a stream description that is not UTF-8."""
+    with path.open("rb") as file:
+        start = file.read(_HEADER_START)
+        header = file.read(min(int.from_bytes(start[-4:], "little"), _MAX_HEADER))
+    text = header.find(b"<dv")
+    length = int.from_bytes(header[text - 4 : text], "little")
+    if text < 4 or text + length > len(header):
+        raise ValueError("its header has no whole description of the streams")
+    header[text : text + length].decode()
 
 
 def _damage(error: BaseException) -> str:

@@ -1,5 +1,7 @@
 """An npz archive written a block at a time."""
 
+from __future__ import annotations
+
 import gzip
 import shutil
 import tempfile

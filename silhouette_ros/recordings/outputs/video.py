@@ -58,7 +58,7 @@ def open_gif(path: Path, fps: float) -> Iterator[Write]:
     def write(t: int, image: Image) -> None:
         _check_shape(shapes, image)
         colour = image[..., ::-1] if image.ndim == 3 else np.dstack([image] * 3)
-        picture = pillow.fromarray(colour).quantize(method=pillow.Quantize.MAXCOVERAGE)
+        picture = pillow.fromarray(colour).quantize(method=pillow.MAXCOVERAGE)
         if not file.tell():
             file.writelines(gif.getheader(picture.copy(), info={"loop": 0})[0])
         file.writelines(gif.getdata(picture, duration=milliseconds, include_color_table=True))
