@@ -148,10 +148,14 @@ def _as_json(run: _Run, recording: Recording) -> str:
     )
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def _summary(run: _Run, out: Path | None) -> str:
     counts = run.stream.counts
     return (
-        f"{counts.images:,} images from {counts.events:,} events and {counts.frames:,} frames, "
-        f"computed in {run.compute_seconds:.3f} s\n"
+        f"{_counted(counts.images, 'image')} from {_counted(counts.events, 'event')} "
+        f"and {_counted(counts.frames, 'frame')}, computed in {run.compute_seconds:.3f} s\n"
         + (f"wrote {out}" if out else "nothing was saved; --out PATH saves the images")
     )

@@ -62,7 +62,7 @@ def _write_npz(
                 archive.append("exposure_start", np.array([item.start], np.int64))
                 archive.append("exposure_end", np.array([item.end], np.int64))
             else:
-                columns = item.t, item.x, item.y, signed_polarity(item.p)
+                columns: list[Array] = [item.t, item.x, item.y, signed_polarity(item.p)]
                 for key, column in zip("txyp", columns, strict=True):
                     archive.append(key, column)
         for t, image in truth:
