@@ -10,7 +10,7 @@
       <transport_descriptor>
         <transport_id>shared_memory</transport_id>
         <type>SHM</type>
-        <segment_size>33554432</segment_size>
+        <segment_size>16777216</segment_size>
         <port_queue_capacity>4096</port_queue_capacity>
       </transport_descriptor>
       <!-- Keeps other hosts reachable, with whatever buffer sizes the kernel gives. -->

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from silhouette_ros.cli.options import add_parameter_flags, parameters_from
 from silhouette_ros.core.errors import ParameterError
-from silhouette_ros.evaluation.loads import reference_load
+from silhouette_ros.evaluation.loads import reference_load, scaled
 from silhouette_ros.evaluation.metrics import mcc
 from silhouette_ros.nodes import require_ros
 
@@ -24,14 +24,15 @@ def main(args: argparse.Namespace) -> None:
     from silhouette_ros.nodes.trial import Trial, run_trial
 
     method = parameters_from(args).method
-    loads = {rate: reference_load(rate * 1e6) for rate in (5, 10)}
-    base = Trial(loads[5], args.seconds, output_rate=1000, method=method)
+    clip = reference_load(5e6)
+    doubled = replace(scaled(clip, 2), truth=clip.truth)
+    base = Trial(clip, args.seconds, {"output_rate": 1000, "method": method})
     run_trial(replace(base, seconds=0))  # Fills the kernel cache.
 
     trials = {
-        "5 Mev/s, 200 Hz": replace(base, output_rate=200),
+        "5 Mev/s, 200 Hz": replace(base, parameters=base.parameters | {"output_rate": 200}),
         "5 Mev/s, 1,000 Hz": base,
-        "10 Mev/s, 1,000 Hz": replace(base, clip=loads[10]),
+        "10 Mev/s, 1,000 Hz": replace(base, clip=doubled),
         "5 Mev/s, no subscriber": replace(base, listen=False),
     }
     if args.soak:

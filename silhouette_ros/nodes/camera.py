@@ -51,7 +51,7 @@ class Camera:
             if self._events.connect() and self._events.type_name:
                 self._decoder = event_decoder(self._events.type_name)
                 self._logger.info(f"reading {self._events.type_name} on {self._events.topic}")
-        except InputError as error:
+        except (InputError, RuntimeError) as error:  # RCLError is a RuntimeError.
             self._notify(Notice("event type", f"{self._events.topic}: {error}", is_error=True))
 
     def read(self, parameters: Parameters) -> tuple[list[Events], list[Frame]]:

@@ -63,7 +63,7 @@ class Inbox:
     def connect(self) -> bool:
         """Subscribe to the one allowed type, or else to the one on offer. True if that is new.
 
-        Raises InputError if the type is not installed.
+        Raises InputError if the type is not installed, and RCLError if ROS refuses it.
         """
         offered = list(self._types)
         if len(offered) > 1:
@@ -73,6 +73,7 @@ class Inbox:
         message = message_class(offered[0])
         if self._subscription:
             self._node.destroy_subscription(self._subscription)
+            self._subscription = self.type_name = None
         self._subscription = self._node.create_subscription(
             message,
             self._name,

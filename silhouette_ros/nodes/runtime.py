@@ -46,6 +46,8 @@ def fastest_executor(context: Context) -> Executor:
 
 def run(*node_types: Callable[..., Node]) -> None:
     """Spin one node of each type until SIGINT or SIGTERM."""
+    # numba loads SciPy's BLAS if it can: 25 MB and a pool of threads that no kernel uses.
+    sys.modules.setdefault("scipy.linalg", None)  # type: ignore[arg-type]
     try:
         with ros_context(sys.argv) as context, ExitStack() as cleanup:
             executor = fastest_executor(context)

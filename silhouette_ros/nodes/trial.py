@@ -7,6 +7,7 @@ from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,8 +28,7 @@ class Trial:
 
     clip: Clip
     seconds: int
-    output_rate: float
-    method: str
+    parameters: dict[str, Any]  # Of the node; `output_rate` among them.
     listen: bool = True
 
 
@@ -57,8 +57,7 @@ def run_trial(trial: Trial) -> Result:
         if trial.listen:
             rig.listen(listener.on_image)
         began = time.monotonic()
-        settings = ros_parameters(output_rate=trial.output_rate, method=trial.method)
-        rig.start("binarizer", "--log-level", "warn", *settings)
+        rig.start("binarizer", "--log-level", "error", *ros_parameters(**trial.parameters))
         rig.wait_for(rig.player.has_listener, "start", seconds=300)
         result.ready_seconds = time.monotonic() - began
         rig.connect(subscribers=int(trial.listen))
@@ -100,7 +99,7 @@ def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> Non
     result.cpu_share = (_cpu_seconds(proc) - cpu) / (time.monotonic() - sent_at[0])
     rig.settle()
 
-    period = round(_SECOND / trial.output_rate)
+    period = round(_SECOND / trial.parameters["output_rate"])
     first = trial.clip.frames[0].end  # No image is owed before the first frame.
     result.due = len(range(-(-first // period) * period, reached[-1], period)) * trial.listen
     result.delivered = len(set(listener.stamps))
@@ -113,7 +112,7 @@ def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> Non
 
 def _back_and_forth(clip: Clip, seconds: int) -> Iterator[Events | Frame]:
     """The clip, its mirror image in time, and so on: a scene that goes on without a cut."""
-    turn = 2 * (clip.frames[0].start + _SECOND)
+    turn = 2 * (int(clip.events.t[0]) // _SECOND + 1) * _SECOND
     back = clip.events[::-1]
     mirror = Clip(
         Events(turn - back.t, back.x.copy(), back.y.copy(), -back.p, clip.size),
