@@ -1,0 +1,153 @@
+"""Faults that only the node sees. Those of the stream are tested in test/core."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs import msg
+from std_msgs.msg import Int32
+
+from silhouette_ros.core.data import Events, Frame
+from silhouette_ros.nodes.inbox import message_class
+from silhouette_ros.wire.event_array import encode_event_array
+from silhouette_ros.wire.image import encode_image
+
+EVENT_ARRAY = "dvs_msgs/msg/EventArray"
+
+
+def advertise(rig, kind, topic):
+    publisher = rig.player.create_publisher(kind, topic, 100)
+    rig.wait_for(publisher.get_subscription_count, f"subscribe to {topic}")
+    return publisher
+
+
+@pytest.mark.parametrize("fault", ["missing", "zero", "late"])
+def test_exposure_falls_back_to_the_parameter_then_to_the_latest(
+    rig, add_node, images, clip, offline, fault
+):
+    add_node(exposure_time=0.012)
+    rig.connect()
+    frames, exposures = advertise(rig, msg.Image, "image_raw"), advertise(rig, Int32, "exposure")
+    understood, known = [], 12_000
+    for item in clip:
+        if isinstance(item, Events):
+            rig.player.send(item)
+            understood.append(item)
+            continue
+        stamp = (item.start + item.end) // 2
+        understood.append(Frame(item.image, stamp - known // 2, stamp + known // 2))
+        if fault == "zero":
+            exposures.publish(Int32(data=0))
+        frames.publish(encode_image(item.image, stamp, "camera"))
+        sent = sum(isinstance(each, Frame) for each in understood)
+        rig.wait_for(lambda sent=sent: rig.count("frames") == sent, "take the frame")
+        if fault == "late":
+            known += 1000
+            exposures.publish(Int32(data=known))
+    expected = offline(understood)
+    rig.wait_for(lambda: len(images) == len(expected), "give every image")
+    assert images == expected != offline(clip)
+
+
+def test_malformed_messages_are_counted_and_logged_once(rig, add_node, images, clip, offline, log):
+    add_node()
+    rig.connect()
+    events = advertise(rig, message_class(EVENT_ARRAY), "events")
+    frames = advertise(rig, msg.Image, "image_raw")
+    for _ in range(3):
+        events.publish(encode_event_array(clip.events[:100], "camera")[:-800])
+        frames.publish(msg.Image(height=260, width=346, step=346, encoding="mono8"))
+    rig.play(clip)
+    rig.settle()
+    assert rig.count("malformed_messages") == 6
+    assert images == offline(clip)
+    assert log().count(f"skipped a message on {rig.namespace}/events") == 1
+    assert log().count(f"skipped a message on {rig.namespace}/image_raw") == 1
+
+
+def test_packets_are_decoded_and_gaps_in_seq_counted(rig, add_node, log):
+    packet = pytest.importorskip("event_camera_msgs.msg").EventPacket
+    rig.namespace += "/own"
+    add_node(namespace=rig.namespace)
+    publisher = advertise(rig, packet, f"{rig.namespace}/events")
+    for seq in (0, 1, 4, 4, 5):
+        words = np.array([5 << 32 | 6 << 48] * 10, "<u8").tobytes()
+        fields = {"height": 260, "width": 346, "encoding": "mono", "events": words}
+        publisher.publish(packet(seq=seq, time_base=10**9 + seq * 10**6, **fields))
+    rig.wait_for(lambda: rig.count("events") == 40, "count the events")
+    assert (rig.count("lost_packets"), rig.count("repeated_packets")) == (2, 1)
+    assert "2 message(s) were lost" in log()
+
+
+def test_a_looping_bag_gives_one_reset_and_one_log_line(rig, add_node, images, clip, offline, log):
+    add_node()
+    rig.connect()
+    rig.play(clip)
+    rig.settle()
+    images.clear()
+    rig.play(clip)
+    rig.settle()
+    assert rig.count("resets") == log().count("starting afresh") == 1
+    assert set(images) >= set(offline(clip))
+
+
+def test_a_size_mismatch_is_an_error_in_the_diagnostics(rig, add_node, images, clip):
+    add_node()
+    rig.connect()
+    for item in clip:
+        cropped = isinstance(item, Frame) and replace(item, image=item.image[:180, :240])
+        rig.player.send(cropped or item)
+    rig.wait_for(lambda: rig.status["level"] == "2", "report an error")
+    assert "240x180" in rig.status["message"]
+    assert "346x260" in rig.status["message"]
+
+
+def test_silence_is_explained_with_the_topic_and_the_fix(rig, add_node, log):
+    space, event_array = rig.namespace, message_class(EVENT_ARRAY)
+    rig.player.create_publisher(event_array, "strict/events", qos_profile_sensor_data)
+    rig.player.create_publisher(Int32, "mistyped/events", 1)
+    reliable = {f"qos_overrides.{space}/strict/events.subscription.reliability": "reliable"}
+    add_node()
+    add_node(namespace=f"{space}/elsewhere")
+    add_node(namespace=f"{space}/strict", **reliable)
+    add_node(namespace=f"{space}/mistyped")
+    for warning in (
+        f"{space}/events: it has a publisher, which may be idle",
+        f"{space}/elsewhere/events: it has no publisher; remap events to ",
+        f"{space}/elsewhere/image_raw: it has no publisher; remap image_raw to ",
+        f"{space}/strict/events: QoS does not match",
+        f"{space}/mistyped/events: it carries std_msgs/msg/Int32",
+    ):
+        rig.wait_for(lambda warning=warning: warning in log(), f"warn of {warning}")
+    rig.wait_for(lambda: rig.status["level"] == "1", "warn in the diagnostics")
+
+
+def burst(rig, clip):
+    """Send everything before the node gets to run, as if it had fallen that far behind."""
+    rig.connect()
+    for item in clip:
+        rig.player.send(item)
+    rig.settle()
+
+
+def test_overload_sheds_images_first(rig, add_node, images, clip, offline, log):
+    add_node(max_lag=0.1)
+    burst(rig, clip)
+    expected = offline(clip)
+    assert (rig.count("events"), rig.count("shed_events")) == (len(clip.events), 0)
+    assert 0 < len(images) < len(expected) / 10
+    assert images == {t: expected[t] for t in list(expected)[-len(images) :]}
+    assert "behind, so shedding images;" in log()
+
+
+def test_hopeless_overload_sheds_events_too(rig, add_node, images, clip, log):
+    add_node(max_lag=0.02)
+    burst(rig, clip)
+    assert rig.count("events") + rig.count("shed_events") == len(clip.events)
+    assert rig.count("shed_events") > len(clip.events) / 2
+    assert max(images) > clip.events.t[-1] - 10_000
+    assert "shedding images and events" in log()

@@ -1,0 +1,132 @@
+"""The executables, each in a process of its own."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+import silhouette_ros
+from silhouette_ros.core.data import Events
+from silhouette_ros.nodes.rig import ros_parameters
+from silhouette_ros.nodes.trial import Trial, run_trial
+from silhouette_ros.recordings import Clip, open_recording, write_recording
+
+SILHOUETTE = [sys.executable, "-c", "from silhouette_ros.cli.main import main; exit(main())"]
+
+
+def test_play_feeds_the_node_and_ctrl_c_stops_it_cleanly(
+    rig, images, clip, offline, patient, tmp_path, log
+):
+    write_recording(clip, tmp_path / "scene.npz")
+    rig.player.destroy_publisher(list(rig.player.publishers)[-1])  # The rig only listens.
+    rig.start("binarizer", *ros_parameters(**patient))
+    rig.wait_for(lambda: rig.count("subscribers") == 1, "start", seconds=300)
+    remap = ["--ros-args", "-r", f"__ns:={rig.namespace}"]
+    subprocess.run([*SILHOUETTE, "play", tmp_path / "scene.npz", *remap], check=True, timeout=120)
+    with open_recording(tmp_path / "scene.npz") as recording:
+        expected = offline(recording)
+    rig.wait_for(lambda: len(images) == len(expected), "give every image")
+    assert images == expected
+
+    rig.process.send_signal(signal.SIGINT)
+    assert rig.process.wait(60) == 0
+    assert "Traceback" not in log()
+
+
+def test_a_bad_parameter_ends_the_node_with_one_line(rig, log):
+    rig.start("binarizer", *ros_parameters(frame_stamp="noon"))
+    assert rig.process.wait(120) == 1
+    assert "error: frame_stamp must be one of start, middle, end, not 'noon'" in log()
+    assert "Traceback" not in log()
+
+
+def test_100_000_events_arrive_in_a_best_effort_message(rig, clip, patient):
+    rig.start("binarizer", *ros_parameters(**patient))
+    rig.connect(subscribers=0)
+    rig.player.send(replace(clip.events[:100_000], size=clip.size))
+    rig.wait_for(lambda: rig.count("events") > 0, "count the events")
+    assert rig.count("events") == 100_000
+
+
+def test_starts_from_a_read_only_install_with_no_home(rig, images, clip, patient, tmp_path):
+    # Root can write anywhere, so a file stands in the way of each folder that numba would try.
+    source = Path(silhouette_ros.__file__).parent
+    copy = shutil.copytree(source, tmp_path / source.name, ignore=lambda *_: ["__pycache__"])
+    for package in copy.rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
+    hidden = ("HOME", "ROS_HOME", "ROS_LOG_DIR", "NUMBA_CACHE_DIR")
+    env = {name: value for name, value in os.environ.items() if name not in hidden}
+    env |= {"XDG_CACHE_HOME": os.devnull, "NUMBA_OPT": "0"}
+    rig.start("binarizer", *ros_parameters(**patient), env=env, cwd=tmp_path)
+    rig.connect()
+    rig.play(clip)
+    rig.wait_for(lambda: images, "give an image")
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def long_noise(noise_clip, repeats):
+    for turn in range(repeats):
+        for item in noise_clip:
+            by = turn * 100_000
+            if isinstance(item, Events):
+                yield replace(item, t=item.t + by)
+            else:
+                yield replace(item, start=item.start + by, end=item.end + by)
+
+
+@pytest.fixture
+def stall(rig):
+    """Starts a reliable subscriber to the images, and stops its process once it is matched."""
+
+    def start():
+        rig.start("markers")
+        rig.connect(subscribers=2)
+        rig.process.send_signal(signal.SIGSTOP)
+
+    yield start
+    rig.process.kill()
+
+
+def test_a_stalled_subscriber_holds_up_nobody(rig, add_node, images, stall, clip, offline):
+    add_node(output_rate=1000.0)
+    stall()
+    rig.play(clip)
+    expected = offline(clip, output_rate=1000.0)
+    rig.wait_for(lambda: max(images, default=0) == max(expected), "give the last image")
+    assert images == expected
+
+
+def test_survives_a_publish_that_raises(rig, add_node, images, stall, noise_clip, log):
+    # Keeping every image for a stalled subscriber fills the publisher, which then raises.
+    history = f"qos_overrides.{rig.namespace}/silhouette/image.publisher.history"
+    add_node(output_rate=20_000.0, **{history: "keep_all"})
+    stall()
+    sent = 0
+    for item in long_noise(noise_clip, 20):
+        rig.player.send(item)
+        sent += len(item) if isinstance(item, Events) else 0
+        rig.spin(0)
+        if "could not publish" in log():
+            break
+    rig.wait_for(lambda: rig.count("events") == sent, "go on with the events")
+    assert rig.count("failed_images") > 0
+
+
+def test_a_benchmark_trial_accounts_for_every_image(noise_clip):
+    items = list(long_noise(noise_clip, 10))
+    events = Events.join([item for item in items if isinstance(item, Events)])
+    frames = [item for item in items if not isinstance(item, Events)]
+    clip = Clip(events, frames, noise_clip.size, noise_clip.truth)
+    result = run_trial(Trial(clip, 2, {"output_rate": 100, "max_lag": 60}))
+    assert (result.lost_events, result.delivered) == (0, result.due)
+    assert result.due == len(result.latencies) == 198
+    assert np.all(result.latencies > 0)
+    assert set(result.images) == {t for t, _ in clip.truth}
