@@ -29,10 +29,10 @@ def advertise(rig, kind, topic):
 def test_exposure_falls_back_to_the_parameter_then_to_the_latest(
     rig, add_node, images, clip, offline, fault
 ):
-    add_node(exposure_time=0.012)
+    add_node(exposure_time=0.034)
     rig.connect()
     frames, exposures = advertise(rig, msg.Image, "image_raw"), advertise(rig, Int32, "exposure")
-    understood, known = [], 12_000
+    understood, known = [], 34_000
     for item in clip:
         if isinstance(item, Events):
             rig.player.send(item)
