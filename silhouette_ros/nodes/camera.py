@@ -65,10 +65,8 @@ class Camera:
     def counts(self) -> dict[str, int]:
         return {
             "malformed_messages": self._malformed,
-            # Gaps in `seq` include those that the middleware saw.
-            "lost_packets": max(self._events.lost, self._decoder.lost_packets),
+            "lost_packets": self._decoder.lost_packets,
             "repeated_packets": self._decoder.repeated_packets,
-            "lost_frames": self._images.lost,
         }
 
     def check(self) -> None:
@@ -79,7 +77,7 @@ class Camera:
         if silence and silence != self._reported_silence:  # Once: some cameras have no frames.
             self._notify(Notice("no frames", silence))
         self._reported_silence = silence
-        lost = self.counts()["lost_packets"]
+        lost = self._decoder.lost_packets
         if lost > self._reported_lost:
             what = f"{lost - self._reported_lost} message(s) were lost on {self._events.topic}"
             self._notify(Notice("lost packets", f"{what}; {LARGE_MESSAGE_HINT}"))

@@ -14,7 +14,6 @@ from rclpy.qos import (
     qos_check_compatible,
 )
 from rclpy.qos_overriding_options import QoSOverridingOptions
-from rclpy.subscription import SubscriptionEventCallbacks  # type: ignore[attr-defined]
 
 from silhouette_ros.core.errors import InputError
 
@@ -53,7 +52,6 @@ class Inbox:
     ) -> None:
         self.topic = node.resolve_topic_name(name)
         self.type_name: str | None = None
-        self.lost = 0  # As far as the middleware can tell.
         self._node, self._name, self._types, self._wake = node, name, types, wake
         self._qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
         self._subscription: Any = None
@@ -74,6 +72,7 @@ class Inbox:
         if self._subscription:
             self._node.destroy_subscription(self._subscription)
             self._subscription = self.type_name = None
+        # No message_lost callback: under heavy loss it can deadlock rmw_fastrtps.
         self._subscription = self._node.create_subscription(
             message,
             self._name,
@@ -81,7 +80,6 @@ class Inbox:
             self._qos,
             raw=True,
             qos_overriding_options=QOS_OVERRIDES,
-            event_callbacks=SubscriptionEventCallbacks(message_lost=self._on_lost),
         )
         self.type_name = offered[0]
         return True
@@ -137,6 +135,3 @@ class Inbox:
         self._heard_at = time.monotonic()
         self._delivered.append(data)
         self._wake()
-
-    def _on_lost(self, status: Any) -> None:
-        self.lost += status.total_count_change
