@@ -13,14 +13,22 @@
         <segment_size>16777216</segment_size>
         <port_queue_capacity>4096</port_queue_capacity>
       </transport_descriptor>
-      <!-- Keeps other hosts reachable, with whatever buffer sizes the kernel gives. -->
+      <!-- Keeps other hosts reachable. Linux caps the buffers at net.core.rmem_max and wmem_max. -->
       <transport_descriptor>
         <transport_id>network</transport_id>
         <type>UDPv4</type>
+        <sendBufferSize>4194304</sendBufferSize>
+        <receiveBufferSize>4194304</receiveBufferSize>
       </transport_descriptor>
     </transport_descriptors>
     <participant profile_name="silhouette" is_default_profile="true">
       <rtps>
+        <!-- A node that starts late can miss its peers until they next announce themselves. -->
+        <builtin>
+          <discovery_config>
+            <leaseAnnouncement><sec>1</sec><nanosec>0</nanosec></leaseAnnouncement>
+          </discovery_config>
+        </builtin>
         <userTransports>
           <transport_id>shared_memory</transport_id>
           <transport_id>network</transport_id>

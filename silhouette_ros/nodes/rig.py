@@ -1,5 +1,6 @@
 """A stand-in camera and a listener around the node: for the demo, the benchmark and the tests."""
 
+import shlex
 import subprocess
 import sys
 import time
@@ -37,11 +38,14 @@ class Rig:
         cleanup.callback(self.player.destroy_node)
         cleanup.callback(self.executor.shutdown)
 
-    def start(self, module: str = "binarizer", *ros_args: str, **options: Any) -> None:
-        """Run a module of this package in another process; `options` go to Popen."""
+    def start(self, module: str, *ros_args: str, prefix: str = "", **options: Any) -> None:
+        """Run a module of this package in another process, behind the command `prefix`.
+
+        `options` go to Popen.
+        """
         code = f"from {__package__}.{module} import main; main()"
         command = [sys.executable, "-c", code, "--ros-args", "-r", f"__ns:={self.namespace}"]
-        self.process = subprocess.Popen([*command, *ros_args], **options)
+        self.process = subprocess.Popen([*shlex.split(prefix), *command, *ros_args], **options)
         self._cleanup.callback(_stop, self.process)
 
     def listen(self, on_image: Callable[[bytes], None]) -> None:

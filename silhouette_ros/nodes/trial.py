@@ -29,6 +29,7 @@ class Trial:
     clip: Clip
     seconds: int
     parameters: dict[str, Any]  # Of the node; `output_rate` among them.
+    prefix: str = ""  # A command that the node is started behind.
     listen: bool = True
 
 
@@ -41,6 +42,7 @@ class Result:
     latencies: Array = field(default_factory=lambda: np.empty(0))
     images: dict[int, Image] = field(default_factory=dict)  # Those that have a truth.
     cpu_share: float = 0.0
+    network_bits: tuple[float, ...] = ()  # A second, into the node's host and out of it.
     peak_megabytes: float = 0.0
     megabytes_by_minute: list[float] = field(default_factory=list)
 
@@ -57,7 +59,8 @@ def run_trial(trial: Trial) -> Result:
         if trial.listen:
             rig.listen(listener.on_image)
         began = time.monotonic()
-        rig.start("binarizer", "--log-level", "error", *ros_parameters(**trial.parameters))
+        settings = ros_parameters(**trial.parameters)
+        rig.start("binarizer", "--log-level", "error", *settings, prefix=trial.prefix)
         rig.wait_for(rig.player.has_listener, "start", seconds=300)
         result.ready_seconds = time.monotonic() - began
         rig.connect(subscribers=int(trial.listen))
@@ -86,7 +89,7 @@ def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> Non
     reached, sent_at, events = array("q"), array("d"), 0
     items = _back_and_forth(trial.clip, trial.seconds)
     gc.freeze()
-    cpu = _cpu_seconds(proc)
+    used = _usage(proc)
     for item in paced(items, wait=rig.spin):
         if isinstance(item, Events):
             events += len(item)
@@ -96,7 +99,8 @@ def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> Non
                 result.megabytes_by_minute.append(_megabytes(proc, "VmRSS"))
         rig.player.send(item)
         rig.spin(0)
-    result.cpu_share = (_cpu_seconds(proc) - cpu) / (time.monotonic() - sent_at[0])
+    rates = (_usage(proc) - used) / (time.monotonic() - sent_at[0])
+    result.cpu_share, result.network_bits = rates[0], tuple(8 * rates[1:])
     rig.settle()
 
     period = round(_SECOND / trial.parameters["output_rate"])
@@ -133,9 +137,12 @@ def _shifted(item: Events | Frame, by: int) -> Events | Frame:
     return replace(item, start=item.start + by, end=item.end + by)
 
 
-def _cpu_seconds(proc: Path) -> float:
+def _usage(proc: Path) -> Array:
+    """CPU seconds, then the bytes received and sent by every interface but loopback."""
     user, system = (proc / "stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+    rows = [line.split() for line in (proc / "net/dev").read_text().splitlines()[2:]]
+    traffic = (sum(int(row[column]) for row in rows if row[0] != "lo:") for column in (1, 9))
+    return np.array([(int(user) + int(system)) / os.sysconf("SC_CLK_TCK"), *traffic])
 
 
 def _megabytes(proc: Path, key: str) -> float:
