@@ -1,0 +1,48 @@
+"""The shipped files that repeat what the code defines."""
+
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from silhouette_ros import __version__
+from silhouette_ros.nodes.settings import BinarizerSettings, MarkerSettings
+
+ROOT = Path(__file__).parents[2]
+
+
+def load(path):
+    return pytest.importorskip("yaml").safe_load(path.read_text())
+
+
+def test_the_parameter_file_holds_every_default():
+    values = load(ROOT / "config" / "silhouette.yaml")["/**"]["ros__parameters"]
+    assert values == {name: spec.default for name, spec in BinarizerSettings.specs().items()}
+
+
+def test_the_docs_list_every_parameter():
+    page = (ROOT / "docs" / "node.md").read_text()
+    rows = re.findall(r"^\| `(\w+)` \| `(.*?)` \| (.*?) \| (.*) \|$", page, re.MULTILINE)
+    specs = BinarizerSettings.specs() | MarkerSettings.specs()
+    assert [name for name, *_ in rows] == list(specs)
+    for name, default, allowed, meaning in rows:
+        spec = specs[name]
+        assert default == str(spec.default).lower()
+        assert meaning == spec.description + ("" if spec.tunable else " Set at start.")
+        if spec.limits:
+            assert allowed == "{:g} to {:g}".format(*spec.limits)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("config/drivers/*")), ids=lambda path: path.stem)
+def test_a_preset_names_real_topics_and_parameters(path):
+    preset = load(path)
+    assert set(preset) <= {"topics", "parameters"}
+    assert set(preset.get("topics", {})) <= {"events", "image_raw", "exposure", "camera_info"}
+    BinarizerSettings(**preset.get("parameters", {}))
+    assert f"| `{path.stem}` |" in (ROOT / "docs" / "cameras.md").read_text()
+
+
+def test_the_versions_agree():
+    assert ElementTree.parse(ROOT / "package.xml").findtext("version") == __version__
+    assert f'version="{__version__}"' in (ROOT / "setup.py").read_text()
