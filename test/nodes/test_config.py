@@ -22,7 +22,7 @@ def test_the_parameter_file_holds_every_default():
 
 
 def test_the_docs_list_every_parameter():
-    page = (ROOT / "docs" / "node.md").read_text()
+    page = (ROOT / "docs" / "node.md").read_text().partition("## Parameters")[2]
     rows = re.findall(r"^\| `(\w+)` \| `(.*?)` \| (.*?) \| (.*) \|$", page, re.MULTILINE)
     specs = BinarizerSettings.specs() | MarkerSettings.specs()
     assert [name for name, *_ in rows] == list(specs)
