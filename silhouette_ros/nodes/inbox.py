@@ -68,13 +68,13 @@ class Inbox:
             offered = [each.topic_type for each in self._usable_publishers()]
         if not offered or self.type_name in offered:
             return False
-        message = message_class(offered[0])
-        if self._subscription:
+        if self._subscription:  # The topic keeps its old type until the executor lets go too.
             self._node.destroy_subscription(self._subscription)
             self._subscription = self.type_name = None
+            return False
         # No message_lost callback: under heavy loss it can deadlock rmw_fastrtps.
         self._subscription = self._node.create_subscription(
-            message,
+            message_class(offered[0]),
             self._name,
             self._on_message,
             self._qos,

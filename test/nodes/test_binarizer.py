@@ -90,20 +90,32 @@ def test_draws_nothing_until_someone_subscribes_and_keeps_its_state(rig, add_nod
     assert [bytes(each.data) for each in images] == expected
 
 
-def test_follows_the_type_of_each_best_effort_driver_in_turn(rig, add_node, noise_clip):
+@pytest.mark.parametrize("type_name", EVENT_TYPES[:4])
+def test_finds_the_type_of_a_best_effort_driver(rig, add_node, noise_clip, type_name):
+    pytest.importorskip(type_name.split("/")[0])
     rig.namespace += "/own"
     add_node(namespace=rig.namespace)
-    for turn, type_name in enumerate(EVENT_TYPES[:4], 1):
-        pytest.importorskip(type_name.split("/")[0])
-        with ros_context() as context:  # One context cannot give a topic two types.
-            driver = Node("driver", namespace=rig.namespace, context=context)
-            kind = message_class(type_name)
-            publisher = driver.create_publisher(kind, "events", qos_profile_sensor_data)
-            rig.wait_for(publisher.get_subscription_count, "subscribe")
-            publisher.publish(encode_event_array(noise_clip.events, "davis"))
-            total = turn * len(noise_clip.events)
-            rig.wait_for(lambda total=total: rig.count("events") == total, "count the events")
-            driver.destroy_node()
+    kind = message_class(type_name)
+    publisher = rig.player.create_publisher(kind, "own/events", qos_profile_sensor_data)
+    rig.wait_for(publisher.get_subscription_count, "subscribe")
+    publisher.publish(encode_event_array(noise_clip.events, "davis"))
+    rig.wait_for(lambda: rig.count("events") > 0, "count the events")
+    assert rig.count("events") == len(noise_clip.events)
+
+
+def test_follows_a_swap_of_drivers(rig, add_node, log):
+    pytest.importorskip("event_camera_msgs")
+    rig.namespace += "/own"
+    add_node(namespace=rig.namespace)
+    with ros_context() as context:  # Apart from the node, since a context gives a topic one type.
+        driver = Node("driver", namespace=rig.namespace, context=context)
+        for type_name in ("dvs_msgs/msg/EventArray", "event_camera_msgs/msg/EventPacket"):
+            publisher = driver.create_publisher(message_class(type_name), "events", 1)
+            rig.wait_for(publisher.get_subscription_count, f"subscribe to {type_name}")
+            driver.destroy_publisher(publisher)
+        driver.destroy_node()
+    assert log().count("reading ") == 2
+    assert "[ERROR]" not in log()
 
 
 def test_a_forced_type_subscribes_before_any_driver_runs(rig, add_node):

@@ -63,6 +63,5 @@ def test_markers_come_out(rig, launch, clip, one_process):
     launch("markers", tag_size=0.25, one_process=one_process)
     rig.connect()
     rig.player.calibration = clip.camera_info
-    rig.play(clip)
-    rig.wait_for(lambda: arrays and arrays[-1].markers[1:], "find a tag")
+    rig.wait_for(lambda: rig.play(clip) or (arrays and arrays[-1].markers[1:]), "find a tag")
     assert arrays[-1].markers[1].scale.x == 0.25

@@ -34,17 +34,14 @@ def errors(marker, simulation):
 
 @pytest.mark.parametrize("one_process", [False, True])
 def test_poses_match_the_truth(rig, add_node, arrays, simulation, patient, one_process):
-    # A deep queue, so that a busy machine skips no image.
-    depth = {f"qos_overrides.{rig.namespace}/silhouette/image.subscription.depth": 100}
-    settings = {"tag_size": simulation.tag_size, "output_rate": 100.0, **depth, **patient}
+    settings = {"tag_size": simulation.tag_size, "output_rate": 100.0, **patient}
     if not one_process:
         add_node(**settings)
     rig.start("tracker" if one_process else "markers", *ros_parameters(**settings))
     rig.connect()
-    rig.wait_for(lambda: rig.player.count_publishers("markers"), "offer markers")
     rig.player.calibration = simulation.clip.camera_info
-    rig.play(simulation.clip)
-    rig.wait_for(lambda: len(arrays) >= 30, "search 30 images")
+    # Round and round, since a busy marker node skips images.
+    rig.wait_for(lambda: rig.play(simulation.clip) or len(arrays) >= 30, "search 30 images")
 
     assert all(array.markers[0].action == Marker.DELETEALL for array in arrays)
     tags = [marker for array in arrays for marker in array.markers[1:]]
