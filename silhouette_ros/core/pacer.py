@@ -18,7 +18,7 @@ from silhouette_ros.core.polarity import PolarityCheck
 
 FIRST_FRAME_WAIT_US = 100_000
 FRAME_TIMEOUT_US = 150_000
-COAST_US = 20_000
+COAST_US = 40_000
 MAX_WAITING_FRAMES = 256
 
 MethodFactory = Callable[[Size, Parameters], Method]

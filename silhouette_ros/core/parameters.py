@@ -54,7 +54,9 @@ class Parameters(ParameterSet):
     """Everything that decides the images."""
 
     method: str = parameter(
-        "paper", "paper: the method of Zhang et al.", choices=("paper",)
+        "level",
+        "level is ours, and also runs without frames; paper is that of Zhang et al.",
+        choices=("level", "paper"),
     )
     output_rate: float = parameter(
         200.0, "Images per second of sensor time.", limits=(0.1, 20_000.0)

@@ -5,6 +5,7 @@ The node and the command line both drive this, so a replay gives what the robot 
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -168,7 +169,7 @@ class Stream:
         """A frame or two that do not fit are normal around a reset, so only a run is reported."""
         self.counts.dropped_frames += 1
         self._misfits = [*self._misfits[-2:], notice]
-        if len(self._misfits) == 3:
+        if len(self._misfits) == 3 and self._event_clock.newest is not None:
             self._notify(notice)
 
     # Time
@@ -224,13 +225,17 @@ class Stream:
 
 
 def warm_up(parameters: Parameters | None = None) -> None:
-    """Compile or load the kernels, by running a small scene that takes every path."""
+    """Compile or load the kernels that `parameters` need; with None, all that any could need."""
     rng = np.random.default_rng(0)
     size = Size(32, 48)
     t = np.arange(0, 400_000, 50)
     x, y = (rng.integers(0, side, len(t), np.uint16) for side in (size.width, size.height))
-    stream = Stream(parameters)
-    for start in (0, 40_000):
-        stream.add(Frame(rng.integers(0, 256, size, np.uint8), start, start + 20_000))
-    stream.add(Events(t, x, y, rng.integers(0, 2, len(t), np.int8), size))
-    stream.finish()
+    events = Events(t, x, y, rng.integers(0, 2, len(t), np.int8), size)
+    frames = [Frame(rng.integers(0, 256, size, np.uint8), at, at + 20_000) for at in (0, 40_000)]
+    paper = Parameters(method="paper")
+    everything = [Parameters(), paper, replace(paper, printed_vote=True)]
+    for each in [parameters] if parameters else everything:
+        stream = Stream(replace(each, output_rate=50.0, delay=0.0))
+        for item in (*frames, events):
+            stream.add(item)
+        stream.finish()

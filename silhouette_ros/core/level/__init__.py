@@ -1,0 +1,1 @@
+"""The default method, one file per stage. docs/method.md explains it."""

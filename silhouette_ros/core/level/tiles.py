@@ -1,0 +1,123 @@
+"""Maps with one value per 8x8 tile, which is where the method keeps its local statistics."""
+
+import numpy as np
+
+from silhouette_ros.core.data import Array, Size
+from silhouette_ros.core.jit import kernel
+
+TILE = 8
+
+
+def tile_shape(size: Size) -> tuple[int, int]:
+    return -(-size.height // TILE), -(-size.width // TILE)
+
+
+@kernel
+def new_strips(count: int, image: Array) -> Array:
+    """Accumulators for `count` maps, one row per row of tiles. Loops along a row vectorise."""
+    height, width = image.shape
+    return np.zeros((count, -(-height // TILE), -(-width // TILE) * TILE), np.float32)
+
+
+@kernel
+def fold(strips: Array, image: Array) -> Array:
+    """Turn strips that summed every second row of an image into maps of means."""
+    height, width = image.shape
+    count, rows, columns = strips.shape[0], strips.shape[1], strips.shape[2] // TILE
+    cells, maps = strips.ravel(), np.empty((count, rows, columns), np.float32)
+    flat = maps.ravel()
+    for i in range(len(flat)):
+        total = np.float32(0)
+        for j in range(TILE):
+            total += cells[TILE * i + j]
+        flat[i] = total * np.float32(2 / TILE**2)
+    # The last row and column of tiles may be cut short.
+    maps[:, -1, :] *= np.float32(TILE / 2 / ((height - TILE * (rows - 1) + 1) // 2))
+    maps[:, :, -1] *= np.float32(TILE / (width - TILE * (columns - 1)))
+    return maps
+
+
+@kernel
+def blur(tiles: Array, passes: int) -> Array:
+    """Each pass is a 3x3 binomial filter."""
+    rows, columns = tiles.shape
+    result, padded = tiles.astype(np.float32), np.empty((rows + 2, columns), np.float32)
+    flat, between = result.ravel(), padded.ravel()
+    quarter = np.float32(0.25)
+    for _ in range(passes):
+        inner = between[columns + 1 :]
+        for i in range(len(flat) - 2):
+            inner[i] = quarter * (flat[i] + flat[i + 1] + flat[i + 1] + flat[i + 2])
+        for y in range(rows):
+            left, right = result[y, min(1, columns - 1)], result[y, max(columns - 2, 0)]
+            padded[y + 1, 0] = quarter * (3 * result[y, 0] + left)
+            padded[y + 1, -1] = quarter * (3 * result[y, -1] + right)
+        for x in range(columns):
+            padded[0, x], padded[-1, x] = padded[1, x], padded[-2, x]
+        level, below = between[columns:], between[2 * columns :]
+        for i in range(len(flat)):
+            flat[i] = quarter * (between[i] + level[i] + level[i] + below[i])
+    return result
+
+
+@kernel
+def fill(sums: Array, weights: Array, prior: float) -> Array:
+    """The weighted mean at each tile, reaching ever further where weights are well below 1."""
+    pyramid = [(sums.astype(np.float32), weights.astype(np.float32))]
+    while pyramid[-1][0].size > 1:
+        pyramid.append((_halve(pyramid[-1][0]), _halve(pyramid[-1][1])))
+    means = np.full((1, 1), prior, np.float32)
+    for level_sums, level_weights in pyramid[::-1]:
+        coarse, means = means, np.empty_like(level_sums)
+        for y in range(means.shape[0]):
+            for x in range(means.shape[1]):
+                means[y, x] = coarse[y >> 1, x >> 1]
+        means = (level_sums + np.float32(0.5) * blur(means, 1)) / (level_weights + np.float32(0.5))
+    return means
+
+
+@kernel
+def _halve(tiles: Array) -> Array:
+    half = np.zeros(((tiles.shape[0] + 1) // 2, (tiles.shape[1] + 1) // 2), np.float32)
+    for y in range(tiles.shape[0]):
+        for x in range(tiles.shape[1]):
+            half[y >> 1, x >> 1] += tiles[y, x]
+    return half
+
+
+@kernel
+def grow(tiles: Array) -> Array:
+    """The largest value among each tile and its eight neighbours."""
+    rows, columns = tiles.shape
+    result, tall = np.empty_like(tiles), np.empty(columns + 2, tiles.dtype)
+    for y in range(rows):
+        above, row, below = tiles[max(y - 1, 0)], tiles[y], tiles[min(y + 1, rows - 1)]
+        for x in range(columns):
+            tall[x + 1] = max(above[x], row[x], below[x])
+        tall[0], tall[-1] = tall[1], tall[-2]
+        for x in range(columns):
+            result[y, x] = max(tall[x], tall[x + 1], tall[x + 2])
+    return result
+
+
+@kernel
+def widen(tiles: Array) -> Array:
+    """Interpolate a map along x to one value per pixel; pixel row y reads row y // TILE."""
+    rows, columns = tiles.shape
+    wide = np.empty((rows, columns * TILE), np.float32)
+    for y in range(rows):
+        for x in range(columns):
+            here = tiles[y, x]
+            left, right = tiles[y, max(x - 1, 0)], tiles[y, min(x + 1, columns - 1)]
+            for j in range(TILE):
+                offset = np.float32((j + 0.5) / TILE - 0.5)
+                slope = here - left if offset < 0 else right - here
+                wide[y, TILE * x + j] = here + offset * slope
+    return wide
+
+
+@kernel
+def neighbour_row(y: int, rows: int) -> tuple[int, np.float32]:
+    """For interpolating along y: the other row of tiles near pixel row y, and its share."""
+    offset = (y % TILE + 0.5) / TILE - 0.5
+    return min(max(y // TILE + (1 if offset > 0 else -1), 0), rows - 1), np.float32(abs(offset))

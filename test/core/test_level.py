@@ -1,0 +1,183 @@
+"""The default method: its kernels, its stages on scenes with a known answer, and its images."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+
+from silhouette_ros.core.data import Events, Frame, Size
+from silhouette_ros.core.history import History
+from silhouette_ros.core.level import deblur, propagation, tiles
+from silhouette_ros.core.level.activity import Tally, measure_activity
+from silhouette_ros.core.level.grading import grade
+from silhouette_ros.core.level.illumination import illumination
+from silhouette_ros.core.level.pixels import quick_log, soften
+from silhouette_ros.core.level.threshold import find_thresholds
+
+BINOMIAL = np.outer([1, 2, 1], [1, 2, 1]) / 16
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def test_quick_log():
+    for value in np.geomspace(1e-4, 1e4, 500, dtype=np.float32):
+        assert quick_log(value) == pytest.approx(np.log(value), abs=0.006)
+
+
+def test_blurs_are_binomial(rng):
+    image = rng.integers(0, 256, (11, 23), np.uint8)
+    expected = cv2.filter2D(image.astype(np.float32), -1, BINOMIAL, borderType=cv2.BORDER_REPLICATE)
+    assert np.allclose(tiles.blur(image.astype(np.float32), 1), expected, atol=1e-3)
+    assert np.allclose(soften(image)[1:-1, 1:-1], expected[1:-1, 1:-1], atol=0.5)
+
+
+def test_fill_keeps_sure_values_and_spreads_them():
+    weights = np.zeros((20, 30), np.float32)
+    values = weights.copy()
+    weights[:, [0, -1]], values[:, 0], values[:, -1] = 100, 1, 3
+    filled = tiles.fill(values * weights, weights, 50.0)
+    assert filled[10, [0, -1]] == pytest.approx([1, 3], abs=0.01)
+    assert np.all(np.diff(filled[10]) > 0)
+
+
+def test_levels_step_and_clamp(rng):
+    codes, steps = rng.integers(0, 40, 500, np.uint32), rng.integers(-127, 128, 40, np.int8)
+    level = rng.integers(0, 256, 20, np.uint8)
+    expected = level.tolist()
+    for code in codes.tolist():
+        expected[code // 2] = min(max(expected[code // 2] + int(steps[code]), 0), 255)
+    propagation.propagate(codes, steps, level)
+    assert level.tolist() == expected
+
+
+def test_render_cuts_the_smoothed_level(rng):
+    level, out = rng.integers(40, 256, (30, 70), np.uint8), np.empty((30, 70), np.uint8)
+    propagation.render(level, 150, out)
+    smooth = cv2.filter2D(level.astype(np.float32), -1, BINOMIAL)[1:-1, 1:-1]
+    clear = np.abs(smooth - 150) > 2  # Byte averages round up.
+    assert np.array_equal(out[1:-1, 1:-1][clear], 255 * (smooth > 150)[clear])
+
+
+@pytest.mark.parametrize(("now", "gain"), [(0, 1), (500, 4), (1000, 2), (1300, 1)])
+def test_the_double_integral(now, gain):
+    zeros, size = np.zeros(4, np.uint16), Size(1, 1)
+    history = History(size)
+    events = Events(np.array([250, 250, 750, 1200]), zeros, zeros, np.int8([1, 1, -1, -1]))
+    history.append(events, 0, invert=False)
+    frame = Frame(np.zeros(size, np.uint8), 0, 1000)
+    gains = deblur.integrate(frame, history, now, np.log(2), np.log(2))
+    assert np.ravel(gains) == pytest.approx([gain, 2, 0.25 * 1 + 0.5 * 4 + 0.25 * 2])
+
+
+def test_edges_are_trusted_and_noise_is_not(rng):
+    net = rng.integers(-1, 2, (64, 128)).astype(np.int8)
+    net[:, 20:24], net[:, 28:32], net[30, 100] = 6, -6, 31
+    activity = measure_activity(Tally(net, np.abs(net).view(np.uint8)), np.zeros((8, 16), "f4"))
+    assert activity.trust[:, 2:4].min() > 0.9
+    assert activity.trust[:, 8:].max() < 0.15
+    assert activity.span[4, 3] == pytest.approx(6, rel=0.15)
+
+
+def test_illumination_follows_a_slope_and_not_a_step():
+    slope = np.tile(0.05 * np.arange(40, dtype=np.float32), (30, 1))
+    scene, plain = slope.copy(), np.ones_like(slope)
+    scene[10:20, 10:20] -= 2
+    plain[9:21, 9:21] = 0
+    error = illumination(scene, plain) - slope
+    assert np.ptp(error) < 0.25
+
+
+@pytest.mark.parametrize("blur", [0.3, 1.5])
+def test_the_cut_is_half_way_in_linear_light(blur):
+    board = (np.indices((96, 96)) // 12).sum(axis=0) % 2
+    image = cv2.GaussianBlur(np.uint8(40 + 120 * board), (0, 0), blur)
+    none, ones = np.zeros((12, 12), np.float32), np.ones(image.shape, np.float32)
+    sharp = deblur.sharpen(image, ones, ones, none)
+    found = find_thresholds(sharp, grade(image, None, 0 * image), none, none, True)
+    assert np.exp(found.cut[3:-3, 3:-3]) - deblur.BLACK_OFFSET == pytest.approx(100, abs=12)
+
+
+@pytest.mark.parametrize(
+    ("setup", "least"),
+    [
+        ({}, 0.96),
+        ({"light": "low"}, 0.94),
+        ({"light": "glare"}, 0.94),
+        ({"light": "glare", "scene": "text", "reverse": True}, 0.92),
+        ({"light": "uneven"}, 0.94),
+        ({"motion": "still"}, 0.95),
+        ({"motion": "stop", "light": "glare"}, 0.9),
+        ({"motion": "violent", "duration": 0.2}, 0.9),
+        ({"sensor": "harsh"}, 0.88),
+    ],
+)
+def test_quality(play, scene, setup, least):
+    clip = scene(**setup)
+    outcome = play(clip)
+    assert outcome.score(clip, 1_100_000) > least
+    assert not outcome.notices
+
+
+def test_events_alone(play, clip):
+    outcome = play(replace(clip, frames=[]))
+    assert outcome.times[0] == 1_005_000
+    assert outcome.score(clip, 1_400_000) > 0.93
+    assert outcome.stream.status()["mode"] == "events only"
+
+
+def test_the_contrast_is_learnt(play, clip):
+    """Squaring the frames doubles their log contrast, and so what an event is worth."""
+    squared = [replace(each, image=np.uint8(each.image**2.0 / 255)) for each in clip.frames]
+    plain, doubled = (
+        play(each).stream.status()["c"] for each in (clip, replace(clip, frames=squared))
+    )
+    assert 0.22 < plain < 0.4
+    assert 1.4 < doubled / plain < 2.1
+
+
+@pytest.mark.parametrize("light", ["gentle", "low", "uneven"])
+def test_a_blank_wall_is_blank(play, scene, light):
+    images = play(scene(scene="blank", light=light, motion="slow", duration=0.2)).images
+    assert np.mean(np.equal(images, 0)) < 1e-4
+
+
+def test_a_dark_ground_stays_black_when_its_sign_has_gone(play, scene):
+    sign = scene(reverse=True, motion="still")
+    wall = scene(scene="blank", reverse=True, motion="still")
+    later = [
+        replace(each, start=each.start + 280_000, end=each.end + 280_000) for each in wall.frames
+    ]
+    assert not play(sign.frames + later).images[-1].any()
+
+
+def test_nothing_compiles_after_warming_up():
+    """A compile in mid-flight would stall the node for seconds. Needs a fresh process."""
+    program = """
+import gc, numba
+from silhouette_ros.core.stream import Parameters, Stream, warm_up
+from silhouette_ros.evaluation.simulator import Setup, simulate
+
+def versions():
+    kernels = [k for k in gc.get_objects() if isinstance(k, numba.core.dispatcher.Dispatcher)]
+    return {(k.__name__, signature) for k in kernels for signature in k.signatures}
+
+clips = [simulate(Setup(light=light, duration=0.15)).clip for light in ("gentle", "glare")]
+warm_up()
+before = versions()
+paper = Parameters(method="paper", printed_vote=True)
+for parameters in (Parameters(), Parameters(delay=0.03), paper):
+    for items in (*clips, clips[0].frames, [clips[0].events[::2]]):
+        stream = Stream(parameters)
+        for item in items:
+            stream.add(item)
+        stream.finish()
+print(len(before) > 20, versions() - before)
+"""
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert result.stdout.strip() == "True set()", result.stderr
