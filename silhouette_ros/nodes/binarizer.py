@@ -30,10 +30,10 @@ class BinarizerNode(Node):
 
         self._health = Health(self)
         self._stream = Stream(self._settings, self._publish, self._health.notify)
-        self._stream.wants_image = lambda t: self._drawing
         self._camera = Camera(self, self._settings.event_type, self._process, self._health.notify)
         self._output = Output(self, self._camera, self._health.notify)
-        self._drawing: bool = False
+        self._can_publish = self._worth_drawing = False
+        self._stream.wants_image = lambda t: self._can_publish and self._worth_drawing
         self._shed_events = 0
         self._worst_lag = 0.0
 
@@ -52,9 +52,9 @@ class BinarizerNode(Node):
         if not packets and not frames:
             return
         backlog = Backlog(packets, frames, self._settings.max_lag)
-        watched, failures = self._output.subscribers() > 0, self._output.failures
-        for item, draw in backlog:
-            self._drawing = draw and watched and self._output.failures == failures
+        self._can_publish = self._output.subscribers() > 0
+        for item, worth_drawing in backlog:
+            self._worth_drawing = worth_drawing
             self._stream.add(item)
         self._worst_lag = max(self._worst_lag, backlog.seconds + time.monotonic() - began)
         self._shed_events += backlog.dropped_events
@@ -63,7 +63,7 @@ class BinarizerNode(Node):
 
     def _publish(self, t: int, image: Image) -> None:
         # A failing publish blocks first, so the rest of this input's images are not tried.
-        self._drawing = self._output.publish(t, image, self._settings.rectify)
+        self._can_publish = self._output.publish(t, image, self._settings.rectify)
 
     def _report(self) -> None:
         self._camera.check()

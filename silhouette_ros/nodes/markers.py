@@ -25,6 +25,7 @@ class MarkerNode(Node):
         self._settings = declare(self, MarkerSettings, self._retune)
         self._detector = TagDetector(self._settings.tag_family)
         self._info: bytes | None = None
+        self._failures = 0
         self._publisher = self.create_publisher(
             MarkerArray, "markers", 10, qos_overriding_options=QOS_OVERRIDES
         )
@@ -45,7 +46,9 @@ class MarkerNode(Node):
         try:
             self._publisher.publish(self._find(data, self._info))
         except (RuntimeError, SilhouetteError) as error:  # RCLError is a RuntimeError.
-            self.get_logger().warning(f"no markers: {error}", throttle_duration_sec=10)
+            self._failures += 1
+            message = f"{self._failures} image(s) so far gave no markers: {error}"
+            self.get_logger().warning(message, throttle_duration_sec=10)
 
     def _find(self, image_data: bytes, info_data: bytes) -> MarkerArray:
         stamp, frame_id, image = decode_image(image_data)

@@ -17,6 +17,7 @@ from silhouette_ros.wire.event_array import encode_event_array
 from silhouette_ros.wire.image import encode_image
 
 _LONGEST_PAUSE_US = 2_000_000
+_CALIBRATION_PERIOD_SECONDS = 0.2
 
 
 class Player(Node):
@@ -26,6 +27,7 @@ class Player(Node):
         event_array = message_class(EVENT_ARRAY_TYPE)
         super().__init__(node_name, **kwargs)
         self.calibration: CameraInfo | None = None
+        self._calibration_due = 0.0
         self._infos = self._advertise(msg.CameraInfo, "camera_info")
         self._exposures = self._advertise(Int32, "exposure")
         self._images = self._advertise(msg.Image, "image_raw")
@@ -37,14 +39,23 @@ class Player(Node):
 
     def send(self, item: Events | Frame) -> None:
         """Publish a packet, or a frame stamped at the middle of its exposure."""
-        if isinstance(item, Events):
-            self._events.publish(encode_event_array(item, FRAME_ID))
-            return
-        middle = (item.start + item.end) // 2
-        if self.calibration:
-            self._infos.publish(encode_camera_info(self.calibration, item.size, middle, FRAME_ID))
-        self._exposures.publish(Int32(data=min(max(item.end - item.start, 1), 2**31 - 1)))
-        self._images.publish(encode_image(item.image, middle, FRAME_ID))
+        try:
+            self._send_calibration(item)
+            if isinstance(item, Events):
+                self._events.publish(encode_event_array(item, FRAME_ID))
+            else:
+                self._exposures.publish(Int32(data=min(max(item.end - item.start, 1), 2**31 - 1)))
+                middle = (item.start + item.end) // 2
+                self._images.publish(encode_image(item.image, middle, FRAME_ID))
+        except RuntimeError as error:  # RCLError, when a reliable subscriber stalls.
+            self.get_logger().warning(f"could not publish: {error}", throttle_duration_sec=10)
+
+    def _send_calibration(self, item: Events | Frame) -> None:
+        """On a period of its own, since a recording may have no frames to send it with."""
+        if self.calibration and item.size and time.monotonic() >= self._calibration_due:
+            self._calibration_due = time.monotonic() + _CALIBRATION_PERIOD_SECONDS
+            stamp = arrival_time(item)
+            self._infos.publish(encode_camera_info(self.calibration, item.size, stamp, FRAME_ID))
 
     def _advertise(self, message: Any, topic: str) -> Any:
         return self.create_publisher(message, topic, 100, qos_overriding_options=QOS_OVERRIDES)

@@ -87,7 +87,7 @@ class Rig:
     def settle(self) -> None:
         """Wait until two reports in a row count the same input. Raises RigError."""
         totals = None
-        while totals != (totals := (self.count("events"), self.count("frames"))) or totals[0] < 0:
+        while totals != (totals := (self.count("events"), self.count("frames"))):
             for _ in range(2):  # The first may have been on its way already.
                 self.status = {}
                 self.wait_for(lambda: self.status, "report")

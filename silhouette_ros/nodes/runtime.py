@@ -52,7 +52,10 @@ def run(*node_types: Callable[..., Node]) -> None:
         with ros_context(sys.argv) as context, ExitStack() as cleanup:
             executor = fastest_executor(context)
             for node_type in node_types:
-                node = node_type(context=context)
+                try:
+                    node = node_type(context=context)
+                except RuntimeError as error:  # As rclpy raises for a bad QoS override.
+                    raise ParameterError(str(error)) from error
                 cleanup.callback(node.destroy_node)
                 executor.add_node(node)
             cleanup.callback(executor.shutdown)

@@ -74,6 +74,18 @@ def test_diagnostics_carry_rates_counts_and_estimates(rig, add_node, images, cli
     assert {"lambda", "lag", "dropped_events", "lost_packets"} <= set(rig.status)
 
 
+def test_runs_on_events_alone_and_says_so(rig, add_node, images, clip):
+    infos = collect(rig, msg.CameraInfo, "silhouette/camera_info")
+    add_node()
+    rig.connect()
+    rig.player.calibration = clip.camera_info
+    rig.play(replace(clip, frames=[]))
+    rig.settle()
+    assert rig.status["mode"] == "events only"
+    assert len(images) == len(infos) > 50
+    assert infos[-1].k.any()
+
+
 def test_draws_nothing_until_someone_subscribes_and_keeps_its_state(rig, add_node, clip, offline):
     items = list(clip)
     add_node()

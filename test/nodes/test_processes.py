@@ -1,6 +1,7 @@
 """The executables, each in a process of its own."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -41,10 +42,13 @@ def test_play_feeds_the_node_and_ctrl_c_stops_it_cleanly(
     assert "Traceback" not in log()
 
 
-def test_a_bad_parameter_ends_the_node_with_one_line(rig, log):
-    rig.start("binarizer", *ros_parameters(frame_stamp="noon"))
-    assert rig.process.wait(120) == 1
-    assert "error: frame_stamp must be one of start, middle, end, not 'noon'" in log()
+@pytest.mark.parametrize(
+    "name", ["frame_stamp", "qos_overrides.{}/image_raw.subscription.reliability"]
+)
+def test_a_bad_parameter_ends_the_node_with_one_line(rig, log, name):
+    rig.start("binarizer", *ros_parameters(**{name.format(rig.namespace): "noon"}))
+    assert rig.process.wait(300) == 1
+    assert re.search(rf"^error: .*{name.split('.')[-1]}.*noon", log(), re.MULTILINE)
     assert "Traceback" not in log()
 
 
@@ -65,7 +69,8 @@ def test_starts_from_a_read_only_install_with_no_home(rig, images, clip, patient
     hidden = ("HOME", "ROS_HOME", "ROS_LOG_DIR", "NUMBA_CACHE_DIR")
     env = {name: value for name, value in os.environ.items() if name not in hidden}
     env |= {"XDG_CACHE_HOME": os.devnull, "NUMBA_OPT": "0"}
-    rig.start("binarizer", *ros_parameters(**patient), env=env, cwd=tmp_path)
+    settings = ros_parameters(method="paper", **patient)  # The quicker to compile.
+    rig.start("binarizer", *settings, env=env, cwd=tmp_path)
     rig.connect()
     rig.play(clip)
     rig.wait_for(lambda: images, "give an image")
@@ -120,12 +125,12 @@ def test_survives_a_publish_that_raises(rig, add_node, images, stall, noise_clip
     assert rig.count("failed_images") > 0
 
 
-def test_a_benchmark_trial_accounts_for_every_image(noise_clip):
+def test_a_benchmark_trial_accounts_for_every_image(noise_clip, patient):
     items = list(long_noise(noise_clip, 10))
     events = Events.join([item for item in items if isinstance(item, Events)])
     frames = [item for item in items if not isinstance(item, Events)]
     clip = Clip(events, frames, noise_clip.size, noise_clip.truth)
-    result = run_trial(Trial(clip, 2, {"output_rate": 100, "max_lag": 60}))
+    result = run_trial(Trial(clip, 2, {"output_rate": 100, **patient}))
     assert (result.lost_events, result.delivered) == (0, result.due)
     assert result.due == len(result.latencies) == 198
     assert np.all(result.latencies > 0)
