@@ -1,8 +1,8 @@
 # The defaults. Copy this file, and give it to a launch file as params_file.
 /**:
   ros__parameters:
-    # paper: the method of Zhang et al.
-    method: paper
+    # level is ours, and also runs without frames; paper is that of Zhang et al.
+    method: level
     # Images per second of sensor time.
     output_rate: 200.0
     # Seconds to hold output back, so that a frame can inform the images of its own exposure.
