@@ -89,7 +89,11 @@ def _save(
     for item in clip:
         panels.add(item)
     starts = [frame.start for frame in clip.frames]
-    middle = sorted(images)[len(images) // 2]
+    # The picture shows a typical frame: the median, by the number of tags found in it.
+    typical = clip.frames[
+        np.argsort([len(tags) for tags in in_frames], kind="stable")[len(in_frames) // 2]
+    ]
+    moment = min(images, key=lambda t: abs(2 * t - typical.start - typical.end))
     with open_output(animation) as output:
         for t, image in images.items():
             view = panels.compose(t, image)
@@ -97,7 +101,7 @@ def _save(
             _outline(below_titles, in_frames[bisect_right(starts, t) - 1], 0)
             _outline(below_titles, in_images[t], view.shape[1] - clip.size.width)
             output.write(t, view)
-            if t == middle:
+            if t == moment:
                 picture.write_bytes(cv2.imencode(".png", view)[1].tobytes())
 
 
