@@ -12,7 +12,7 @@ REQUIREMENTS = [
     "numpy>=1.21",
     "opencv-python-headless>=4.7,<5",
     "pillow>=9",
-    "rosbags>=0.11",
+    "rosbags>=0.11.9",
     "tqdm>=4.60",
 ]
 
@@ -30,6 +30,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={f"{NAME}.evaluation.baselines": ["tuned.json"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (SHARE, ["package.xml"]),
