@@ -19,7 +19,12 @@ MAX_PIXELS = 4096 * 2160
 MAX_PACKET_EVENTS = 16_000_000
 MAX_TIME = 2**61  # Leaves room to add and subtract times in int64.
 
-_COLUMNS = {"t": np.dtype("i8"), "x": np.dtype("u2"), "y": np.dtype("u2"), "p": np.dtype("i1")}
+_COLUMNS: dict[str, np.dtype[Any]] = {
+    "t": np.dtype("i8"),
+    "x": np.dtype("u2"),
+    "y": np.dtype("u2"),
+    "p": np.dtype("i1"),
+}
 
 
 class Size(NamedTuple):

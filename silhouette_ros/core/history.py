@@ -39,7 +39,7 @@ class History:
         if self._end > self._first:
             not_before = max(not_before, int(self._t[self._end - 1]))
         t, codes = self._t[self._end :], self._codes[self._end :]
-        columns = (read_only(column) for column in (events.t, events.x, events.y, events.p))
+        columns = read_only(events.t), read_only(events.x), read_only(events.y), read_only(events.p)
         stored = _pack(*columns, *self._size, not_before, invert, t, codes)
         self._end += stored
         return len(events) - stored

@@ -10,7 +10,11 @@ from numpy.typing import NDArray
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Enough freedom to vectorise sums and divisions, while NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp"}}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "arcp"},
+}
 
 
 def kernel(function: F) -> F:

@@ -236,6 +236,7 @@ def warm_up(parameters: Parameters | None = None) -> None:
     everything = [Parameters(), paper, replace(paper, printed_vote=True)]
     for each in [parameters] if parameters else everything:
         stream = Stream(replace(each, output_rate=50.0, delay=0.0))
-        for item in (*frames, events):
-            stream.add(item)
+        for frame in frames:
+            stream.add(frame)
+        stream.add(events)
         stream.finish()

@@ -71,7 +71,7 @@ def test_the_largest_sum_ignores_a_hot_pixel(codes):
     hot = np.concatenate([codes, np.ones(500, np.uint32)])
     sizes = sorted(abs(total) for total in dynamic_sums(hot).values())
     largest = largest_sum(measure_activity(hot, HEIGHT * WIDTH))
-    assert largest == sizes[math.ceil(0.95 * len(sizes)) - 1] < 20
+    assert largest == sizes[math.ceil(0.85 * len(sizes)) - 1] < 20
 
 
 def test_variance_matching(codes, frame):

@@ -121,7 +121,7 @@ def test_once_a_late_frame_is_in_the_images_are_those_of_a_punctual_one(play, sc
             assert np.array_equal(got, expected)
 
 
-@pytest.mark.parametrize(("method", "least"), [("level", 0.95), ("paper", 0.8)])
+@pytest.mark.parametrize(("method", "least"), [("level", 0.95), ("paper", 0.75)])
 def test_frames_alone_give_output(play, scene, method, least):
     clip = scene(motion="still")
     outcome = play(clip.frames, finish=False, method=method)

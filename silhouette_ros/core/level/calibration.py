@@ -83,9 +83,9 @@ def _fit(
                 continue
             ups = (np.int32(total[y, x]) + net[y, x]) / 2
             expected = on * ups - off * (total[y, x] - ups)
-            expected += quick_log(old_tail[row, column] / tail[row, column])
+            expected += float(quick_log(old_tail[row, column] / tail[row, column]))
             if abs(expected) > 0.75 * (on + off) and max(before[y, x], after[y, x]) < clip:
                 seen = quick_log(f32((after[y, x] + BLACK_OFFSET) / (before[y, x] + BLACK_OFFSET)))
-                change += seen if expected > 0 else -seen
+                change += float(seen if expected > 0 else -seen)
                 foretold += abs(expected)
     return change, foretold

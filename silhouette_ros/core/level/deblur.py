@@ -29,13 +29,17 @@ def integrate(frame: Frame, history: History, now: int, off: float, on: float) -
     """`off` and `on` are the log contrast of each polarity's event."""
     factors = np.array([math.exp(-off), math.exp(on)], f32)
     gain, mean = np.ones(frame.size, f32), np.ones(frame.size, f32)
-    exposure = (frame.end, max(frame.end - frame.start, 1), factors)
+
+    def run(after: int, until: int) -> None:
+        t, codes = history.between(after, until)
+        _integrate(t, codes, frame.start, frame.end, factors, gain.ravel(), mean.ravel())
+
     early, late = sorted((now, frame.end))
-    _integrate(*history.between(frame.start, early), *exposure, gain.ravel(), mean.ravel())
+    run(frame.start, early)
     if early == late:
         return Gains(gain, gain, mean)
     first = gain.copy()
-    _integrate(*history.between(early, late), *exposure, gain.ravel(), mean.ravel())
+    run(early, late)
     return Gains(first, gain, mean) if now < frame.end else Gains(gain, first, mean)
 
 
@@ -54,10 +58,10 @@ def sharpen(image: Image, gain: Array, mean: Array, trust: Array) -> Array:
 
 @kernel
 def _integrate(
-    t: Array, codes: Array, end: int, exposure: int, factors: Array, gain: Array, mean: Array
+    t: Array, codes: Array, start: int, end: int, factors: Array, gain: Array, mean: Array
 ) -> None:
     # Each change counts towards the mean for the share of the exposure that is left.
-    share = f32(1 / exposure)
+    share = f32(1 / max(end - start, 1))
     for i in range(len(codes)):
         pixel = codes[i] >> 1
         before = gain[pixel]

@@ -15,6 +15,7 @@ from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
 
 _SPAN_MEMORY = 0.97  # Per update. Slow motion shows only part of an edge, so keep what was seen.
+_PARTIAL_EDGE = 3.5  # Events. Edges this weak suggest that the exposure was longer than stated.
 
 
 class LevelMethod(Method):
@@ -47,7 +48,8 @@ class LevelMethod(Method):
         image = graded.image
         if first and (span := activity.average(self._event_span)):
             calibration.guess(span)
-            image = remove_smear(image, tally.net, activity.trust)
+            if span < _PARTIAL_EDGE:
+                image = remove_smear(image, tally.net, activity.trust)
         gains = deblur.integrate(frame, history, now, calibration.off, calibration.on)
         calibration.compare(graded, gains, tally, activity.trust)
         sharp = deblur.sharpen(image, gains.now, gains.mean, activity.trust)

@@ -9,7 +9,7 @@ f32 = np.float32
 
 
 @kernel
-def clamp(value: f32, low: float, high: float) -> f32:
+def clamp(value: f32, low: float | f32, high: float | f32) -> f32:
     value = value if value > f32(low) else f32(low)
     return value if value < f32(high) else f32(high)
 

@@ -17,8 +17,8 @@ def remove_smear(image: Image, net: Array, trust: Array) -> Image:
     """
     height, width = image.shape
     changed = (net != 0).view(np.uint8)
-    fired = cv2.morphologyEx(changed, cv2.MORPH_OPEN, np.ones((1, 2), np.uint8))
-    fired |= cv2.morphologyEx(changed, cv2.MORPH_OPEN, np.ones((2, 1), np.uint8))
+    pair = np.ones((1, 2), np.uint8)  # Noise fires alone.
+    fired = cv2.max(*(cv2.morphologyEx(changed, cv2.MORPH_OPEN, way) for way in (pair, pair.T)))
     near, around = (cv2.boxFilter(fired, cv2.CV_32F, (side, side)) for side in (5, 25))
     sure = cv2.resize(grow(trust) ** 8, None, fx=TILE, fy=TILE)[:height, :width]
     smear = sure * np.minimum(20 * around, 1) * np.maximum(1 - 2 * near, 0)

@@ -14,7 +14,8 @@ from silhouette_ros.core.paper.threshold import intensity_threshold
 from silhouette_ros.core.paper.vote import majority
 from silhouette_ros.core.parameters import Parameters
 
-SMOOTHING_SIGMA = 0.7
+SMOOTHING_SIGMA = 1.0
+MIN_FLIP_COUNT = 2  # One event alone is as likely to be noise.
 
 
 class PaperMethod(Method):
@@ -35,7 +36,7 @@ class PaperMethod(Method):
         activity = measure_activity(codes, self.state.size)
 
         # Estimate the contrast. A still scene keeps the last estimates.
-        smooth = cv2.GaussianBlur(frame.image, (3, 3), SMOOTHING_SIGMA)
+        smooth: Array = cv2.GaussianBlur(frame.image, (3, 3), SMOOTHING_SIGMA)
         if len(activity.sums):
             self._largest = largest_sum(activity)
             if estimate := contrast.match_variance(smooth, activity, self._largest):
@@ -49,7 +50,8 @@ class PaperMethod(Method):
 
         # Find both thresholds. In a count of events, c cancels out of theta_E.
         theta_i = intensity_threshold(fused, self.parameters.gradient_prior)
-        flip_count = min(math.ceil(theta_i * self._largest), propagation.MAX_FLIP_COUNT)
+        wanted = math.ceil(theta_i * self._largest)
+        flip_count = min(max(wanted, MIN_FLIP_COUNT), propagation.MAX_FLIP_COUNT)
         self._table = propagation.transitions(flip_count)
         theta_e = theta_i * c * self._largest
         self._estimates = {"c": c, "lambda": weight, "theta_i": theta_i, "theta_e": theta_e}
