@@ -9,7 +9,7 @@ from typing import Any
 
 from silhouette_ros.core.data import Size, sensor_size
 from silhouette_ros.core.errors import InputError
-from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.core.parameters import Parameters, ParameterSet
 from silhouette_ros.recordings import ReadOptions, Recording, open_recording
 from silhouette_ros.recordings.options import MICROSECONDS_PER
 
@@ -20,14 +20,17 @@ _SHORT_FLAGS = {"output_rate": ["--fps"]}
 
 
 def add_parameter_flags(
-    parser: argparse.ArgumentParser, only: Collection[str] | None = None, **defaults: str
+    parser: argparse.ArgumentParser,
+    only: Collection[str] | None = None,
+    of: type[ParameterSet] = Parameters,
+    **defaults: str,
 ) -> None:
     """A flag for each parameter, or for those in `only`. One that is not given parses as None.
 
     `defaults` describes, for the help, any default that the command works out for itself.
     """
     group = parser.add_argument_group("parameters")
-    for name, spec in Parameters.specs().items():
+    for name, spec in of.specs().items():
         if only is not None and name not in only:
             continue
         settings: dict[str, Any]
@@ -44,7 +47,7 @@ def add_parameter_flags(
 
 def parameters_from(args: argparse.Namespace) -> Parameters:
     """The parameters that were given, over the defaults. Raises ParameterError."""
-    return Parameters(**_given(args, Parameters.specs()))
+    return Parameters(**given(args, Parameters.specs()))
 
 
 def add_reading_flags(parser: argparse.ArgumentParser, optional: bool = False) -> None:
@@ -67,11 +70,12 @@ def add_reading_flags(parser: argparse.ArgumentParser, optional: bool = False) -
 
 def open_from(args: argparse.Namespace) -> Recording:
     """Open the recording that the flags describe. Raises RecordingError."""
-    options = ReadOptions(**_given(args, [field.name for field in fields(ReadOptions)]))
+    options = ReadOptions(**given(args, [field.name for field in fields(ReadOptions)]))
     return open_recording(args.recording, options, parameters_from(args))
 
 
-def _given(args: argparse.Namespace, names: Collection[str]) -> dict[str, Any]:
+def given(args: argparse.Namespace, names: Collection[str]) -> dict[str, Any]:
+    """The flags among `names` that the user gave."""
     return {
         name: value for name, value in vars(args).items() if name in names and value is not None
     }

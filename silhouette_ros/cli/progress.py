@@ -1,7 +1,8 @@
-"""A progress bar for reading a recording."""
+"""Progress bars, which show only on a terminal."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import TypeVar
 
@@ -10,15 +11,33 @@ from silhouette_ros.recordings import Recording
 T = TypeVar("T")
 
 
-def with_progress(items: Iterable[T], recording: Recording) -> Iterator[T]:
-    """Pass `items` on, showing on a terminal how much of the recording has been read."""
+@contextmanager
+def progress_bar(name: str, total: float) -> Iterator[Callable[[float], object]]:
+    """Yield a function that moves the bar on by an amount."""
     if not sys.stderr.isatty() or not find_spec("tqdm"):
-        yield from items
+        yield lambda amount: None
         return
     from tqdm import tqdm
 
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(total=1000, desc=recording.path.name, bar_format=layout, leave=False) as bar:
+    with tqdm(total=total, desc=name, bar_format=layout, leave=False) as bar:
+        yield lambda amount: bar.update(min(amount, total - bar.n))
+
+
+def counted(items: Sequence[T], name: str) -> Iterator[T]:
+    """Pass `items` on, showing how many are done."""
+    with progress_bar(name, len(items)) as advance:
         for item in items:
-            bar.update(max(int(1000 * min(recording.progress, 1)) - bar.n, 0))
+            yield item
+            advance(1)
+
+
+def with_progress(items: Iterable[T], recording: Recording) -> Iterator[T]:
+    """Pass `items` on, showing how much of the recording has been read."""
+    shown = 0.0
+    with progress_bar(recording.path.name, 1) as advance:
+        for item in items:
+            if recording.progress > shown:
+                advance(recording.progress - shown)
+                shown = recording.progress
             yield item

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from silhouette_ros.core.data import Size
 from silhouette_ros.evaluation.simulator import Setup, simulate
 from silhouette_ros.recordings.memory import Clip
 
@@ -15,12 +16,29 @@ def reference_load(event_rate: float = REFERENCE_RATE, duration: float = 1.0) ->
     setup = Setup(scene="qr", speed=700.0, duration=duration)
     wanted = round(event_rate * duration)
     clip = simulate(setup).clip
-    for _ in range(4):  # The rate is nearly proportional to the speed.
+    for _ in range(3):  # The rate is nearly proportional to the speed.
         if wanted <= len(clip.events) <= 1.05 * wanted:
             break
         setup = replace(setup, speed=setup.speed * 1.025 * wanted / len(clip.events))
         clip = simulate(setup).clip
-    keep = np.ones(len(clip.events), bool)
-    spare = max(len(keep) - wanted, 0)
-    keep[np.random.default_rng(0).choice(len(keep), spare, replace=False)] = False
-    return replace(clip, events=clip.events[keep])
+    return scaled(clip, wanted / len(clip.events))
+
+
+def scaled(clip: Clip, factor: float) -> Clip:
+    """The same scene with `factor` times the events, by skipping or repeating them."""
+    chosen = (np.arange(round(len(clip.events) * factor)) / factor).astype(np.intp)
+    return replace(clip, events=clip.events[chosen])
+
+
+def enlarged(clip: Clip, size: Size) -> Clip:
+    """Four copies of the scene, one to a quarter of a larger sensor: four times the events."""
+    events = scaled(clip, 4).events
+    copy = np.arange(len(events), dtype=np.uint16) % 4
+    left, top = size.width // 2, size.height // 2
+    x, y = events.x + copy % 2 * np.uint16(left), events.y + copy // 2 * np.uint16(top)
+    margins = ((0, top - clip.size.height), (0, left - clip.size.width))
+    frames = [
+        replace(frame, image=np.tile(np.pad(frame.image, margins, "edge"), (2, 2)))
+        for frame in clip.frames
+    ]
+    return Clip(replace(events, x=x, y=y, size=size), frames, size)

@@ -1,0 +1,47 @@
+"""silhouette benchmark: measure speed and memory."""
+
+import argparse
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from silhouette_ros.cli.progress import counted
+from silhouette_ros.core.errors import ParameterError
+from silhouette_ros.evaluation.benchmark import compare, scale
+from silhouette_ros.evaluation.loads import reference_load
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    flag = parser.add_argument
+    flag("--repeats", type=int, default=7, metavar="N", help="keep the best of N. Default: 7.")
+    flag("--duration", type=float, default=2.0, metavar="S", help="of the load. Default: 2.")
+    flag("--json", action="store_true", help="print the tables as JSON")
+
+
+def main(args: argparse.Namespace) -> None:
+    if args.repeats < 1 or not 0.1 <= args.duration <= 5:
+        raise ParameterError("--repeats must be at least 1, and --duration from 0.1 to 5")
+    clip = reference_load(duration=args.duration)
+    progress = partial(counted, name="timing")
+    with _one_core():
+        tables = [*compare(clip, args.repeats, progress), scale(clip, args.repeats, progress)]
+    if args.json:
+        print(json.dumps([table.as_json() for table in tables], indent=2))
+    else:
+        print("\n".join(table.markdown() for table in tables))
+
+
+@contextmanager
+def _one_core() -> Iterator[None]:
+    """So that no library's threads can help. Only Linux can ask for this."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)

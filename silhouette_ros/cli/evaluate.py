@@ -1,0 +1,124 @@
+"""silhouette evaluate: score the methods and the baselines."""
+
+import argparse
+import json
+from dataclasses import replace
+from pathlib import Path
+
+from silhouette_ros.cli.options import (
+    STAMP_PARAMETERS,
+    add_parameter_flags,
+    add_reading_flags,
+    open_from,
+    parameters_from,
+)
+from silhouette_ros.cli.progress import counted
+from silhouette_ros.core.errors import ParameterError, require
+from silhouette_ros.evaluation import suite
+from silhouette_ros.evaluation.degrade import with_light
+from silhouette_ros.evaluation.figures import Sheet, save_plots
+from silhouette_ros.evaluation.recorded import evaluate_recording, withhold_frames
+from silhouette_ros.evaluation.simulator import Setup
+from silhouette_ros.evaluation.studies import Studies, own_setups
+from silhouette_ros.evaluation.table import Table
+from silhouette_ros.evaluation.tuning import tune_baselines
+from silhouette_ros.recordings import Clip
+from silhouette_ros.recordings.delay import covering_delay
+from silhouette_ros.recordings.staging import staged
+
+_FOR_RECORDINGS = ("sharp_every", "add_light", "text", "delay", "output_rate", "invert_polarity")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_reading_flags(parser, optional=True)
+    flag = parser.add_argument
+    folder = Path("out/evaluation")
+    flag("--out", type=Path, default=folder, metavar="FOLDER", help=f"Default: {folder}.")
+    flag("--json", action="store_true", help="print the tables as JSON")
+    flag("--no-detectors", action="store_true", help="skip the downstream tasks, which are slow")
+    flag = parser.add_argument_group("the simulated suite, used with no RECORDING").add_argument
+    flag("--full", action="store_true", help="more seeds and conditions, and the studies")
+    flag("--duration", type=float, metavar="S", help="of each scene. Default: 0.5; 1 with --full.")
+    flag("--tune", action="store_true", help="only print the baselines' best settings, as JSON")
+    flag = parser.add_argument_group("a recording").add_argument
+    flag("--sharp-every", type=int, metavar="N", help="withhold every Nth frame, as the truth")
+    flag("--add-light", choices=("low", "glare"), help="darken or wash out the frames")
+    flag("--text", help="what the scene says, for an OCR error rate")
+    only = (*STAMP_PARAMETERS, *_FOR_RECORDINGS)
+    add_parameter_flags(parser, only, delay="enough to cover the exposure", output_rate="1000")
+
+
+def main(args: argparse.Namespace) -> None:
+    _check(args)
+    if args.tune:
+        lights = counted(Setup.specs()["light"].choices, "tuning")
+        print(json.dumps({light: tune_baselines(light) for light in lights}, indent=2))
+        return
+    tables, sheet, inputs = _on_recording(args) if args.recording else _on_suite(args)
+    markdown = "\n".join(table.markdown() for table in tables)
+    as_json = json.dumps([table.as_json() for table in tables], indent=2)
+    print(as_json if args.json else f"{markdown}\nTables, plots and images are in {args.out}")
+    with staged(args.out / "tables.md", inputs) as path:
+        path.write_text(markdown)
+    with staged(args.out / "tables.json", inputs) as path:
+        path.write_text(as_json)
+    with staged(args.out / "sheet.png", inputs) as path:
+        sheet.save(path)
+    if plotted := [table for table in tables if table.columns and table.title != suite.LOSSES]:
+        with staged(args.out / "plots.png", inputs) as path:
+            save_plots(plotted, path)
+
+
+def _check(args: argparse.Namespace) -> None:
+    """Fail now, and not after minutes of work."""
+    if args.recording and (args.full or args.tune or args.duration is not None):
+        raise ParameterError("--full, --tune and --duration are for the suite, not a RECORDING")
+    for name in _FOR_RECORDINGS:
+        if not args.recording and getattr(args, name) is not None:
+            raise ParameterError(f"--{name.replace('_', '-')} needs a RECORDING")
+    if args.sharp_every is not None and args.sharp_every < 2:
+        raise ParameterError(f"--sharp-every must be at least 2, not {args.sharp_every}")
+    if args.duration is not None and not 0.1 <= args.duration <= 10:
+        raise ParameterError(f"--duration must be from 0.1 to 10, not {args.duration:g}")
+    if args.out.exists() and not args.out.is_dir():
+        raise ParameterError(f"--out must be a folder, and {args.out} is not")
+    for module in ("doxapy", "matplotlib"):
+        require(module, "evaluate")
+
+
+def _on_suite(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Path]]:
+    conditions = suite.MAIN_CONDITIONS + (suite.MORE_CONDITIONS if args.full else ())
+    duration = args.duration or (1.0 if args.full else 0.5)
+    setups: list[Setup] = []
+    for condition in conditions:
+        seeds = 2 if args.full and condition in suite.MAIN_CONDITIONS else 1
+        setups += condition.setups([suite.FIRST_REPORTED_SEED + n for n in range(seeds)], duration)
+    scores, studies = suite.Suite(not args.no_detectors), Studies()
+    for setup in counted(setups, "suite"):
+        simulation = scores.add(setup)
+        if args.full:
+            studies.add(simulation)
+    for setup in counted(list(own_setups()) if args.full else [], "studies"):
+        studies.add_own(setup)
+    return scores.tables() + studies.tables(), scores.sheet, []
+
+
+def _on_recording(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Path]]:
+    parameters = replace(parameters_from(args), output_rate=args.output_rate or 1000.0)
+    with open_from(args) as recording:
+        if args.delay is None:
+            parameters = replace(parameters, delay=min(covering_delay(recording) / 1e6, 2.0))
+        clip, inputs = Clip.load(recording), list(recording.inputs)
+    if args.sharp_every:
+        clip = withhold_frames(clip, args.sharp_every)
+    if args.add_light:
+        clip = with_light(clip, args.add_light)
+    table, sheet = evaluate_recording(
+        clip,
+        parameters,
+        args.add_light or "gentle",
+        args.text,
+        not args.no_detectors,
+        lambda names: counted(names, "methods"),
+    )
+    return [table], sheet, inputs

@@ -1,0 +1,154 @@
+"""Speed and memory on one core, beside the event baselines and the least that anyone could do."""
+
+import math
+import tracemalloc
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from silhouette_ros.core.data import Array, Events, Frame, Size
+from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.method import Method
+from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.core.stream import Stream
+from silhouette_ros.evaluation.baselines.catalogue import configure, tuned_settings
+from silhouette_ros.evaluation.contenders import DEFAULT, OURS, Contender, contender
+from silhouette_ros.evaluation.loads import enlarged, scaled
+from silhouette_ros.evaluation.table import Table
+from silhouette_ros.recordings import Clip
+
+FLOOR = "scatter-add (floor)"
+REFERENCE = Parameters(output_rate=1000.0)
+
+_STAGES = {"adapt": "per frame", "propagate": "per event", "render": "per image"}
+
+Progress = Callable[[Sequence[int]], Iterable[int]]
+
+
+def compare(clip: Clip, repeats: int, progress: Progress = iter) -> list[Table]:
+    """Every method on one load."""
+    who = {name: contender(name, base=REFERENCE) for name in OURS}
+    for name in ("edi", "cf", "lin"):
+        settings = tuned_settings(name, "gentle")
+        if "algorithm" in settings:  # Their quickest form, even if another looks better.
+            settings |= {"algorithm": "otsu", "median": False}
+        who[name] = Contender(REFERENCE, configure(name, settings))
+    items = list(clip)
+    jobs = {name: partial(_feed, each, items) for name, each in who.items()}
+    seconds = _best_times({FLOOR: partial(_floor, clip), **jobs}, repeats, progress)
+
+    speed = Table("Speed", _describe(clip, repeats), corner="method")
+    stages = Table("Time per stage", "Milliseconds per second of input.", corner="method")
+    for name, taken in seconds.items():
+        speed.rows[name] = {**_rates(clip, taken), "x floor": taken / seconds[FLOOR]}
+        if name in who:
+            speed.put(name, "peak MB", _peak_megabytes(jobs[name]))
+            runs = (_stage_seconds(who[name], items) for _ in range(repeats))
+            best = min(runs, key=lambda each: sum(each.values()))
+            stages.rows[name] = {stage: 1e3 * s / _duration(clip) for stage, s in best.items()}
+    return [speed, stages]
+
+
+def scale(clip: Clip, repeats: int, progress: Progress = iter) -> Table:
+    """The default method, as one thing at a time changes from the reference load."""
+    table = Table("Scaling", f"`{DEFAULT}`, with one change from the load above.", corner="load")
+    large = Size(720, 1280)
+    cases: dict[str, tuple[Callable[[], Clip], float]] = {
+        "100 images a second": (lambda: clip, 100),
+        "2,000 images a second": (lambda: clip, 2000),
+        "a tenth of the events": (lambda: scaled(clip, 0.1), 1000),
+        "10 times the events": (lambda: scaled(clip, 10), 1000),
+        f"{large}, 4 times the events": (lambda: enlarged(clip, large), 1000),
+    }
+    for name, (make, rate) in cases.items():
+        load = make()
+        job = partial(_feed, contender(DEFAULT).changed(output_rate=float(rate)), list(load))
+        taken = _best_times({name: job}, repeats, progress)[name]
+        table.rows[name] = {**_rates(load, taken), "peak MB": _peak_megabytes(job)}
+    return table
+
+
+def _feed(who: Contender, items: Sequence[Events | Frame]) -> None:
+    stream = Stream(who.parameters, method=who.method)
+    for item in items:
+        stream.add(item)
+    stream.finish()
+
+
+def _floor(clip: Clip) -> None:
+    _scatter_add(clip.events.x, clip.events.y, clip.events.p, np.zeros(clip.size, np.int16))
+
+
+@kernel
+def _scatter_add(x: Array, y: Array, p: Array, image: Array) -> None:
+    for i in range(len(x)):
+        image[y[i], x[i]] += p[i]
+
+
+def _best_times(
+    jobs: dict[str, Callable[[], None]], repeats: int, progress: Progress
+) -> dict[str, float]:
+    """Taking turns spreads the machine's moods evenly. The first round compiles."""
+    best = dict.fromkeys(jobs, math.inf)
+    for _ in progress(range(repeats + 1)):
+        for name, job in jobs.items():
+            began = perf_counter()
+            job()
+            best[name] = min(best[name], perf_counter() - began)
+    return best
+
+
+def _peak_megabytes(job: Callable[[], None]) -> float:
+    tracemalloc.start()
+    try:
+        job()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def _stage_seconds(who: Contender, items: Sequence[Events | Frame]) -> dict[str, float]:
+    """Replays within the adaptive stage count towards that stage."""
+    seconds: dict[str, float] = defaultdict(float)
+
+    def timed(stage: str, call: Callable[..., None], *args: Any) -> None:
+        before, began = dict(seconds), perf_counter()
+        call(*args)
+        taken = perf_counter() - began
+        seconds.update(dict.fromkeys(seconds, 0.0) | before)
+        seconds[stage] += taken
+
+    def make(size: Size, parameters: Parameters) -> Method:
+        method = who.method(size, parameters)
+        for call, stage in _STAGES.items():
+            setattr(method, call, partial(timed, stage, getattr(method, call)))
+        return method
+
+    began = perf_counter()
+    _feed(who._replace(method=make), items)
+    rest = perf_counter() - began - sum(seconds.values())
+    return {**{stage: seconds[stage] for stage in _STAGES.values()}, "checks and pacing": rest}
+
+
+def _duration(clip: Clip) -> float:
+    return float(clip.events.t[-1] - clip.events.t[0]) / 1e6
+
+
+def _rates(clip: Clip, seconds: float) -> dict[str, float]:
+    return {
+        "ms": 1e3 * seconds,
+        "Mev/s": len(clip.events) / seconds / 1e6,
+        "x real time": _duration(clip) / seconds,
+    }
+
+
+def _describe(clip: Clip, repeats: int) -> str:
+    return (
+        f"{clip.size}, {_duration(clip):.1f} s, {len(clip.events):,} events and {len(clip.frames)} "
+        f"frames in, {REFERENCE.output_rate:,.0f} images a second out. Best of {repeats}. "
+        "Memory is what the stream allocates."
+    )

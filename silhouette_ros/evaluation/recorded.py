@@ -1,0 +1,98 @@
+"""Evaluation on a user's own recording."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from silhouette_ros.core.data import Array
+from silhouette_ros.core.errors import InputError
+from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.evaluation import detectors
+from silhouette_ros.evaluation.contenders import DEFAULT, GREY_FRAME, NAMES, Images, contender
+from silhouette_ros.evaluation.figures import Sheet
+from silhouette_ros.evaluation.table import Table, mean
+from silhouette_ros.evaluation.tasks import Samples, score_pixels
+from silhouette_ros.recordings import Clip
+
+_MOMENTS = 14  # Images of each contender that the detectors get.
+_MOST_TRUTH = 1000
+
+
+def withhold_frames(clip: Clip, every: int) -> Clip:
+    """Make every so many frames the truth at their middle, and take them from the methods."""
+    sharp = clip.frames[every - 1 :: every]
+    if not sharp:
+        raise InputError(f"withholding one frame in {every} needs more than {len(clip.frames)}")
+    kept = [frame for index, frame in enumerate(clip.frames, 1) if index % every]
+    truth = [((frame.start + frame.end) // 2, frame.image) for frame in sharp]
+    return replace(clip, frames=kept, truth=truth)
+
+
+def binary_truth(clip: Clip) -> dict[int, Array]:
+    """Sharp grey images are cut at one Otsu threshold for them all, so motion cannot shift it."""
+    truth = dict(clip.truth[:: len(clip.truth) // _MOST_TRUTH + 1])
+    grey = [image for image in truth.values() if image.dtype != bool]
+    if not grey:
+        return truth
+    threshold = cv2.threshold(np.vstack(grey), 0, 255, cv2.THRESH_OTSU)[0]
+    return {t: image > threshold for t, image in truth.items()}
+
+
+def evaluate_recording(
+    clip: Clip,
+    parameters: Parameters,
+    light: str,
+    text: str | None,
+    downstream: bool,
+    progress: Callable[[list[str]], Iterable[str]] = iter,
+) -> tuple[Table, Sheet]:
+    """Score every contender that can run. `light` picks the baselines' settings.
+
+    Raises InputError if the recording gives no image.
+    """
+    truth = binary_truth(clip)
+    moments = _moments(clip, parameters)
+    note = f"Means over {len(moments)} moments"
+    note += f", and {len(truth)} truth images." if truth else ". It has no truth, so no MCC."
+    table, sheet = Table("This recording", note, corner="method"), Sheet()
+    for name in progress([*NAMES, GREY_FRAME] if clip.frames else [DEFAULT]):
+        who = contender(name, light, parameters)
+        images = who.images(clip, moments)
+        if not images:
+            raise InputError(f"{name} gave no image; a recording of one frame needs a --delay")
+        samples: Samples = defaultdict(list)
+        if truth and name != GREY_FRAME:
+            # Truth times are arbitrary, so look at a rate that puts an image close to each.
+            close = who.changed(output_rate=max(parameters.output_rate, 5000.0))
+            times = [t for t in truth if t >= moments[0]]
+            score_pixels(close.images(clip, times), truth, samples)
+        if downstream:
+            _detect(images, text, samples)
+        table.rows[name] = {metric: mean(values) for metric, values in samples.items()}
+        for t in moments[:: max((len(moments) - 1) // 2, 1)]:
+            if t in images:
+                sheet.setdefault(f"{(t - moments[0]) / 1000:g} ms", {})[name] = images[t]
+    return table, sheet
+
+
+def _moments(clip: Clip, parameters: Parameters) -> list[int]:
+    """Output times, evenly spread from when the first frame is usable to the end."""
+    ends = [frame.end for frame in clip.frames[-1:]] + clip.events.t[-1:].tolist()
+    if not ends:
+        raise InputError("the recording holds no events and no frames")
+    first = clip.frames[0] if clip.frames else None
+    begin = max(first.start, first.end - parameters.delay_us) if first else int(clip.events.t[0])
+    period = parameters.period_us
+    times = range(-(-begin // period) * period, max(ends) + 1, period)
+    return list(times[:: max(-(-len(times) // _MOMENTS), 1)])
+
+
+def _detect(images: Images, text: str | None, into: Samples) -> None:
+    for image in images.values():
+        into["tags"].append(len(detectors.find_tags(image)))
+        into["qr"].append(len(detectors.read_qr_codes(image)))
+        if text:
+            into["cer"].append(detectors.character_error_rate(detectors.read_text(image), text))

@@ -1,0 +1,84 @@
+import json
+
+import cv2
+import numpy as np
+import pytest
+
+from silhouette_ros.cli.main import main
+
+
+@pytest.fixture
+def silhouette(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*args):
+        status = main([str(arg) for arg in args])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def tables(silhouette):
+    """Run a command with --json, and return each table's rows by its title."""
+    for module in ("doxapy", "matplotlib", "pupil_apriltags", "zxingcpp", "rapidocr_onnxruntime"):
+        pytest.importorskip(module)
+
+    def run(*args):
+        status, out, err = silhouette(*args, "--json")
+        assert status == 0, err
+        return {table["title"]: table["rows"] for table in json.loads(out)}
+
+    return run
+
+
+def test_a_simulated_file_is_scored_against_its_truth(silhouette, tables, tmp_path):
+    assert silhouette("simulate", "s.npz", "--scene", "qr", "--duration", 0.15)[0] == 0
+    assert np.load("s.npz")["truth"].dtype == bool
+    rows = tables("evaluate", "s.npz", "--add-light", "low")["This recording"]
+    assert rows["level"]["mcc"] > 0.95 > rows["otsu"]["mcc"]
+    assert rows["level"]["qr"] > 0.6  # The reader misses some in the truth too.
+    results = tmp_path / "out/evaluation"
+    assert "| level" in (results / "tables.md").read_text()
+    assert all(cv2.imread(str(results / name)).std() > 10 for name in ("sheet.png", "plots.png"))
+
+
+def test_withheld_frames_are_scored(silhouette, tables):
+    silhouette("simulate", "bag", "--motion", "still", "--duration", 0.2)
+    assert "mcc" not in tables("evaluate", "bag")["This recording"]["level"]
+    rows = tables("evaluate", "bag", "--sharp-every", 2, "--no-detectors")["This recording"]
+    assert rows["otsu"]["mcc"] > 0.97
+
+
+def test_the_suite(tables):
+    results = tables("evaluate", "--duration", 0.1)
+    for light in ("gentle", "low", "glare"):
+        assert results["MCC"]["level"][light] > results["MCC"]["otsu"][light]
+        assert results["Tags found"]["truth"][light] == 1
+        assert results["Flow error"]["level"][light] < results["Flow error"]["frame"][light]
+
+
+def test_the_benchmark_reports_every_row(tables):
+    results = tables("benchmark", "--repeats", 1, "--duration", 0.1)
+    assert list(results["Speed"]) == ["scatter-add (floor)", "level", "paper", "edi", "cf", "lin"]
+    assert results["Speed"]["level"].keys() >= {"Mev/s", "x real time", "x floor", "peak MB"}
+    assert len(results["Time per stage"]["paper"]) == 4
+    assert len(results["Scaling"]) == 5
+
+
+@pytest.mark.parametrize(
+    ("args", "cause"),
+    [
+        (["simulate", "s.npz", "--duration", "-1"], "duration"),
+        (["simulate", "s.npz", "--scene", "cats"], "--scene"),
+        (["evaluate", "--text", "STOP"], "needs a RECORDING"),
+        (["evaluate", "x.npz", "--full"], "for the suite"),
+        (["evaluate", "x.npz", "--sharp-every", "1"], "--sharp-every"),
+        (["benchmark", "--repeats", "0"], "--repeats"),
+    ],
+)
+def test_bad_flags(silhouette, args, cause):
+    status, _, err = silhouette(*args)
+    assert status
+    assert cause in err
+    assert len(err.splitlines()) == 1
