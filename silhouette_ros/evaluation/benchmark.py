@@ -2,7 +2,6 @@
 
 import math
 import tracemalloc
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from time import perf_counter
@@ -112,15 +111,18 @@ def _peak_megabytes(job: Callable[[], None]) -> float:
 
 
 def _stage_seconds(who: Contender, items: Sequence[Events | Frame]) -> dict[str, float]:
-    """Replays within the adaptive stage count towards that stage."""
-    seconds: dict[str, float] = defaultdict(float)
+    seconds = dict.fromkeys(_STAGES.values(), 0.0)
+    inside = False
 
     def timed(stage: str, call: Callable[..., None], *args: Any) -> None:
-        before, began = dict(seconds), perf_counter()
+        nonlocal inside
+        if inside:  # A replay belongs to the adaptive stage that asked for it.
+            return call(*args)
+        inside, began = True, perf_counter()
         call(*args)
-        taken = perf_counter() - began
-        seconds.update(dict.fromkeys(seconds, 0.0) | before)
-        seconds[stage] += taken
+        seconds[stage] += perf_counter() - began
+        inside = False
+        return None
 
     def make(size: Size, parameters: Parameters) -> Method:
         method = who.method(size, parameters)
@@ -130,8 +132,7 @@ def _stage_seconds(who: Contender, items: Sequence[Events | Frame]) -> dict[str,
 
     began = perf_counter()
     _feed(who._replace(method=make), items)
-    rest = perf_counter() - began - sum(seconds.values())
-    return {**{stage: seconds[stage] for stage in _STAGES.values()}, "checks and pacing": rest}
+    return {**seconds, "checks and pacing": perf_counter() - began - sum(seconds.values())}
 
 
 def _duration(clip: Clip) -> float:

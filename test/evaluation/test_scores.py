@@ -101,10 +101,9 @@ def test_studies(simulation):
     assert np.ptp(list(rows["Output rate"]["level"].values())) < 0.01
     assert rows["Event dropout"]["level"]["0.9"] < rows["Event dropout"]["level"]["0"]
     assert rows["Blank wall"]["level"]["gentle"] < 0.01 < 10 < rows["Blank wall"]["otsu"]["gentle"]
-    assert (
-        rows["Flicker"]["level"]["still, at a frame"]
-        < rows["Flicker"]["paper"]["still, at a frame"]
-    )
+    flicker = rows["Flicker"]["level"]
+    assert flicker["shaking, at a frame"] < 1.5 * flicker["shaking, between frames"]
+    assert flicker["still, at a frame"] < 0.001 * 346 * 260
 
 
 def test_a_table_shows_gaps_as_dashes():

@@ -2,7 +2,6 @@
 
 from functools import lru_cache
 
-import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Array
@@ -12,16 +11,14 @@ from silhouette_ros.core.level.tiles import blur
 
 _STEEPEST = 0.3  # Log change per tile. Anything steeper is the scene, not its light.
 _REACH = 10  # Passes of blur.
+_COSINES = 16
 
 
 def illumination(log_mean: Array, plain: Array) -> Array:
     """The surface whose slopes best match those between `plain` tiles. Its mean is arbitrary."""
-    rows, columns = plain.shape
-    # OpenCV's cosine transform wants even lengths, and is quickest with small factors.
-    margins = (0, -rows % 12, 0, -columns % 12, cv2.BORDER_REPLICATE)
-    divergence = _divergence(*(cv2.copyMakeBorder(each, *margins) for each in (log_mean, plain)))
-    surface = cv2.idct(cv2.dct(divergence) * _inverse_laplacian(*divergence.shape))
-    return np.ascontiguousarray(surface[:rows, :columns])
+    # In cosines, Poisson's equation is a division. Light is smooth, so the slow ones are enough.
+    down, across, inverse = _cosines(*plain.shape)
+    return np.asarray(down.T @ (down @ _divergence(log_mean, plain) @ across.T * inverse) @ across)
 
 
 @kernel
@@ -50,8 +47,14 @@ def _divergence(log_mean: Array, plain: Array) -> Array:
 
 
 @lru_cache(maxsize=4)
-def _inverse_laplacian(rows: int, columns: int) -> Array:
-    down, across = (2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in (rows, columns))
-    eigenvalues = down[:, None] + across
-    eigenvalues[0, 0] = np.inf
-    return np.asarray(-1 / eigenvalues, f32)
+def _cosines(rows: int, columns: int) -> tuple[Array, Array, Array]:
+    """Orthonormal cosines along each axis, and the inverse of the Laplacian in their terms."""
+    bases, eigenvalues = [], []
+    for length in (rows, columns):
+        frequencies = np.pi * np.arange(min(length, _COSINES)) / length
+        basis = np.cos(np.outer(frequencies, np.arange(length) + 0.5))
+        bases.append((basis / np.linalg.norm(basis, axis=1, keepdims=True)).astype(f32))
+        eigenvalues.append(2 * np.cos(frequencies) - 2)
+    laplacian = np.add.outer(*eigenvalues)
+    laplacian[0, 0] = np.inf
+    return bases[0], bases[1], (1 / laplacian).astype(f32)

@@ -12,6 +12,7 @@ from silhouette_ros.core.level.tiles import TILE
 u8 = np.uint8
 
 _DEEP_BLACK = 38  # When smoothing, blacker than this counts no more, or black would eat white.
+_RUN = 8192
 
 
 @kernel
@@ -40,12 +41,16 @@ def propagate(codes: Array, steps: Array, level: Array) -> None:
 def render(level: Array, cut: int, out: Image) -> None:
     """Write 255 where the level, smoothed by a 3x3 binomial filter, is above the cut."""
     height, width = level.shape
-    # One long loop of byte averages over shifted views, which NEON and SSE both have in hardware.
-    above, inner, limit = level.ravel(), out.ravel()[width + 1 :], u8(cut)
-    middle, below = above[width:], above[2 * width :]
-    for i in range(len(below) - 2):
-        smooth = _average(_average(_across(above, i), _across(below, i)), _across(middle, i))
-        inner[i] = u8(255) if smooth > limit else u8(0)
+    flat, limit, low = level.ravel(), u8(cut), u8(_DEEP_BLACK)
+    # Down, then across, a cache-sized run at a time. Runs ignore row ends, to vectorise well.
+    tall, count = np.empty(_RUN + 2, u8), len(flat) - 2 * width - 2
+    for begin in range(0, count, _RUN):
+        above, middle, below = flat[begin:], flat[begin + width :], flat[begin + 2 * width :]
+        inner, length = out.ravel()[begin + width + 1 :], min(_RUN, count - begin)
+        for i in range(length + 2):
+            tall[i] = _blend(max(above[i], low), max(middle[i], low), max(below[i], low))
+        for i in range(length):
+            inner[i] = u8(255) if _blend(tall[i], tall[i + 1], tall[i + 2]) > limit else u8(0)
     if min(height, width) < 3:
         for y, x in np.ndindex(height, width):
             out[y, x] = 255 if level[y, x] > limit else 0
@@ -57,9 +62,9 @@ def render(level: Array, cut: int, out: Image) -> None:
 
 
 @kernel
-def _across(row: Array, i: int) -> u8:
-    low = u8(_DEEP_BLACK)
-    return _average(_average(max(row[i], low), max(row[i + 2], low)), max(row[i + 1], low))
+def _blend(before: u8, here: u8, after: u8) -> u8:
+    """Weights of 1, 2, 1 from byte averages, which NEON and SSE both have in hardware."""
+    return _average(_average(before, after), here)
 
 
 @kernel
