@@ -188,6 +188,8 @@ def test_output_is_reliable_unless_overridden(rig, add_node):
 
 
 def test_two_cameras_share_a_plain_executor(rig, new_rig, add_node, clip, noise_clip, offline):
+    # Frames that queue up all take the latest exposure, and this clip's exposures differ.
+    noise_clip = replace(noise_clip, frames=noise_clip.frames[:1])
     other = new_rig()
     rig.executor.remove_node(rig.player)
     other.executor.remove_node(other.player)

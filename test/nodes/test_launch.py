@@ -3,12 +3,16 @@
 import signal
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import pytest
 
-pytest.importorskip("launch_ros", reason="launch_ros comes only with a ROS install")
-
 from silhouette_ros.recordings import write_recording
+
+# Not imported here: `launch` would change this process's logging.
+pytestmark = pytest.mark.skipif(
+    not find_spec("launch_ros"), reason="launch_ros comes only with a ROS install"
+)
 
 # What `ros2 launch` does, without needing ros2cli.
 LAUNCH = """
