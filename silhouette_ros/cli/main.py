@@ -23,6 +23,7 @@ _COMMANDS = {
     "simulate": "make a recording with exact truth",
     "evaluate": "score the methods and the baselines",
     "benchmark": "measure speed and memory",
+    "live": "measure the node's latency, throughput and memory over DDS",
     "demo": "play a simulated scene into the node, and save the result",
 }
 

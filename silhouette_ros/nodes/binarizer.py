@@ -25,7 +25,7 @@ class BinarizerNode(Node):
     def __init__(self, node_name: str = "silhouette", **kwargs: Any) -> None:
         super().__init__(node_name, **kwargs)
         self._settings = declare(self, BinarizerSettings, self._retune)
-        warm_up(self._settings)
+        warm_up()  # Every method, since `method` may change while running.
         warm_up_decoders()
 
         self._health = Health(self)

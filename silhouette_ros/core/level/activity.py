@@ -47,7 +47,17 @@ def count_events(codes: Array, size: Size) -> Tally:
 
 def measure_activity(tally: Tally, flickering: Array) -> Activity:
     """`flickering` marks tiles whose events are known not to be motion."""
-    return Activity(*_summarise(_moments(*tally), flickering))
+    net, power, along_x, along_y, squares, cubes, total = _moments(*tally)
+    mean = blur(net, 1)  # Taken out, so that a change of light does not pass for edges.
+    shared = np.maximum(blur(along_x, 1), blur(along_y, 1)) - mean * mean
+    agreement = shared / (blur(power, 1) + 0.02)
+    trust = (agreement - _NOISE_AGREEMENT) / (_EDGE_AGREEMENT - _NOISE_AGREEMENT)
+    trust = np.minimum(np.maximum(trust, 0), 1) * (1 - flickering)
+    # Cubes over squares is a mean that leans towards the largest sums: the whole edges.
+    weight = trust * trust
+    span = 1.1 * blur(weight * cubes, 3) / (blur(weight * squares, 3) + 0.3)
+    on_share = 0.5 + 0.5 * (trust * net).sum() / ((trust * total).sum() + 10)
+    return Activity(trust, trust * np.sqrt(squares), span, float(on_share))
 
 
 @kernel
@@ -64,7 +74,7 @@ def _count(codes: Array, net: Array, total: Array) -> None:
 @kernel
 def _moments(net: Array, total: Array) -> Array:
     height, width = net.shape
-    strips = new_strips(7, net)
+    strips = new_strips(7, net.shape)
     for y in range(0, height, 2):
         row, below, counts = net[y], net[min(y + 1, height - 1)], total[y]
         sums = strips[:, y // TILE]
@@ -80,19 +90,4 @@ def _moments(net: Array, total: Array) -> Array:
             sums[4, x] += shared * shared
             sums[5, x] += shared * shared * shared
             sums[6, x] += clamp(f32(counts[x]), 0, _MAX_SUM)
-    return fold(strips, net)
-
-
-@kernel
-def _summarise(moments: Array, flickering: Array) -> tuple[Array, Array, Array, float]:
-    net, power, along_x, along_y, squares, cubes, total = moments
-    mean = blur(net, 1)  # Taken out, so that a change of light does not pass for edges.
-    shared = np.maximum(blur(along_x, 1), blur(along_y, 1)) - mean * mean
-    agreement = shared / (blur(power, 1) + f32(0.02))
-    trust = (agreement - f32(_NOISE_AGREEMENT)) / f32(_EDGE_AGREEMENT - _NOISE_AGREEMENT)
-    trust = np.minimum(np.maximum(trust, f32(0)), f32(1)) * (f32(1) - flickering)
-    # Cubes over squares is a mean that leans towards the largest sums: the whole edges.
-    weight = trust * trust
-    span = f32(1.1) * blur(weight * cubes, 3) / (blur(weight * squares, 3) + f32(0.3))
-    on_share = 0.5 + 0.5 * (trust * net).sum() / ((trust * total).sum() + 10)
-    return trust, trust * np.sqrt(squares), span, on_share
+    return fold(strips, net.shape)

@@ -28,8 +28,8 @@ from silhouette_ros.core.level.tiles import (
 
 _QUIET = 0.18  # A pixel is quiet if its trusted events add up to less than this share of an edge.
 _PER_EDGE, _SETTLED, _UNTOUCHED = 50, 25, 10  # Evidence.
-_VOTE = f32(0.04)  # So small that the ground is decided over many tiles.
-_MEMORY = f32(0.7)  # Of the votes, per update.
+_VOTE = 0.04  # So small that the ground is decided over many tiles.
+_MEMORY = 0.7  # Of the votes, per update.
 
 
 class Hints(NamedTuple):
@@ -43,9 +43,9 @@ class Hints(NamedTuple):
 
 def hints_from(frame: Graded, thresholds: Thresholds) -> Hints:
     """Clipping beside ink is paper. Where a plain area fades into it, it is that area."""
-    paper = f32(0.5) * (frame.clipped > 0.9) * grow(frame.dark) * thresholds.plain
+    paper = 0.5 * grow(frame.dark) * (frame.clipped > 0.9) * thresholds.plain
     rim = np.square(thresholds.plain * np.square(1 - frame.clipped)) * (frame.mean > 170)
-    colour = np.sign(np.log(frame.mean + f32(BLACK_OFFSET)) - thresholds.cut)
+    colour = np.sign(np.log(frame.mean + BLACK_OFFSET) - thresholds.cut)
     blind = (frame.image >= frame.clip).view(np.uint8)
     return Hints(blind, thresholds.plain, paper + rim * colour, paper + rim)
 
@@ -74,17 +74,17 @@ class BlindPixels:
         self._turnout = hints.turnout + hints.plain * turnout + _MEMORY * self._turnout
         ground = fill(_VOTE * self._lead, _VOTE * self._turnout, 1.0)
         # An edge that stays silent while the scene around it moves is no longer there.
-        moving = np.minimum(f32(5) * blur(motion, 40), 1)
-        fade = f32(0.6) * moving * np.exp(f32(-12) * blur(grow(motion), 2))
+        moving = np.minimum(5 * blur(motion, 40), 1)
+        fade = 0.6 * moving * np.exp(-12 * blur(grow(motion), 2))
         # Where nothing moves, what is shown is better than what noise makes of it.
-        snap = f32(0.2) * np.exp(f32(-10) * blur(motion, 2))
+        snap = 0.2 * np.exp(-10 * blur(motion, 2))
         _pull(level, shown, hints.blind, self._evidence, total, step, ground, fade, snap)
 
 
 @kernel
 def _poll(shown: Image, blind: Image, evidence: Array, total: Array, step: Array) -> Array:
     """Add up the evidence. Return the lead and the turnout among quiet blind pixels, per tile."""
-    strips, step = new_strips(2, shown), widen(step)
+    strips, step = new_strips(2, shown.shape), widen(step)
     for y in range(shown.shape[0]):
         row = y // TILE
         for x in range(shown.shape[1]):
@@ -95,7 +95,7 @@ def _poll(shown: Image, blind: Image, evidence: Array, total: Array, step: Array
             votes *= f32((blind[y, x] != 0) & (f32(total[y, x]) * step[row, x] < f32(_QUIET)))
             strips[0, row, x] += votes * (f32(shown[y, x]) / f32(127.5) - f32(1))
             strips[1, row, x] += votes
-    return fold(strips, shown)
+    return fold(strips, shown.shape)
 
 
 @kernel

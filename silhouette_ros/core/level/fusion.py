@@ -29,7 +29,7 @@ def correct(
 
     Errors in deblurring add up from event to event, where the clamped level's do not.
     """
-    doubt, hold = f32(0.6) * step, f32(HOLD) * np.exp(f32(-3) * motion)
+    doubt, hold = 0.6 * step, HOLD * np.exp(-3 * motion)
     maps = (thresholds.cut, thresholds.span, _clipped_is_white(frame, thresholds), doubt, hold)
     _fuse(level, cut, sharp, frame.image, frame.clip, total, QUIET_WEIGHT, *maps)
 

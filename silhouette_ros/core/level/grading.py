@@ -37,27 +37,31 @@ def grade(image: Image, previous: Graded | None, total: Array) -> Graded:
     return Graded(image, soft, noise, clip, mean, clipped, dark, flickering.astype(f32))
 
 
-@kernel
 def _noise_and_clip(image: Image, soft: Image) -> tuple[float, int]:
-    values, residues = np.zeros(256, np.int32), np.zeros(256, np.int32)
+    values, residues = _histograms(image, soft).cumsum(axis=1)
+    top = int(values.searchsorted(0.995 * values[-1]))
+    # The median residue, interpolated because it is only a grey level or two.
+    median = float(np.interp(residues[-1] / 2, residues, np.arange(256) + 0.5))
+    return 1.8 * median if residues[-1] else 1.0, max(top - 6, _LOWEST_CLIP)
+
+
+@kernel
+def _histograms(image: Image, soft: Image) -> Array:
+    """Of a sample of the grey levels, and of how far the unclipped ones are from their blur."""
+    counts = np.zeros((2, 256), np.int64)
     for y in range(1, image.shape[0], 5):
         for x in range(1, image.shape[1], 5):
             value = np.int32(image[y, x])
-            values[value] += 1
-            residues[abs(value - np.int32(soft[y, x]))] += value < _LOWEST_CLIP
-    top = np.searchsorted(values.cumsum(), 0.995 * values.sum())
-    # The median residue, interpolated because it is only a grey level or two.
-    half, below = residues.sum() / 2, residues.cumsum()
-    bin_ = np.searchsorted(below, half)
-    median = bin_ + 0.5 - (below[bin_] - half) / max(residues[bin_], 1)
-    return max(1.8 * median, 0.5), max(int(top) - 6, _LOWEST_CLIP)
+            counts[0, value] += 1
+            counts[1, abs(value - np.int32(soft[y, x]))] += value < _LOWEST_CLIP
+    return counts
 
 
 @kernel
 def _survey(
     image: Image, soft: Image, before: Image, total: Array, noise: float, clip: int
 ) -> Array:
-    strips = new_strips(5, image)
+    strips = new_strips(5, image.shape)
     for y in range(0, image.shape[0], 2):
         row, now, then, counts, sums = image[y], soft[y], before[y], total[y], strips[:, y // TILE]
         for x in range(image.shape[1]):
@@ -69,4 +73,4 @@ def _survey(
             sums[2, x] += f32(smooth < f32(_DARK))
             sums[3, x] += f32(fired)
             sums[4, x] += f32(fired & changed)
-    return fold(strips, image)
+    return fold(strips, image.shape)

@@ -34,18 +34,18 @@ def find_thresholds(
     sharp: Array, frame: Graded, motion: Array, event_span: Array, blank_is_white: bool
 ) -> Thresholds:
     """`motion` and `event_span` are the activity's maps, in log contrast."""
-    mean = frame.mean + f32(BLACK_OFFSET)
-    log_mean, noise = np.log(mean), f32(frame.noise) / mean
-    edges = _edge_moments(soften(sharp), f32(_GENTLEST) + noise)
-    strength = np.maximum(edges[0], f32(0.5) * motion)
-    plain = np.exp(f32(-12) * strength)
+    mean = frame.mean + BLACK_OFFSET
+    log_mean, noise = np.log(mean), frame.noise / mean
+    edges = _edge_moments(soften(sharp), _GENTLEST + noise)
+    strength = np.maximum(edges[0], 0.5 * motion)
+    plain = np.exp(-12 * strength)
     light = illumination(log_mean, plain * np.square(1 - frame.clipped))
 
     blank = float((log_mean - light).mean()) + (-1.5 if blank_is_white else 1.5)
     cut, span = _pool(*_read_edges(edges, light), _weigh(edges[0], mean, noise), blank)
     cut += light
     if frame.clipped.any():  # That hides the top of an edge from the frame, but not from events.
-        cut += f32(0.7) * np.minimum(5 * grow(frame.clipped), 1) * np.maximum(event_span - span, 0)
+        cut += 0.7 * np.minimum(5 * grow(frame.clipped), 1) * np.maximum(event_span - span, 0)
     return Thresholds(cut, _reconcile(span, event_span, motion, strength), plain)
 
 
@@ -53,7 +53,7 @@ def find_thresholds(
 def _edge_moments(sharp: Array, floor: Array) -> Array:
     """Per tile: the gradient in excess of `floor`, and that times the value and its square."""
     height, width = sharp.shape
-    strips, floor = new_strips(3, sharp), widen(floor)
+    strips, floor = new_strips(3, sharp.shape), widen(floor)
     for y in range(0, height, 2):
         row, below = sharp[y], sharp[min(y + 2, height - 1)]
         floors, sums = floor[y // TILE], strips[:, y // TILE]
@@ -62,7 +62,7 @@ def _edge_moments(sharp: Array, floor: Array) -> Array:
             down = _step(row[x], below[x], floors[x])
             for k in range(3):
                 sums[k, x] += across[k] + down[k]
-    return fold(strips, sharp)
+    return fold(strips, sharp.shape)
 
 
 @kernel
@@ -72,47 +72,41 @@ def _step(first: int, second: int, floor: f32) -> tuple[f32, f32, f32]:
     return weight, weight * middle, weight * (middle * middle + (a - b) * (a - b) / f32(12))
 
 
-@kernel
 def _weigh(strength: Array, mean: Array, noise: Array) -> Array:
     """Favour edges that are clear of the noise, and not lost in the darkest corners."""
-    lit = f32(3) * mean / (mean + f32(2 * mean.mean()))
-    clear = np.maximum(strength - f32(0.01) - noise, f32(0))
-    return strength * np.sqrt(np.minimum(clear * lit, f32(1)))
+    lit = 3 * mean / (mean + 2 * mean.mean())
+    clear = np.maximum(strength - 0.01 - noise, 0)
+    return strength * np.sqrt(np.minimum(clear * lit, 1))
 
 
-@kernel
 def _read_edges(edges: Array, light: Array) -> tuple[Array, Array]:
     """The cut and the span of each tile's own edges, with the light taken out."""
-    weight = blur(edges[0], 1) + f32(1e-9)
+    weight = blur(edges[0], 1) + 1e-9
     middle = blur(edges[1] - light * edges[0], 1) / weight
-    square = blur(edges[2] - f32(2) * light * edges[1] + light * light * edges[0], 1) / weight
+    square = blur(edges[2] - 2 * light * edges[1] + light * light * edges[0], 1) / weight
     # An even spread's width, squared, is 12 variances.
-    wide = np.minimum(np.maximum(f32(12) * (square - middle * middle), f32(0.1)), f32(9))
-    # Half-way in linear light is ln cosh(span / 2) above the middle; this is within 1% of that.
-    return middle + wide / np.sqrt(f32(64) + f32(16 / 3) * wide), np.sqrt(wide)
+    span = np.sqrt(np.minimum(np.maximum(12 * (square - middle * middle), 0.1), 9))
+    return middle + np.log(np.cosh(span / 2)), span  # From half-way in log to half-way in light.
 
 
-@kernel
 def _pool(cut: Array, span: Array, weights: Array, blank: float) -> tuple[Array, Array]:
     """Tiles with strong edges keep their own values. The rest lean on the whole image."""
-    faint = f32(_BLANK_WEIGHT)
+    faint = _BLANK_WEIGHT
     weight = _near_and_all(weights) + faint
-    pooled = (_near_and_all(weights * cut) + faint * f32(blank)) / weight
-    pooled += (cut - pooled) * np.minimum(f32(3) * weights, f32(1))
+    pooled = (_near_and_all(weights * cut) + faint * blank) / weight
+    pooled += (cut - pooled) * np.minimum(3 * weights, 1)
     wider = (blur(weights * cut, 20) + faint * pooled) / (blur(weights, 20) + faint)
     span = (_near_and_all(weights * span) + faint) / weight
-    return np.minimum(pooled, wider + f32(_HIGHLIGHT)), span
+    return np.minimum(pooled, wider + _HIGHLIGHT), span
 
 
-@kernel
 def _near_and_all(tiles: Array) -> Array:
-    return blur(tiles, 1) + f32(tiles.mean())
+    return blur(tiles, 1) + tiles.mean()
 
 
-@kernel
 def _reconcile(span: Array, event_span: Array, motion: Array, strength: Array) -> Array:
     """Where whole edges have passed, events know the span better than a blurred, clipped frame."""
-    moved = np.minimum(f32(3.4) * blur(motion, 2), f32(1))
-    span = np.maximum(span * (f32(1) - f32(0.9) * moved), event_span)
-    weights = np.square(np.minimum(strength, f32(1.5)))
+    moved = np.minimum(3.4 * blur(motion, 2), 1)
+    span = np.maximum(span * (1 - 0.9 * moved), event_span)
+    weights = np.square(np.minimum(strength, 1.5))
     return fill(weights * span, weights, 1.5)

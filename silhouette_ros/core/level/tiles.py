@@ -13,16 +13,16 @@ def tile_shape(size: Size) -> tuple[int, int]:
 
 
 @kernel
-def new_strips(count: int, image: Array) -> Array:
+def new_strips(count: int, shape: tuple[int, ...]) -> Array:
     """Accumulators for `count` maps, one row per row of tiles. Loops along a row vectorise."""
-    height, width = image.shape
+    height, width = shape
     return np.zeros((count, -(-height // TILE), -(-width // TILE) * TILE), np.float32)
 
 
 @kernel
-def fold(strips: Array, image: Array) -> Array:
+def fold(strips: Array, shape: tuple[int, ...]) -> Array:
     """Turn strips that summed every second row of an image into maps of means."""
-    height, width = image.shape
+    height, width = shape
     count, rows, columns = strips.shape[0], strips.shape[1], strips.shape[2] // TILE
     cells, maps = strips.ravel(), np.empty((count, rows, columns), np.float32)
     flat = maps.ravel()
@@ -32,8 +32,11 @@ def fold(strips: Array, image: Array) -> Array:
             total += cells[TILE * i + j]
         flat[i] = total * np.float32(2 / TILE**2)
     # The last row and column of tiles may be cut short.
-    maps[:, -1, :] *= np.float32(TILE / 2 / ((height - TILE * (rows - 1) + 1) // 2))
-    maps[:, :, -1] *= np.float32(TILE / (width - TILE * (columns - 1)))
+    for each in maps:
+        for x in range(columns):
+            each[-1, x] *= TILE / 2 / ((height - TILE * (rows - 1) + 1) // 2)
+        for y in range(rows):
+            each[y, -1] *= TILE / (width - TILE * (columns - 1))
     return maps
 
 
@@ -41,7 +44,7 @@ def fold(strips: Array, image: Array) -> Array:
 def blur(tiles: Array, passes: int) -> Array:
     """Each pass is a 3x3 binomial filter."""
     rows, columns = tiles.shape
-    result, padded = tiles.astype(np.float32), np.empty((rows + 2, columns), np.float32)
+    result, padded = tiles.copy(), np.empty((rows + 2, columns), np.float32)
     flat, between = result.ravel(), padded.ravel()
     quarter = np.float32(0.25)
     for _ in range(passes):
@@ -63,7 +66,7 @@ def blur(tiles: Array, passes: int) -> Array:
 @kernel
 def fill(sums: Array, weights: Array, prior: float) -> Array:
     """The weighted mean at each tile, reaching ever further where weights are well below 1."""
-    pyramid = [(sums.astype(np.float32), weights.astype(np.float32))]
+    pyramid = [(sums, weights)]
     while pyramid[-1][0].size > 1:
         pyramid.append((_halve(pyramid[-1][0]), _halve(pyramid[-1][1])))
     means = np.full((1, 1), prior, np.float32)
