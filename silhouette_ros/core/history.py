@@ -65,8 +65,8 @@ class History:
         kept = self._end - self._first
         t, codes = self._t[self._first : self._end], self._codes[self._first : self._end]
         # Slack keeps the cost of moving events low, per event.
-        if 4 * (kept + count) > 3 * len(self._t):
-            self._t = np.empty(2 * (kept + count), np.int64)
+        if 5 * (kept + count) > 4 * len(self._t):
+            self._t = np.empty(3 * (kept + count) // 2, np.int64)
             self._codes = np.empty(len(self._t), np.uint32)
         self._t[:kept], self._codes[:kept] = t, codes
         self._first, self._end = 0, kept

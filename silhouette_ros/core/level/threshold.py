@@ -76,7 +76,7 @@ def _weigh(strength: Array, mean: Array, noise: Array) -> Array:
     """Favour edges that are clear of the noise, and not lost in the darkest corners."""
     lit = 3 * mean / (mean + 2 * mean.mean())
     clear = np.maximum(strength - 0.01 - noise, 0)
-    return strength * np.sqrt(np.minimum(clear * lit, 1))
+    return np.asarray(strength * np.sqrt(np.minimum(clear * lit, 1)))
 
 
 def _read_edges(edges: Array, light: Array) -> tuple[Array, Array]:
@@ -101,7 +101,7 @@ def _pool(cut: Array, span: Array, weights: Array, blank: float) -> tuple[Array,
 
 
 def _near_and_all(tiles: Array) -> Array:
-    return blur(tiles, 1) + tiles.mean()
+    return blur(tiles, 1) + float(tiles.mean())
 
 
 def _reconcile(span: Array, event_span: Array, motion: Array, strength: Array) -> Array:

@@ -69,7 +69,7 @@ def fill(sums: Array, weights: Array, prior: float) -> Array:
     pyramid = [(sums, weights)]
     while pyramid[-1][0].size > 1:
         pyramid.append((_halve(pyramid[-1][0]), _halve(pyramid[-1][1])))
-    means = np.full((1, 1), prior, np.float32)
+    means: Array = np.full((1, 1), prior, np.float32)
     for level_sums, level_weights in pyramid[::-1]:
         coarse, means = means, np.empty_like(level_sums)
         for y in range(means.shape[0]):
