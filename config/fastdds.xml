@@ -10,7 +10,7 @@
       <transport_descriptor>
         <transport_id>shared_memory</transport_id>
         <type>SHM</type>
-        <segment_size>16777216</segment_size>
+        <segment_size>8388608</segment_size>
         <port_queue_capacity>4096</port_queue_capacity>
       </transport_descriptor>
       <!-- Keeps other hosts reachable. Linux caps the buffers at net.core.rmem_max and wmem_max. -->

@@ -52,8 +52,11 @@ def main(args: argparse.Namespace) -> None:
     trials = {
         "5 Mev/s, 200 Hz": replace(fast, parameters=fast.parameters | {"output_rate": 200}),
         "5 Mev/s, 1,000 Hz": fast,
-        "10 Mev/s, 1,000 Hz": replace(fast, clip=replace(scaled(clip, 2), truth=clip.truth)),
+        "10 Mev/s, 1,000 Hz": replace(fast, clip=scaled(clip, 2)),
         "5 Mev/s, no subscriber": replace(fast, listen=False),
+        "The same, with `lazy`": replace(
+            fast, listen=False, parameters=fast.parameters | {"lazy": True}
+        ),
     }
     if args.soak:
         trials[f"5 Mev/s, 1,000 Hz, {args.soak} min"] = replace(fast, seconds=60 * args.soak)

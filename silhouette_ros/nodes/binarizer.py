@@ -37,14 +37,22 @@ class BinarizerNode(Node):
         self._shed_events = 0
         self._worst_lag = 0.0
 
+        self._connect()
+
         # On the steady clock, so that they also run while simulated time stands still.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(0.1, self._camera.find_events, clock=steady)
+        self.create_timer(0.1, self._connect, clock=steady)
         self.create_timer(self._settings.diagnostics_period, self._report, clock=steady)
         self.get_logger().info(f"ready: {self._settings.output_rate:g} images a second")
 
     def _retune(self, settings: BinarizerSettings) -> None:
         self._settings = self._stream.parameters = settings
+
+    def _connect(self) -> None:
+        if self._settings.lazy and not self._output.subscribers():
+            self._camera.disconnect()
+        else:
+            self._camera.connect()
 
     def _process(self) -> None:
         began = time.monotonic()

@@ -37,16 +37,21 @@ class Camera:
         self._image_frame_id = ""
         self._exposure_us = self._malformed = self._reported_lost = 0
         self._reported_silence: str | None = None
-        for inbox in (self._images, self._exposures, self._infos):
+        for inbox in (self._exposures, self._infos):
             inbox.connect()
-        self.find_events()
 
     @property
     def frame_id(self) -> str:
         return self._image_frame_id or self._decoder.frame_id
 
-    def find_events(self) -> None:
-        """Follow the type that the driver publishes, which may change when it is swapped."""
+    def disconnect(self) -> None:
+        """Stop taking events and frames."""
+        self._events.disconnect()
+        self._images.disconnect()
+
+    def connect(self) -> None:
+        """Take frames, and events of the type on offer, which may change with the driver."""
+        self._images.connect()
         try:
             if self._events.connect() and self._events.type_name:
                 self._decoder = event_decoder(self._events.type_name)

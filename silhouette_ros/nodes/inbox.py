@@ -69,8 +69,7 @@ class Inbox:
         if not offered or self.type_name in offered:
             return False
         if self._subscription:  # The topic keeps its old type until the executor lets go too.
-            self._node.destroy_subscription(self._subscription)
-            self._subscription = self.type_name = None
+            self.disconnect()
             return False
         # No message_lost callback: under heavy loss it can deadlock rmw_fastrtps.
         self._subscription = self._node.create_subscription(
@@ -83,6 +82,13 @@ class Inbox:
         )
         self.type_name = offered[0]
         return True
+
+    def disconnect(self) -> None:
+        """Unsubscribe. Silence counts from the last call of this."""
+        if self._subscription:
+            self._node.destroy_subscription(self._subscription)
+        self._subscription = self.type_name = None
+        self._heard_at = time.monotonic()
 
     def take(self) -> Iterator[bytes]:
         """The waiting messages, oldest first."""

@@ -14,6 +14,7 @@ from rclpy.context import Context
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
 
 from silhouette_ros.core.errors import ParameterError, SilhouetteError
 
@@ -71,8 +72,9 @@ def _spin(executor: Executor) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     gc.freeze()  # A full collection would walk all of numba, and stall the images.
-    while not stop.is_set():
-        executor.spin_once(timeout_sec=0.2)
+    never: Future[None] = Future()
+    while not stop.is_set():  # Entering a spin costs as much as a packet, so stay in it.
+        executor.spin_until_future_complete(never, timeout_sec=0.2)
 
 
 def _can_log_to_file() -> bool:

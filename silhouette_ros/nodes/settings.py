@@ -15,6 +15,9 @@ class BinarizerSettings(Parameters):
         tunable=False,
     )
     rectify: bool = parameter(False, "Remove lens distortion, using `camera_info`.")
+    lazy: bool = parameter(
+        False, "Unsubscribe from events and frames while nothing subscribes to the output."
+    )
     max_lag: float = parameter(
         0.1,
         "Seconds of waiting input at which images are shed; events follow at five times this.",

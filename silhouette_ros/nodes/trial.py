@@ -61,9 +61,11 @@ def run_trial(trial: Trial) -> Result:
         began = time.monotonic()
         settings = ros_parameters(**trial.parameters)
         rig.start("binarizer", "--log-level", "error", *settings, prefix=trial.prefix)
-        rig.wait_for(rig.player.has_listener, "start", seconds=300)
+        lazy = trial.parameters.get("lazy") and not trial.listen
+        rig.wait_for(lambda: rig.status if lazy else rig.player.has_listener(), "start", 300)
         result.ready_seconds = time.monotonic() - began
-        rig.connect(subscribers=int(trial.listen))
+        if not lazy:
+            rig.connect(subscribers=int(trial.listen))
         if trial.seconds:
             _measure(rig, trial, listener, result)
     return result
@@ -107,7 +109,7 @@ def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> Non
     first = trial.clip.frames[0].end  # No image is owed before the first frame.
     result.due = len(range(-(-first // period) * period, reached[-1], period)) * trial.listen
     result.delivered = len(set(listener.stamps))
-    result.lost_events = events - rig.count("events")
+    result.lost_events = (events - rig.count("events")) * rig.player.has_listener()
     causes = np.searchsorted(reached, listener.stamps, "right")
     result.latencies = np.asarray(listener.times) - np.asarray(sent_at)[causes]
     result.images = {t: decode_image(data).image for t, data in listener.kept.items()}

@@ -102,6 +102,22 @@ def test_draws_nothing_until_someone_subscribes_and_keeps_its_state(rig, add_nod
     assert [bytes(each.data) for each in images] == expected
 
 
+def test_a_lazy_node_listens_only_while_it_is_heard(rig, add_node, clip, offline):
+    add_node(lazy=True)
+    rig.settle()
+    assert not rig.player.has_listener()
+
+    for _ in range(2):
+        images = []
+        listener = rig.player.create_subscription(msg.Image, "silhouette/image", images.append, 999)
+        rig.connect()
+        rig.settle()
+        rig.play(clip)
+        rig.wait_for(lambda got=images: len(got) >= len(offline(clip)), "give every image")
+        rig.player.destroy_subscription(listener)
+        rig.wait_for(lambda: not rig.player.has_listener(), "unsubscribe")
+
+
 @pytest.mark.parametrize("type_name", EVENT_TYPES[:4])
 def test_finds_the_type_of_a_best_effort_driver(rig, add_node, noise_clip, type_name):
     pytest.importorskip(type_name.split("/")[0])
