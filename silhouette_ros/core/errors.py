@@ -20,12 +20,15 @@ class MissingExtraError(SilhouetteError, ImportError):
     """An optional library is not installed."""
 
 
-def require(module: str, extra: str) -> ModuleType:
-    """Import an optional library, or raise MissingExtraError with its install command."""
+def require(module: str, extra: str = "", *, package: str = "") -> ModuleType:
+    """Import a library that may be missing, or raise MissingExtraError with its install command.
+
+    Name the `extra` that brings it, or the `package` of a dependency that colcon does not install.
+    """
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise MissingExtraError(
-            f"this needs {module} ({error}); in the silhouette_ros folder, "
-            f"run: pip install '.[{extra}]'"
-        ) from error
+        advice = f"run: pip install {package}"
+        if extra:
+            advice = f"in the silhouette_ros folder, run: pip install '.[{extra}]'"
+        raise MissingExtraError(f"this needs {module} ({error}); {advice}") from error

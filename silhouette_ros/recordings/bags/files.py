@@ -46,7 +46,7 @@ def bag_files(path: Path, warn: Callable[[str], None]) -> list[Path]:
     """The files to read for a bag folder or a single file. Raises RecordingError."""
     if not path.is_dir():
         return [path]
-    yaml = require("ruamel.yaml", "formats")
+    yaml = require("ruamel.yaml", package="rosbags")
     try:
         metadata = yaml.YAML(typ="safe").load((path / "metadata.yaml").read_text())
         names = metadata["rosbag2_bagfile_information"]["relative_file_paths"]
@@ -115,5 +115,5 @@ def _decompress_file(path: Path, copy: Path) -> None:
 
 def _zstd() -> ModuleType:
     return require(
-        "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd", "formats"
+        "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd", package="rosbags"
     )

@@ -27,13 +27,13 @@ class Storage:
 
 
 def open_ros1(path: Path, resources: ExitStack) -> Storage:
-    reader = resources.enter_context(require("rosbags.rosbag1", "formats").Reader(path))
+    reader = resources.enter_context(require("rosbags.rosbag1", package="rosbags").Reader(path))
     return _from_rosbags(path, reader.connections, reader.messages, reader)
 
 
 def open_mcap(path: Path, resources: ExitStack) -> Storage:
     mended = CutMcap.of(path)
-    reader = require("rosbags.rosbag2.storage_mcap", "formats").McapReader(mended or path)
+    reader = require("rosbags.rosbag2.storage_mcap", package="rosbags").McapReader(mended or path)
     reader.open()
     resources.callback(reader.close)
     messages = reader.messages if reader.chunks else reader.messages_scan

@@ -24,7 +24,7 @@ class BagWriter:
     """Logs messages in the order given, at a pace that follows their sensor times."""
 
     def __init__(self, writer: Any) -> None:
-        typesys = require("rosbags.typesys", "formats")
+        typesys = require("rosbags.typesys", package="rosbags")
         self._types = typesys.get_typestore(typesys.Stores.ROS2_JAZZY)
         for name, definition in _DEFINITIONS.items():
             self._types.register(typesys.get_types_from_msg(definition, name))
@@ -59,7 +59,7 @@ def encode_int32(value: int) -> bytes:
 @contextmanager
 def open_bag(path: Path, compress: bool) -> Iterator[BagWriter]:
     """A new bag folder, or a single file if `path` ends in .mcap."""
-    rosbag2 = require("rosbags.rosbag2", "formats")
+    rosbag2 = require("rosbags.rosbag2", package="rosbags")
     folder = path.with_suffix("") if path.suffix == ".mcap" else path
     writer = rosbag2.Writer(folder, version=8, storage_plugin=rosbag2.StoragePlugin.MCAP)
     writer.set_custom_data("note", SIGNATURE)

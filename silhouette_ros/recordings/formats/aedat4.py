@@ -22,7 +22,7 @@ class Aedat4Recording(StoredRecording):
     format = "AEDAT4"
 
     def _open(self) -> Size | None:
-        self._library = require("aedat", "formats")
+        self._library = require("aedat", package="aedat")
         try:
             _check_header(self.path)
             streams = sorted(self._library.Decoder(self.path).id_to_stream().items())

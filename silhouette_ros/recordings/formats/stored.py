@@ -62,7 +62,7 @@ class StoredRecording(Recording):
 
 def read_picture(path: Path) -> Image:
     """An image file as 8-bit grey. Raises RecordingError."""
-    pillow = require("PIL.Image", "formats")
+    pillow = require("PIL.Image", package="pillow")
     try:
         with pillow.open(path) as header:  # Only to check the size before decoding.
             sensor_size(header.height, header.width)

@@ -51,7 +51,8 @@ def open_video(path: Path, fps: float) -> Iterator[Write]:
 @contextmanager
 def open_gif(path: Path, fps: float) -> Iterator[Write]:
     """Written picture by picture, as Pillow's `save_all` would hold them all in memory."""
-    pillow, gif = require("PIL.Image", "formats"), require("PIL.GifImagePlugin", "formats")
+    pillow = require("PIL.Image", package="pillow")
+    gif = require("PIL.GifImagePlugin", package="pillow")
     milliseconds = max(20, 10 * round(100 / fps))  # Viewers slow down anything shorter.
     shapes: set[tuple[int, ...]] = set()
 
