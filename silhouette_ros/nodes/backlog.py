@@ -10,15 +10,22 @@ _HOPELESS = 5  # Events are dropped at this many times the lag at which images a
 
 
 class Backlog:
-    """The input that is waiting. It is measured in sensor time, so no host clock matters."""
+    """The input that is waiting. It is measured in sensor time, so no two clocks need agree.
 
-    def __init__(self, packets: Sequence[Events], frames: Sequence[Frame], max_lag: float) -> None:
+    It counts for no more than `sent_over`, the seconds that it took to publish: a jump of the
+    sensor's clock, or a bag played fast, is not a wait.
+    """
+
+    def __init__(
+        self, packets: Sequence[Events], frames: Sequence[Frame], sent_over: float, max_lag: float
+    ) -> None:
         timeline: Sequence[Events | Frame] = packets or frames
         self._newest = timeline[-1]
         now = _time(self._newest)
-        self.seconds = max(now - _time(timeline[0]), 0) / 1e6
+        span = max(now - _time(timeline[0]), 0)
+        self.seconds = min(span / 1e6, sent_over)
         self.too_long = self.seconds > max_lag
-        oldest = now - _HOPELESS * max_lag * 1e6 if self.too_long else -float("inf")
+        oldest = now - span * _HOPELESS * max_lag / self.seconds if self.too_long else -float("inf")
         kept = [packet for packet in packets if _time(packet) >= oldest]
         self._items: Iterable[Events | Frame] = heapq.merge(frames, kept, key=_time)
         self.dropped_events = sum(map(len, packets)) - sum(map(len, kept))

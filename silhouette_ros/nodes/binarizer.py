@@ -59,7 +59,7 @@ class BinarizerNode(Node):
         packets, frames = self._camera.read(self._settings)
         if not packets and not frames:
             return
-        backlog = Backlog(packets, frames, self._settings.max_lag)
+        backlog = Backlog(packets, frames, self._camera.sent_over, self._settings.max_lag)
         self._can_publish = self._output.subscribers() > 0
         for item, worth_drawing in backlog:
             self._worth_drawing = worth_drawing

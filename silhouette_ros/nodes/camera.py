@@ -44,6 +44,11 @@ class Camera:
     def frame_id(self) -> str:
         return self._image_frame_id or self._decoder.frame_id
 
+    @property
+    def sent_over(self) -> float:
+        """Seconds in which the input of the last `read` was published."""
+        return max(self._events.sent_over, self._images.sent_over)
+
     def disconnect(self) -> None:
         """Stop taking events and frames."""
         self._events.disconnect()

@@ -52,6 +52,7 @@ class Inbox:
     ) -> None:
         self.topic = node.resolve_topic_name(name)
         self.type_name: str | None = None
+        self.sent_over = 0.0  # Seconds in which the last `take`'s messages were published.
         self._node, self._name, self._types, self._wake = node, name, types, wake
         self._qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
         self._subscription: Any = None
@@ -92,6 +93,7 @@ class Inbox:
 
     def take(self) -> Iterator[bytes]:
         """The waiting messages, oldest first."""
+        self.sent_over, first_sent = 0.0, None
         if self._delivered:
             yield self._delivered.pop()
         if subscription := self._subscription:
@@ -101,6 +103,9 @@ class Inbox:
                 if taken is None:
                     return
                 self._heard_at = time.monotonic()
+                sent = taken[1]["source_timestamp"]
+                first_sent = first_sent or sent
+                self.sent_over = (sent - first_sent) / 1e9 if sent else float("inf")
                 yield taken[0]
 
     def silence(self) -> str | None:

@@ -1,5 +1,6 @@
 """Faults that only the node sees. Those of the stream are tested in test/core."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,9 @@ from sensor_msgs import msg
 from std_msgs.msg import Int32
 
 from silhouette_ros.core.data import Events, Frame
+from silhouette_ros.nodes.backlog import Backlog
 from silhouette_ros.nodes.inbox import message_class
+from silhouette_ros.recordings.delivery import PACKET_SPAN_US
 from silhouette_ros.wire.event_array import encode_event_array
 from silhouette_ros.wire.image import encode_image
 
@@ -131,6 +134,7 @@ def burst(rig, clip):
     rig.connect()
     for item in clip:
         rig.player.send(item)
+        time.sleep(PACKET_SPAN_US / 1e6)  # No faster than a camera.
     rig.settle()
 
 
@@ -151,3 +155,19 @@ def test_hopeless_overload_sheds_events_too(rig, add_node, images, clip, log):
     assert rig.count("shed_events") > len(clip.events) / 2
     assert max(images) > clip.events.t[-1] - 10_000
     assert "shedding images and events" in log()
+
+
+def test_a_clock_jump_in_the_queue_is_not_overload(rig, add_node, images, clip, log):
+    add_node()
+    before = clip.events[:1000]
+    burst(rig, [before, before, replace(before, t=before.t + 10**15)])
+    assert rig.count("resets") == 1
+    assert (rig.count("shed_events"), rig.count("skipped_images")) == (0, 0)
+    assert "behind" not in log()
+
+
+def test_input_faster_than_real_time_is_shed_only_once_it_has_waited(clip):
+    packets = [item for item in clip if isinstance(item, Events)]
+    brief, long = (Backlog(packets, [], sent_over, 0.02) for sent_over in (0.01, 0.2))
+    assert [draw for _, draw in brief] == [True] * len(packets)
+    assert len(list(long)) == pytest.approx(len(packets) / 2, abs=4)
