@@ -1,4 +1,4 @@
-"""From an image's single stamp to the span of its exposure."""
+"""From an image's single stamp to the span of its exposure, and back."""
 
 from silhouette_ros.core.data import Frame, Image
 from silhouette_ros.core.parameters import Parameters
@@ -14,3 +14,8 @@ def stamped_frame(image: Image, stamp: int, exposure_us: int, parameters: Parame
         exposure_us = round(parameters.exposure_time * 1e6)
     start = stamp - int(exposure_us * _SHARE_BEFORE_STAMP[parameters.frame_stamp])
     return Frame(image, start, start + exposure_us)
+
+
+def stamp_and_exposure(frame: Frame) -> tuple[int, int]:
+    """The middle of a frame, and the nearest exposure that `stamped_frame` will believe."""
+    return (frame.start + frame.end) // 2, min(max(frame.end - frame.start, 1), MAX_EXPOSURE_US)

@@ -9,6 +9,7 @@ from sensor_msgs import msg
 from std_msgs.msg import Int32
 
 from silhouette_ros.core.data import Events, Frame
+from silhouette_ros.core.exposure import stamp_and_exposure
 from silhouette_ros.nodes.inbox import QOS_OVERRIDES, message_class
 from silhouette_ros.recordings.bags.writer import EVENT_ARRAY_TYPE, FRAME_ID
 from silhouette_ros.recordings.delivery import arrival_time
@@ -44,8 +45,8 @@ class Player(Node):
             if isinstance(item, Events):
                 self._events.publish(encode_event_array(item, FRAME_ID))
             else:
-                self._exposures.publish(Int32(data=min(max(item.end - item.start, 1), 2**31 - 1)))
-                middle = (item.start + item.end) // 2
+                middle, exposure = stamp_and_exposure(item)
+                self._exposures.publish(Int32(data=exposure))
                 self._images.publish(encode_image(item.image, middle, FRAME_ID))
         except RuntimeError as error:  # RCLError, when a reliable subscriber stalls.
             self.get_logger().warning(f"could not publish: {error}", throttle_duration_sec=10)

@@ -5,7 +5,7 @@ import pytest
 
 from silhouette_ros.core.data import Events, Frame, sensor_size
 from silhouette_ros.core.errors import InputError, MissingExtraError, ParameterError, require
-from silhouette_ros.core.exposure import stamped_frame
+from silhouette_ros.core.exposure import stamp_and_exposure, stamped_frame
 from silhouette_ros.core.parameters import Parameters
 
 IMAGE = np.zeros((4, 6), np.uint8)
@@ -66,6 +66,14 @@ def test_exposure_from_a_stamp(frame_stamp, exposure, span):
     parameters = Parameters(frame_stamp=frame_stamp, exposure_time=0.008)
     frame = stamped_frame(IMAGE, 100_000, exposure, parameters)
     assert (frame.start, frame.end) == span
+
+
+@pytest.mark.parametrize(
+    ("span", "kept"), [((3, 10), (3, 10)), ((5, 5), (5, 6)), ((0, 3_000_000), (10**6, 2 * 10**6))]
+)
+def test_a_stated_exposure_is_never_taken_for_a_missing_one(span, kept):
+    frame = stamped_frame(IMAGE, *stamp_and_exposure(Frame(IMAGE, *span)), Parameters())
+    assert (frame.start, frame.end) == kept
 
 
 def test_a_missing_library_is_named_with_its_install_command():

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from silhouette_ros.core.data import Array, Events, Frame, Size
-from silhouette_ros.core.exposure import MAX_EXPOSURE_US
+from silhouette_ros.core.exposure import stamp_and_exposure
 from silhouette_ros.recordings.bags.topics import CAMERA_INFO_TYPE, EXPOSURE_TYPE, IMAGE_TYPE
 from silhouette_ros.recordings.bags.writer import EVENT_ARRAY_TYPE, FRAME_ID, encode_int32, open_bag
 from silhouette_ros.recordings.delivery import Watcher, arrival_time
@@ -92,10 +92,8 @@ def _write_bag(
                 bag.write("/events", EVENT_ARRAY_TYPE, t, encode_event_array(item, FRAME_ID))
                 has_events = True
                 continue
-            # A reader takes an exposure outside these limits for a missing one.
-            exposure = min(max(item.end - item.start, 1), MAX_EXPOSURE_US)
-            clipped += item.end - item.start > MAX_EXPOSURE_US
-            middle = (item.start + item.end) // 2
+            middle, exposure = stamp_and_exposure(item)
+            clipped += item.end - item.start > exposure
             bag.write("/exposure", EXPOSURE_TYPE, t, encode_int32(exposure))
             bag.write("/image_raw", IMAGE_TYPE, t, encode_image(item.image, middle, FRAME_ID))
         if not has_events:  # The topic is what marks the bag as an event camera's.
