@@ -144,15 +144,15 @@ class Stream:
         if self._pacer is None:
             self._unplaced.append(frame)
         else:
-            self._place(self._pacer, frame)
+            self._place(self._pacer, frame, self.now or 0)
         if alone_since is not None:
             self._advance(self._pacer or self._begin(alone_since, frame.end), frame.end + 1)
 
-    def _place(self, pacer: Pacer, frame: Frame) -> None:
+    def _place(self, pacer: Pacer, frame: Frame, now: int) -> None:
         if frame.size != self.size:
             message = f"frames are {frame.size} but events are {self.size}: check both topics"
             self._drop_misfit(Notice("size mismatch", message, is_error=True))
-        elif fault := self._frame_clock.fault(frame, self.now or 0):
+        elif fault := self._frame_clock.fault(frame, now):
             self._drop_misfit(Notice("frame clock", f"{fault}; running on events alone"))
         else:
             self._misfits.clear()
@@ -181,7 +181,9 @@ class Stream:
         self._pacer = Pacer(method, origin, self._give_image)
         self.now = origin if now is None else now
         while self._unplaced:
-            self._place(self._pacer, self._unplaced.popleft())
+            frame = self._unplaced.popleft()
+            # Frames that kept the clock alone are on it, however far apart they are.
+            self._place(self._pacer, frame, min(max(frame.end, origin), self.now))
         return self._pacer
 
     def _advance(self, pacer: Pacer, now: int) -> None:

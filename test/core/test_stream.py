@@ -130,6 +130,13 @@ def test_frames_alone_give_output(play, scene, method, least):
     assert outcome.stream.status()["mode"] == "frames only"
 
 
+def test_slow_frames_alone_are_all_used(play, scene):
+    image = scene(motion="still").frames[0].image
+    outcome = play([Frame(image, t, t + 5000) for t in (0, 1_000_000)], output_rate=10.0)
+    assert outcome.counts.dropped_frames == 0
+    assert (outcome.images[0] == outcome.images[-1]).mean() > 0.95
+
+
 def test_frames_carry_the_clock_while_events_are_silent(play, clip):
     silent = (clip.events.t > 1_100_000) & (clip.events.t < 1_700_000)
     outcome = play(replace(clip, events=clip.events[~silent]))
