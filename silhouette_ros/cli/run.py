@@ -66,7 +66,7 @@ def main(args: argparse.Namespace) -> None:
                 run.delay.needed / 1e6,
             )
         if not run.stream.counts.images:
-            raise InputError(f"no image came out: {_why_no_image(run.stream)}")
+            raise InputError(f"no image came out: {_why_no_image(run.stream, run.delay.needed)}")
     print(_as_json(run, recording) if args.json else _summary(run, args.out))
 
 
@@ -119,7 +119,7 @@ class _Run:
         self._first_messages.setdefault(notice.kind, notice.message)
 
 
-def _why_no_image(stream: Stream) -> str:
+def _why_no_image(stream: Stream, needed_delay_us: int) -> str:
     counts, parameters = stream.counts, stream.parameters
     if not counts.events and not counts.frames:
         return "the recording holds no events and no frames"
@@ -128,10 +128,12 @@ def _why_no_image(stream: Stream) -> str:
             return "the method 'paper' needs frames, and the recording has no usable one"
         if counts.events == counts.dropped_events:
             return "every event was dropped, and there is no usable frame"
-    return (
-        f"the recording is too short for --fps {parameters.output_rate:g} "
-        f"with --delay {parameters.delay:g}; raise --fps"
-    )
+    if parameters.delay_us < needed_delay_us:
+        return (
+            f"with --delay {parameters.delay:g}, the recording ends as soon as its first frame "
+            "can be used; leave --delay out, to see the exposure itself"
+        )
+    return f"the recording is too short for --fps {parameters.output_rate:g}; raise --fps"
 
 
 def _as_json(run: _Run, recording: Recording) -> str:

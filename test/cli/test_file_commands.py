@@ -154,3 +154,15 @@ def test_info_needs_no_ros_and_survives_a_closed_pipe(noise_clip, tmp_path):
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True)
     os.close(writer)
     assert (done.returncode, done.stderr) == (141, "silhouette: the output pipe was closed\n")
+
+
+@pytest.mark.parametrize(
+    ("flags", "advice"), [("--delay 0 --fps 5000", "leave --delay out"), ("--fps 2", "raise --fps")]
+)
+def test_no_image_from_one_frame_names_the_flag_that_helps(silhouette, noise_clip, flags, advice):
+    frame = Frame(noise_clip.frames[0].image, 1_000_001, 1_100_001)
+    events = noise_clip.events[noise_clip.events.t > frame.start]
+    write_recording(replace(noise_clip, events=events, frames=[frame]), "one.npz")
+    status, _, error = silhouette(f"run one.npz {flags}")
+    assert status == 1
+    assert advice in error
