@@ -78,7 +78,7 @@ class Rig:
         """Handle messages until `condition` holds. Raises RigError."""
         deadline = time.monotonic() + seconds
         while not condition():
-            if self.process and self.process.poll() is not None:
+            if self.process and self.process.poll() is not None and not condition():
                 raise RigError(f"the node ended with status {self.process.returncode}")
             if time.monotonic() > deadline:
                 raise RigError(f"the node did not {what} in {seconds:g} s: {self.status}")

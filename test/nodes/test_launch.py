@@ -34,8 +34,9 @@ def launch(rig):
     def start(name, **arguments):
         words = [f"{key}:={value}" for key, value in arguments.items()]
         command = [sys.executable, "-c", LAUNCH, name, f"namespace:={rig.namespace}", *words]
-        processes.append(subprocess.Popen(command))
-        return processes[-1]
+        rig.process = subprocess.Popen(command)  # So that waits fail at once if it ends.
+        processes.append(rig.process)
+        return rig.process
 
     yield start
     for process in processes:
