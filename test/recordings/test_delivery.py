@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from silhouette_ros.core.data import Events, Frame
-from silhouette_ros.recordings.delivery import PACKET_EVENTS, deliver
+from silhouette_ros.recordings.delivery import PACKET_EVENTS, arrival_time, deliver
 
 
 def events_before_each_frame(items):
@@ -44,3 +44,28 @@ def test_a_burst_is_cut_by_count(noise_clip):
 
 def test_frames_alone_are_delivered(noise_clip):
     assert list(replace(noise_clip, events=Events.join([]))) == noise_clip.frames
+
+
+def lap(noise_clip):
+    """Half a second whose last frame ends after its last event."""
+    events = replace(noise_clip.events, t=noise_clip.events.t * 5)
+    ends = [*range(5_040_000, 5_500_000, 40_000), 5_510_000]
+    return events, [Frame(noise_clip.frames[0].image, end - 5000, end) for end in ends]
+
+
+def arrivals(blocks, frames):
+    return [(type(item), arrival_time(item)) for item in deliver(blocks, frames)]
+
+
+def test_after_a_restart_frames_still_come_with_their_own_events(noise_clip):
+    events, frames = lap(noise_clip)
+    once = arrivals([events], frames)
+    assert arrivals([Events.join([events, events])], frames * 2) == once * 2
+    assert arrivals([events, events], frames * 2) == once * 2
+
+
+def test_one_frame_far_back_holds_up_no_other(noise_clip):
+    events, frames = lap(noise_clip)
+    with_stray = arrivals([events], [*frames[:8], frames[0], *frames[8:]])
+    del with_stray[with_stray.index((Frame, frames[7].end)) + 1]
+    assert with_stray == arrivals([events], frames)
