@@ -43,7 +43,7 @@ class Hints(NamedTuple):
 
 def hints_from(frame: Graded, thresholds: Thresholds) -> Hints:
     """Clipping beside ink is paper. Where a plain area fades into it, it is that area."""
-    paper = 0.5 * grow(frame.dark) * (frame.clipped > 0.9) * thresholds.plain
+    paper = 20 * grow(frame.dark) * (frame.clipped > 0.9) * thresholds.plain
     rim = np.square(thresholds.plain * np.square(1 - frame.clipped)) * (frame.mean > 170)
     colour = np.sign(np.log(frame.mean + BLACK_OFFSET) - thresholds.cut)
     blind = (frame.image >= frame.clip).view(np.uint8)

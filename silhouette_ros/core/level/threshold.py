@@ -42,7 +42,9 @@ def find_thresholds(
     light = illumination(log_mean, plain * np.square(1 - frame.clipped))
 
     blank = float((log_mean - light).mean()) + (-1.5 if blank_is_white else 1.5)
-    cut, span = _pool(*_read_edges(edges, light), _weigh(edges[0], mean, noise), blank)
+    # Deblurring draws edges on clipped pixels too, but at a height that means nothing.
+    weights = _weigh(edges[0], mean, noise) * (1 - 0.97 * frame.clipped)
+    cut, span = _pool(*_read_edges(edges, light), weights, blank)
     cut += light
     if frame.clipped.any():  # That hides the top of an edge from the frame, but not from events.
         cut += 0.7 * np.minimum(5 * grow(frame.clipped), 1) * np.maximum(event_span - span, 0)
