@@ -71,7 +71,7 @@ def test_the_largest_sum_ignores_a_hot_pixel(codes):
     hot = np.concatenate([codes, np.ones(500, np.uint32)])
     sizes = sorted(abs(total) for total in dynamic_sums(hot).values())
     largest = largest_sum(measure_activity(hot, HEIGHT * WIDTH))
-    assert largest == sizes[math.ceil(0.85 * len(sizes)) - 1] < 20
+    assert largest == sizes[math.ceil(0.7 * len(sizes)) - 1] < 20
 
 
 def test_variance_matching(codes, frame):
@@ -174,5 +174,5 @@ def test_quality(play, scene, light, least):
     ],
 )
 def test_each_ablation_changes_the_images(play, scene, switch):
-    clip = scene(light="low")
+    clip = scene(light="glare", scene="text", reverse=True)
     assert not play(clip, method="paper", **switch).same_images(play(clip, method="paper"))

@@ -24,9 +24,9 @@ def measure_activity(codes: Array, pixel_count: int) -> Activity:
 
 
 def largest_sum(activity: Activity) -> int:
-    """The paper's max |E|, as the 85th percentile: one hot pixel would own the true maximum."""
+    """The paper's max |E|, as the 70th percentile: one hot pixel would own the true maximum."""
     tally = np.bincount(np.abs(activity.sums)).cumsum()
-    return int(tally.searchsorted(0.85 * tally[-1]))
+    return int(tally.searchsorted(0.7 * tally[-1]))
 
 
 @kernel

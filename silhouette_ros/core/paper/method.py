@@ -50,7 +50,7 @@ class PaperMethod(Method):
 
         # Find both thresholds. In a count of events, c cancels out of theta_E.
         theta_i = intensity_threshold(fused, self.parameters.gradient_prior)
-        wanted = math.ceil(theta_i * self._largest)
+        wanted = math.floor(theta_i * self._largest)  # Brightness runs ahead of its events.
         flip_count = min(max(wanted, MIN_FLIP_COUNT), propagation.MAX_FLIP_COUNT)
         self._table = propagation.transitions(flip_count)
         theta_e = theta_i * c * self._largest
