@@ -10,7 +10,7 @@ READY := $(VENV)/.ready
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH
 export ROS_DISTRO := $(DISTRO)
 
-.PHONY: setup demo test test-jazzy lint live
+.PHONY: setup demo test test-jazzy lint live results
 
 setup: $(READY)
 
@@ -30,6 +30,16 @@ lint: $(READY)
 
 live: $(READY)
 	dev/isolated $(BIN)/silhouette live $(ARGS)
+
+# Every quality figure in docs/results. No picture of a real recording is kept: they are not ours.
+results: $(READY)
+	$(BIN)/silhouette evaluate --full --out out/results
+	cp $(addprefix out/results/,tables.md plots.png sheet.png) docs/results
+ifdef SILHOUETTE_RECORDINGS
+	$(BIN)/silhouette evaluate $(SILHOUETTE_RECORDINGS)/book-title.npz --out out/book \
+	  --text "THE CAMBRIDGE ECONOMIC HISTORY OF EUROPE"
+	cp out/book/tables.md docs/results/book.md
+endif
 
 $(READY): setup.py dev/$(DISTRO).txt dev/tools.txt $(wildcard dev/msgs/*)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)

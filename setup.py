@@ -46,6 +46,7 @@ setup(
         "evaluate": [
             "doxapy",
             "matplotlib",
+            "opencv-python<5",  # rapidocr brings it in, and would take the newest.
             "pupil-apriltags",
             "rapidocr-onnxruntime",
             "zxing-cpp",

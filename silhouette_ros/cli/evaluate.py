@@ -91,7 +91,7 @@ def _on_suite(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Path]]
     duration = args.duration or (1.0 if args.full else 0.5)
     setups: list[Setup] = []
     for condition in conditions:
-        seeds = 2 if args.full and condition in suite.MAIN_CONDITIONS else 1
+        seeds = 3 if args.full and condition in suite.MAIN_CONDITIONS else 1
         setups += condition.setups([suite.FIRST_REPORTED_SEED + n for n in range(seeds)], duration)
     scores, studies = suite.Suite(not args.no_detectors), Studies()
     for setup in counted(setups, "suite"):

@@ -56,18 +56,19 @@ def scale(clip: Clip, repeats: int, progress: Progress = iter) -> Table:
     """The default method, as one thing at a time changes from the reference load."""
     table = Table("Scaling", f"`{DEFAULT}`, with one change from the load above.", corner="load")
     large = Size(720, 1280)
-    cases: dict[str, tuple[Callable[[], Clip], float]] = {
-        "100 images a second": (lambda: clip, 100),
-        "2,000 images a second": (lambda: clip, 2000),
-        "a tenth of the events": (lambda: scaled(clip, 0.1), 1000),
-        "10 times the events": (lambda: scaled(clip, 10), 1000),
-        f"{large}, 4 times the events": (lambda: enlarged(clip, large), 1000),
+    cases = {
+        "100 images a second": (clip, 100.0),
+        "2,000 images a second": (clip, 2000.0),
+        "a tenth of the events": (scaled(clip, 0.1), 1000.0),
+        "10 times the events": (scaled(clip, 10), 1000.0),
+        f"{large}, 4 times the events": (enlarged(clip, large), 1000.0),
     }
-    for name, (make, rate) in cases.items():
-        load = make()
-        job = partial(_feed, contender(DEFAULT).changed(output_rate=float(rate)), list(load))
-        taken = _best_times({name: job}, repeats, progress)[name]
-        table.rows[name] = {**_rates(load, taken), "peak MB": _peak_megabytes(job)}
+    jobs: dict[str, Callable[[], None]] = {
+        name: partial(_feed, contender(DEFAULT).changed(output_rate=rate), list(load))
+        for name, (load, rate) in cases.items()
+    }
+    for name, taken in _best_times(jobs, repeats, progress).items():
+        table.rows[name] = {**_rates(cases[name][0], taken), "peak MB": _peak_megabytes(jobs[name])}
     return table
 
 

@@ -53,7 +53,10 @@ def character_error_rate(read: str, expected: str) -> float:
 
 @cache
 def _tag_detector() -> Any:
-    return require("pupil_apriltags", "evaluate").Detector(families="tag36h11", quad_decimate=1.0)
+    base = require("pupil_apriltags", "evaluate").Detector
+    # Its destructor frees the tag family and then writes to it, which can abort Python at exit.
+    lasting = type("Detector", (base,), {"__del__": lambda self: None})
+    return lasting(families="tag36h11", quad_decimate=1.0)
 
 
 @cache

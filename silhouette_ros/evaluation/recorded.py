@@ -56,7 +56,9 @@ def evaluate_recording(
     truth = binary_truth(clip)
     moments = _moments(clip, parameters)
     note = f"Means over {len(moments)} moments"
-    note += f", and {len(truth)} truth images." if truth else ". It has no truth, so no MCC."
+    note += (
+        f", and {len(truth)} truth images." if truth else ". MCC needs truth: see --sharp-every."
+    )
     table, sheet = Table("This recording", note, corner="method"), Sheet()
     for name in progress([*NAMES, GREY_FRAME] if clip.frames else [DEFAULT]):
         who = contender(name, light, parameters)

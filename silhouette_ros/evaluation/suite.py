@@ -15,7 +15,7 @@ from silhouette_ros.evaluation.table import Table, mean
 from silhouette_ros.evaluation.tasks import Samples, score_pixels, score_tasks
 
 #: Every default, ours and the baselines', was chosen on seeds below this. None is reported.
-FIRST_REPORTED_SEED = 200
+FIRST_REPORTED_SEED = 300
 
 SCENES = [
     (scene, reverse) for scene in ("text", "tags", "checkerboard", "qr") for reverse in (0, 1)

@@ -16,8 +16,11 @@ class Binarizer:
     algorithm: str = "otsu"
     window: int = 75
     k: float = 0.2
+    median: bool = False  # A 3x3 median first.
 
     def __call__(self, grey: Array, out: Image) -> None:
+        if self.median:
+            grey = cv2.medianBlur(grey, 3)
         if self.algorithm == "none":
             np.copyto(out, grey)
         elif self.algorithm == "otsu":

@@ -60,7 +60,7 @@ def tuned_settings(name: str, light: str) -> Settings:
 
 def configure(name: str, settings: Settings) -> MethodFactory:
     settings = dict(settings)
-    threshold = {key: settings.pop(key) for key in ("algorithm", "window", "k") if key in settings}
+    threshold = {key: settings.pop(key) for key in _AFTERWARDS if key in settings}
     if threshold:
         settings["binarizer"] = Binarizer(**threshold)
     return partial(BASELINES[name].method, **settings)

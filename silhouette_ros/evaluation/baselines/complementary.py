@@ -28,12 +28,11 @@ class ComplementaryFilter(Method):
         parameters: Parameters,
         contrast: float,
         cutoff_hz: float,
-        median: bool,
         binarizer: Binarizer,
     ) -> None:
         super().__init__(size, parameters)
         self.state = np.zeros(size, np.float32)
-        self._contrast, self._median, self._binarizer = contrast, median, binarizer
+        self._contrast, self._binarizer = contrast, binarizer
         self._gain = 2 * math.pi * cutoff_hz / 1e6
         self._target: Array = np.zeros(size, np.float32)
         self._gains: Array = np.zeros(size, np.float32)
@@ -56,7 +55,7 @@ class ComplementaryFilter(Method):
 
     def render(self, out: Image) -> None:
         grey = cv2.convertScaleAbs(cv2.exp(np.minimum(self.state, np.float32(6))))
-        self._binarizer(cv2.medianBlur(grey, 3) if self._median else grey, out)
+        self._binarizer(grey, out)
 
 
 @kernel

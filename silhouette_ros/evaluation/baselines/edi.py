@@ -23,16 +23,11 @@ class Edi(Method):
     """The state is each pixel's brightness: deblurred at a frame, then multiplied by events."""
 
     def __init__(
-        self,
-        size: Size,
-        parameters: Parameters,
-        contrast: float,
-        median: bool,
-        binarizer: Binarizer,
+        self, size: Size, parameters: Parameters, contrast: float, binarizer: Binarizer
     ) -> None:
         super().__init__(size, parameters)
         self.state = np.zeros(size, np.float32)
-        self._contrast, self._median, self._binarizer = contrast, median, binarizer
+        self._contrast, self._binarizer = contrast, binarizer
         self._factors = np.array([math.exp(-contrast), math.exp(contrast)], np.float32)
 
     def adapt(self, frame: Frame, history: History, now: int) -> None:
@@ -45,7 +40,7 @@ class Edi(Method):
 
     def render(self, out: Image) -> None:
         grey = cv2.convertScaleAbs(self.state)
-        self._binarizer(cv2.medianBlur(grey, 3) if self._median else grey, out)
+        self._binarizer(grey, out)
 
 
 @kernel
