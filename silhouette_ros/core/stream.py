@@ -226,19 +226,16 @@ class Stream:
         self._notify(Notice("reset", f"{why}; starting afresh"))
 
 
-def warm_up(parameters: Parameters | None = None) -> None:
-    """Compile or load the kernels that `parameters` need; with None, all that any could need."""
+def warm_up(parameters: Parameters) -> None:
+    """Compile or load the kernels that these parameters need, by running a small scene."""
     rng = np.random.default_rng(0)
     size = Size(32, 48)
     t = np.arange(0, 400_000, 50)
     x, y = (rng.integers(0, side, len(t), np.uint16) for side in (size.width, size.height))
     events = Events(t, x, y, rng.integers(0, 2, len(t), np.int8), size)
     frames = [Frame(rng.integers(0, 256, size, np.uint8), at, at + 20_000) for at in (0, 40_000)]
-    paper = Parameters(method="paper")
-    everything = [Parameters(), paper, replace(paper, printed_vote=True)]
-    for each in [parameters] if parameters else everything:
-        stream = Stream(replace(each, output_rate=50.0, delay=0.0))
-        for frame in frames:
-            stream.add(frame)
-        stream.add(events)
-        stream.finish()
+    stream = Stream(replace(parameters, output_rate=50.0, delay=0.0))
+    for frame in frames:
+        stream.add(frame)
+    stream.add(events)
+    stream.finish()

@@ -25,7 +25,7 @@ class BinarizerNode(Node):
     def __init__(self, node_name: str = "silhouette", **kwargs: Any) -> None:
         super().__init__(node_name, **kwargs)
         self._settings = declare(self, BinarizerSettings, self._retune)
-        warm_up()  # Every method, since `method` may change while running.
+        warm_up(self._settings)
         warm_up_decoders()
 
         self._health = Health(self)
@@ -46,6 +46,8 @@ class BinarizerNode(Node):
         self.get_logger().info(f"ready: {self._settings.output_rate:g} images a second")
 
     def _retune(self, settings: BinarizerSettings) -> None:
+        if settings.method != self._settings.method:
+            warm_up(settings)
         self._settings = self._stream.parameters = settings
 
     def _connect(self) -> None:

@@ -168,9 +168,10 @@ def versions():
     return {(k.__name__, signature) for k in kernels for signature in k.signatures}
 
 clips = [simulate(Setup(light=light, duration=0.15)).clip for light in ("gentle", "glare")]
-warm_up()
-before = versions()
 paper = Parameters(method="paper", printed_vote=True)
+warm_up(Parameters())
+warm_up(paper)
+before = versions()
 for parameters in (Parameters(), Parameters(delay=0.03), paper):
     for items in (*clips, clips[0].frames, [clips[0].events[::2]]):
         stream = Stream(parameters)
