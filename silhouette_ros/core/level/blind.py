@@ -17,6 +17,7 @@ from silhouette_ros.core.level.threshold import Thresholds
 from silhouette_ros.core.level.tiles import (
     TILE,
     blur,
+    faded,
     fill,
     fold,
     grow,
@@ -70,8 +71,8 @@ class BlindPixels:
     ) -> None:
         """`total` is each pixel's recent events, and `step` what a trusted one is worth."""
         lead, turnout = _poll(shown, hints.blind, self._evidence, total, step)
-        self._lead = hints.lead + hints.plain * lead + _MEMORY * self._lead
-        self._turnout = hints.turnout + hints.plain * turnout + _MEMORY * self._turnout
+        self._lead = hints.lead + hints.plain * lead + faded(self._lead, _MEMORY)
+        self._turnout = hints.turnout + hints.plain * turnout + faded(self._turnout, _MEMORY)
         ground = fill(_VOTE * self._lead, _VOTE * self._turnout, 1.0)
         # An edge that stays silent while the scene around it moves is no longer there.
         moving = np.minimum(5 * blur(motion, 40), 1)

@@ -111,7 +111,7 @@ class LevelMethod(Method):
     def _measure(self, tally: Tally, flickering: Array) -> Activity:
         activity = measure_activity(tally, flickering)
         self._calibration.balance(activity.on_share)
-        self._event_span = np.maximum(activity.span, _SPAN_MEMORY * self._event_span)
+        self._event_span = np.maximum(activity.span, tiles.faded(self._event_span, _SPAN_MEMORY))
         return activity
 
     def _tend(self, hints: blind.Hints, tally: Tally, step: Array, activity: Activity) -> None:

@@ -12,6 +12,11 @@ def tile_shape(size: Size) -> tuple[int, int]:
     return -(-size.height // TILE), -(-size.width // TILE)
 
 
+def faded(tiles: Array, share: float) -> Array:
+    """Decay that stops short of denormal floats, which some processors are very slow at."""
+    return share * tiles + 1e-20
+
+
 @kernel
 def new_strips(count: int, shape: tuple[int, ...]) -> Array:
     """Accumulators for `count` maps, one row per row of tiles. Loops along a row vectorise."""
