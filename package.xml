@@ -23,7 +23,6 @@
   <exec_depend>dvs_msgs</exec_depend>
   <!-- numba comes from pip: see docs/install.md. -->
 
-  <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-yaml</test_depend>
 

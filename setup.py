@@ -51,7 +51,7 @@ setup(
             "rapidocr-onnxruntime",
             "zxing-cpp",
         ],
-        "test": ["hypothesis", "pytest"],
+        "test": ["pytest"],
     },
     entry_points={
         "console_scripts": [

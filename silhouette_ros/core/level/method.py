@@ -30,7 +30,7 @@ class LevelMethod(Method):
         self._calibration = Calibration()
         self._response = Response(size)
         self._blind = blind.BlindPixels(size)
-        self._event_span = np.zeros(tiles.tile_shape(size), np.float32)
+        self._event_span: Array = np.zeros(tiles.tile_shape(size), np.float32)
         self._frame: Graded | None = None
         self._counted_until = -MAX_TIME
         self._has_seen_frame = False
