@@ -3,6 +3,7 @@
 import math
 import zipfile
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class _Member:
             raise RecordingError(f"it has no array '{key}'; it holds {held or 'nothing'}")
         with archive.open(self._name) as file:
             old = np.lib.format.read_magic(file) == (1, 0)
-            read = (
+            read: Any = (
                 np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
             )
             self.shape, self._by_column, self.dtype = read(file)
