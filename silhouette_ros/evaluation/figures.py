@@ -55,6 +55,6 @@ def save_plots(tables: Sequence[Table], path: Path) -> None:
                 offset = (order + 0.5) * width - 0.425
                 colour = colours[name] if table.corner == "method" else None
                 axes.bar(places + offset, values, width, label=name, color=colour)
-        axes.set_xticks(places, table.columns)
+        axes.set_xticks(places, [column.replace(", ", ",\n") for column in table.columns])
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", frameon=False)
     figure.savefig(path, format="png", dpi=80)
