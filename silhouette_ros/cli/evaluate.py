@@ -23,7 +23,7 @@ from silhouette_ros.evaluation.studies import Studies, own_setups
 from silhouette_ros.evaluation.table import Table
 from silhouette_ros.evaluation.tuning import tune_baselines
 from silhouette_ros.recordings import Clip
-from silhouette_ros.recordings.delay import covering_delay
+from silhouette_ros.recordings.delay import with_covering_delay
 from silhouette_ros.recordings.staging import staged
 
 _FOR_RECORDINGS = ("sharp_every", "add_light", "text", "delay", "output_rate", "invert_polarity")
@@ -107,7 +107,7 @@ def _on_recording(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Pa
     parameters = replace(parameters_from(args), output_rate=args.output_rate or 1000.0)
     with open_from(args) as recording:
         if args.delay is None:
-            parameters = replace(parameters, delay=min(covering_delay(recording) / 1e6, 2.0))
+            parameters = with_covering_delay(parameters, recording)
         clip, inputs = Clip.load(recording), list(recording.inputs)
     if args.sharp_every:
         clip = withhold_frames(clip, args.sharp_every)

@@ -5,7 +5,7 @@ import json
 import logging
 from collections import Counter
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from time import perf_counter
 
@@ -21,7 +21,7 @@ from silhouette_ros.core.errors import InputError, ParameterError
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Notice, Stream, warm_up
 from silhouette_ros.recordings import Recording, SideBySide, open_output
-from silhouette_ros.recordings.delay import DelayMeter, covering_delay
+from silhouette_ros.recordings.delay import DelayMeter, with_covering_delay
 from silhouette_ros.recordings.outputs import Output
 
 _LOG = logging.getLogger(__name__)
@@ -57,7 +57,7 @@ def main(args: argparse.Namespace) -> None:
             )
             output = resources.enter_context(opened)
         if args.delay is None:
-            parameters = _with_covering_delay(parameters, recording)
+            parameters = with_covering_delay(parameters, recording)
         run = _Run(parameters, output, SideBySide() if args.side_by_side else None)
         run.feed(recording)
         if args.delay is None and run.delay.needed > parameters.delay_us:
@@ -68,11 +68,6 @@ def main(args: argparse.Namespace) -> None:
         if not run.stream.counts.images:
             raise InputError(f"no image came out: {_why_no_image(run.stream, run.delay.needed)}")
     print(_as_json(run, recording) if args.json else _summary(run, args.out))
-
-
-def _with_covering_delay(parameters: Parameters, recording: Recording) -> Parameters:
-    _, longest = Parameters.specs()["delay"].limits or (0, float("inf"))
-    return replace(parameters, delay=min(covering_delay(recording) / 1e6, longest))
 
 
 class _Run:

@@ -1,6 +1,9 @@
 """How long output must wait, if each frame is to inform the images of its own exposure."""
 
+from dataclasses import replace
+
 from silhouette_ros.core.data import Events, Frame
+from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.recordings.delivery import arrival_time
 from silhouette_ros.recordings.recording import Recording
 
@@ -28,6 +31,12 @@ class DelayMeter:
                 if lateness < now - item.end <= _MOST_LATENESS_US:
                     lateness = now - item.end
         self.needed = max(self.needed, item.end - item.start + lateness)
+
+
+def with_covering_delay(parameters: Parameters, recording: Recording) -> Parameters:
+    """`parameters` with the delay that the recording needs, up to the longest allowed."""
+    _, longest = Parameters.specs()["delay"].limits or (0, float("inf"))
+    return replace(parameters, delay=min(covering_delay(recording) / 1e6, longest))
 
 
 def covering_delay(recording: Recording) -> int:
