@@ -14,6 +14,7 @@ from silhouette_ros.core.errors import InputError
 Array = NDArray[Any]
 Image = NDArray[np.uint8]
 
+FINE_SCALE = 2  # A fine image's pixels to one of the sensor's, each way.
 MAX_SIDE = 4096
 MAX_PIXELS = 4096 * 2160
 MAX_PACKET_EVENTS = 16_000_000

@@ -18,7 +18,18 @@ class Method(ABC):
 
     def __init__(self, size: Size, parameters: Parameters) -> None:
         self.size = size
+        self.image_size = size
         self.parameters = parameters
+
+    @property
+    def period_us(self) -> int:
+        """Images are due at the multiples of this."""
+        return self.parameters.period_us
+
+    @property
+    def steps_per_image(self) -> int:
+        """How many evenly spaced calls of `step` a period has. The last is at the image's time."""
+        return 1
 
     @abstractmethod
     def adapt(self, frame: Frame, history: History, now: int) -> None:
@@ -34,6 +45,9 @@ class Method(ABC):
     @abstractmethod
     def propagate(self, t: Array, codes: Array) -> None:
         """Move the state through some events."""
+
+    def step(self, now: int) -> None:  # noqa: B027
+        """Called once at each step's time, in order, whether or not an image is drawn."""
 
     @abstractmethod
     def render(self, out: Image) -> None:

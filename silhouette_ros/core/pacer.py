@@ -97,10 +97,11 @@ class Pacer:
         return max(frame.start, frame.end - self.method.parameters.delay_us)
 
     def _show(self, until: int) -> None:
-        period = self.method.parameters.period_us
-        times = range((self._shown_until // period + 1) * period, until, period)
-        if not times:
+        period, steps = self.method.period_us, self.method.steps_per_image
+        first, stop = (-(-time * steps // period) for time in (self._shown_until + 1, until))
+        if first >= stop:
             return
+        times = [step * period // steps for step in range(first, stop)]
         t, codes = self.history.between(self.time, times[-1])
         begin = 0
         for time, end in zip(times, t.searchsorted(times, "right").tolist(), strict=True):
@@ -108,7 +109,9 @@ class Pacer:
             begin = end
             self.time = self._shown_until = time
             if self.has_image:
-                self._on_due(time)
+                self.method.step(time)
+                if time % period == 0:
+                    self._on_due(time)
 
     def _move_to(self, time: int) -> None:
         if time < self.time:

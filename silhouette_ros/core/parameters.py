@@ -61,6 +61,9 @@ class Parameters(ParameterSet):
     output_rate: float = parameter(
         200.0, "Images per second of sensor time.", limits=(0.1, 20_000.0)
     )
+    fine_rate: float = parameter(
+        50.0, "Fine images per second of sensor time.", limits=(0.1, 20_000.0)
+    )
     delay: float = parameter(
         0.0,
         "Seconds to hold output back, so that a frame can inform the images of its own exposure.",
@@ -91,6 +94,10 @@ class Parameters(ParameterSet):
     def period_us(self) -> int:
         """The output period, in the sensor's whole microseconds."""
         return round(1e6 / self.output_rate)
+
+    @property
+    def fine_period_us(self) -> int:
+        return round(1e6 / self.fine_rate)
 
     @property
     def delay_us(self) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 
 from silhouette_ros.core.data import Events, Frame, Image, Size
 from silhouette_ros.core.event_clock import JUMP_US, EventClock
+from silhouette_ros.core.fine.method import FineMethod
 from silhouette_ros.core.frame_clock import FrameClock
 from silhouette_ros.core.history import MAX_EVENTS
 from silhouette_ros.core.methods import make_method
@@ -26,7 +27,8 @@ _CHUNK = 65_536  # Events handled at a time, so that they stay in the cache.
 class Stream:
     """Turns one camera's input into images. Faulty input is counted and reported, never raised.
 
-    `on_image(t, image)` gets an array that is reused after the call: copy it to keep it.
+    `on_image(t, image)` gets an array that is reused after the call: copy it to keep it. With
+    `fine`, it gets fine images in place of the plain ones: twice the size, at `fine_rate`.
     """
 
     def __init__(
@@ -35,6 +37,8 @@ class Stream:
         on_image: Callable[[int, Image], None] = lambda t, image: None,
         on_notice: Notify = lambda notice: None,
         method: MethodFactory = make_method,
+        *,
+        fine: bool = False,
     ) -> None:
         self.counts = Counts()
         self.size: Size | None = None
@@ -42,7 +46,8 @@ class Stream:
         #: Asked before each image is drawn. Saying no skips the image, and keeps the state.
         self.wants_image: Callable[[int], bool] | None = None
         self._parameters = parameters or Parameters()
-        self._on_image, self._notify, self._make_method = on_image, on_notice, method
+        self._on_image, self._notify = on_image, on_notice
+        self._make_method = FineMethod if fine else method
         self._event_clock, self._frame_clock = EventClock(), FrameClock()
         self._pacer: Pacer | None = None
         self._unplaced: deque[Frame] = deque(maxlen=MAX_WAITING_FRAMES)
@@ -177,7 +182,7 @@ class Stream:
     def _begin(self, origin: int, now: int | None = None) -> Pacer:
         assert self.size is not None
         method = self._make_method(self.size, self._parameters)
-        self._image = np.zeros(self.size, np.uint8)
+        self._image = np.zeros(method.image_size, np.uint8)
         self._pacer = Pacer(method, origin, self._give_image)
         self.now = origin if now is None else now
         while self._unplaced:
@@ -226,7 +231,7 @@ class Stream:
         self._notify(Notice("reset", f"{why}; starting afresh"))
 
 
-def warm_up(parameters: Parameters) -> None:
+def warm_up(parameters: Parameters, fine: bool = False) -> None:
     """Compile or load the kernels that these parameters need, by running a small scene."""
     rng = np.random.default_rng(0)
     size = Size(32, 48)
@@ -234,7 +239,7 @@ def warm_up(parameters: Parameters) -> None:
     x, y = (rng.integers(0, side, len(t), np.uint16) for side in (size.width, size.height))
     events = Events(t, x, y, rng.integers(0, 2, len(t), np.int8), size)
     frames = [Frame(rng.integers(0, 256, size, np.uint8), at, at + 20_000) for at in (0, 40_000)]
-    stream = Stream(replace(parameters, output_rate=50.0, delay=0.0))
+    stream = Stream(replace(parameters, output_rate=50.0, fine_rate=50.0, delay=0.0), fine=fine)
     for frame in frames:
         stream.add(frame)
     stream.add(events)

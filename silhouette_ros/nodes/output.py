@@ -9,9 +9,9 @@ from silhouette_ros.core.errors import InputError, SilhouetteError
 from silhouette_ros.core.report import Notice, Notify
 from silhouette_ros.nodes.camera import Camera
 from silhouette_ros.nodes.inbox import QOS_OVERRIDES
-from silhouette_ros.nodes.rectifier import Rectifier
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
 from silhouette_ros.wire.image import encode_image
+from silhouette_ros.wire.rectifier import Rectifier
 
 _DEPTH = 100  # One packet can complete many images at once.
 _UNCALIBRATED = CameraInfo(np.zeros((3, 3)), np.zeros(0), np.zeros((3, 3)), np.zeros((3, 4)), "")

@@ -32,6 +32,12 @@ class CameraInfo:
         k = np.asarray(matrix, np.float64).reshape(3, 3)
         return CameraInfo(k, np.asarray(distortion, np.float64), np.eye(3), k @ np.eye(3, 4))
 
+    def scaled(self, factor: float) -> CameraInfo:
+        """The same camera with `factor` times the pixels each way. Pixel centres are whole."""
+        shift = (factor - 1) / 2
+        zoom = np.array([[factor, 0, shift], [0, factor, shift], [0, 0, 1]])
+        return CameraInfo(zoom @ self.K, self.D, self.R, zoom @ self.P, self.model)
+
 
 def decode_camera_info(data: bytes, ros1: bool = False) -> CameraInfo | None:
     """The calibration in a message, or None for an uncalibrated camera. Raises WireError."""

@@ -116,7 +116,7 @@ class LevelMethod(Method):
 
     def _tend(self, hints: blind.Hints, tally: Tally, step: Array, activity: Activity) -> None:
         shown = np.empty(self.size, np.uint8)
-        self.render(shown)
+        propagation.render(self.state, self._response.cut, shown)
         self._blind.tend(self.state, shown, hints, tally.total, step, activity.motion)
 
     def _fit_to_events(self, frame: Frame, history: History, now: int) -> None:

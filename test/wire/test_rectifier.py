@@ -6,8 +6,8 @@ import pytest
 
 from silhouette_ros.core.data import Size
 from silhouette_ros.core.errors import InputError
-from silhouette_ros.nodes.rectifier import Rectifier
 from silhouette_ros.wire.camera_info import CameraInfo
+from silhouette_ros.wire.rectifier import Rectifier
 
 SIZE = Size(260, 346)
 BARREL = CameraInfo.pinhole([[250, 0, 170], [0, 250, 128], [0, 0, 1]], [-0.35, 0.12, 0, 0, 0])
