@@ -8,10 +8,10 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from silhouette_ros.core.data import Array
 from silhouette_ros.core.errors import InputError, SilhouetteError
+from silhouette_ros.nodes.detector_settings import MarkerSettings
 from silhouette_ros.nodes.inbox import QOS_OVERRIDES
 from silhouette_ros.nodes.parameters import declare
 from silhouette_ros.nodes.runtime import run
-from silhouette_ros.nodes.settings import MarkerSettings
 from silhouette_ros.nodes.tags import TagDetector, tag_pose
 from silhouette_ros.wire.camera_info import decode_camera_info
 from silhouette_ros.wire.image import decode_image

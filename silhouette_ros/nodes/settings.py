@@ -1,8 +1,8 @@
-"""The parameters that only the nodes have."""
+"""The parameters that only the `silhouette` node has."""
 
 from dataclasses import dataclass
 
-from silhouette_ros.core.parameters import Parameters, ParameterSet, parameter
+from silhouette_ros.core.parameters import Parameters, parameter
 from silhouette_ros.wire.events import EVENT_TYPES
 
 
@@ -25,14 +25,4 @@ class BinarizerSettings(Parameters):
     )
     diagnostics_period: float = parameter(
         1.0, "Seconds between reports on /diagnostics.", limits=(0.02, 60.0), tunable=False
-    )
-
-
-@dataclass(frozen=True, kw_only=True)
-class MarkerSettings(ParameterSet):
-    tag_family: str = parameter(
-        "36h11", "The AprilTag family.", choices=("16h5", "25h9", "36h10", "36h11"), tunable=False
-    )
-    tag_size: float = parameter(
-        0.1, "The side of a tag's black square, in metres.", limits=(0.001, 100.0)
     )

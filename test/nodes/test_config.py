@@ -7,7 +7,8 @@ from xml.etree import ElementTree
 import pytest
 
 from silhouette_ros import __version__
-from silhouette_ros.nodes.settings import BinarizerSettings, MarkerSettings
+from silhouette_ros.nodes import detector_settings
+from silhouette_ros.nodes.settings import BinarizerSettings
 
 ROOT = Path(__file__).parents[2]
 
@@ -21,13 +22,21 @@ def test_the_parameter_file_holds_every_default():
     assert values == {name: spec.default for name, spec in BinarizerSettings.specs().items()}
 
 
-def test_the_docs_list_every_parameter():
-    page = (ROOT / "docs" / "node.md").read_text().partition("## Parameters")[2]
+DETECTOR_SETTINGS = [
+    kind for name, kind in vars(detector_settings).items() if name.endswith("Settings")
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "kinds"), [("node", [BinarizerSettings]), ("detectors", DETECTOR_SETTINGS)]
+)
+def test_the_docs_list_every_parameter(name, kinds):
+    page = (ROOT / "docs" / f"{name}.md").read_text()
+    page = page.partition("## Parameters")[2] or page
     rows = re.findall(r"^\| `(\w+)` \| `(.*?)` \| (.*?) \| (.*) \|$", page, re.MULTILINE)
-    specs = BinarizerSettings.specs() | MarkerSettings.specs()
-    assert [name for name, *_ in rows] == list(specs)
-    for name, default, allowed, meaning in rows:
-        spec = specs[name]
+    specs = [pair for kind in kinds for pair in kind.specs().items()]
+    assert [row[0] for row in rows] == [parameter for parameter, _ in specs]
+    for (_, default, allowed, meaning), (_, spec) in zip(rows, specs, strict=True):
         assert default == str(spec.default).lower()
         assert meaning == spec.description + ("" if spec.tunable else " Set at start.")
         if spec.limits:
