@@ -15,6 +15,15 @@ REQUIREMENTS = [
     "rosbags>=0.11.9",
     "tqdm>=4.60",
 ]
+READERS = [
+    "pupil-apriltags",
+    "zxing-cpp",
+    "opencv-python<5",  # RapidOCR brings it in, and would take the newest.
+    # On 3.13, pip would fall back to a release of the first that cannot start.
+    "rapidocr-onnxruntime>=1.4; python_version<'3.13'",
+    "rapidocr>=3; python_version>='3.13'",
+    "onnxruntime",
+]
 
 
 def shared(folder, pattern):
@@ -42,15 +51,9 @@ setup(
     # for want of a file reader that it never uses.
     install_requires=[] if "COLCON" in os.environ else REQUIREMENTS,
     extras_require={
-        "formats": ["h5py", "scipy"],
-        "evaluate": [
-            "doxapy",
-            "matplotlib",
-            "opencv-python<5",  # rapidocr brings it in, and would take the newest.
-            "pupil-apriltags",
-            "rapidocr-onnxruntime",
-            "zxing-cpp",
-        ],
+        "formats": ["h5py", "hdf5plugin", "scipy"],
+        "read": READERS,
+        "evaluate": ["doxapy", "matplotlib", *READERS],
         "test": ["pytest"],
     },
     entry_points={
@@ -58,6 +61,7 @@ setup(
             f"silhouette = {NAME}.cli.main:main",
             f"binarizer_node = {NAME}.nodes.binarizer:main",
             f"marker_node = {NAME}.nodes.markers:main",
+            f"reader_node = {NAME}.nodes.reader:main",
             f"tracker_node = {NAME}.nodes.tracker:main",
         ]
     },

@@ -17,6 +17,7 @@ from silhouette_ros.core.errors import SilhouetteError
 # Each is a module here with add_arguments(parser) and main(args), imported only when chosen.
 _COMMANDS = {
     "run": "turn a recording into binary images",
+    "read": "read the tags, codes and text in a recording",
     "info": "say what a recording holds",
     "convert": "save a recording as npz or as a ROS 2 bag",
     "play": "publish a recording over DDS in real time",
