@@ -23,9 +23,9 @@ class Sensor(NamedTuple):
 
 
 def choose_sensor(name: str, light: str, rng: np.random.Generator) -> Sensor:
-    """The ranges are set from real DAVIS346 recordings; docs/evaluation.md compares them."""
-    draw, dim = rng.uniform, light == "low"
-    if name == "typical":
+    """The ranges are set from real DAVIS346 recordings; docs/results.md compares them."""
+    draw, dim = rng.uniform, light in ("low", "night")
+    if name != "harsh":
         lag, noise = (draw(400, 700), draw(2, 6)) if dim else (draw(60, 150), draw(0.2, 2))
         return Sensor(draw(0.22, 0.4), draw(0.9, 1.1), 0.1, lag, 20, noise, 1 / draw(6, 10))
     lag, noise = (draw(700, 1200), draw(40, 80)) if dim else (draw(200, 400), draw(15, 40))

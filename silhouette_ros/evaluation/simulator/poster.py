@@ -1,6 +1,10 @@
-"""The printed scenes. Lengths are in pixels of the resting camera, from the poster's centre."""
+"""A printed sheet, and the four large-print posters.
+
+Lengths are in pixels of the resting camera, from the sheet's centre.
+"""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -10,33 +14,83 @@ from silhouette_ros.core.data import Array, Image
 OVERSAMPLING = 4
 WIDTH, HEIGHT = 560, 480
 TAG_SIDE = 48
+FONT = cv2.FONT_HERSHEY_SIMPLEX
 
 _WORDS = (
     "EXIT GATE DOCK ZONE STOP SLOW LANE RAMP PARK NORTH SOUTH LEVEL CARGO FIELD TOWER BRIDGE "
     "HANGAR RUNWAY DEPOT TRACK PLANT WATER POWER AHEAD KEEP LEFT YARD BAY"
 )
+WORDS = _WORDS.split()
+
+
+class Plate(NamedTuple):
+    """Something for a detector to read."""
+
+    kind: str  # tag, code or text.
+    value: str
+    corners: Array  # Clockwise from the top left; of a tag, its black square.
+    size: float  # A tag's side, a code's module or a letter's height.
+
+
+def rectangle(x: float, y: float, width: float, height: float) -> Array:
+    """The corners around a centre, clockwise from the top left."""
+    square = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    return np.asarray(square * (width / 2, height / 2) + (x, y))
+
+
+def blank_sheet(width: float = WIDTH, height: float = HEIGHT) -> Image:
+    return np.full((round(height * OVERSAMPLING), round(width * OVERSAMPLING)), 255, np.uint8)
 
 
 @dataclass
 class Poster:
     """White paper (255) and black ink (0), with what a reader should find on it."""
 
-    pixels: Image = field(
-        default_factory=lambda: np.full(
-            (HEIGHT * OVERSAMPLING, WIDTH * OVERSAMPLING), 255, np.uint8
-        )
-    )
+    pixels: Image = field(default_factory=blank_sheet)
     lines: list[str] = field(default_factory=list)
     qr_text: str = ""
     #: Each tag's corners, clockwise from its top left.
     tags: dict[int, Array] = field(default_factory=dict)
+    plates: list[Plate] = field(default_factory=list)
 
-    def paste(self, cells: Image, x: float, y: float, side: float) -> None:
-        """Print a square pattern centred on (x, y)."""
-        count = round(side * OVERSAMPLING)
-        left, top = (round(v) for v in _to_texture(x - side / 2, y - side / 2))
-        patch = cv2.resize(cells, (count, count), interpolation=cv2.INTER_NEAREST_EXACT)
-        self.pixels[top : top + count, left : left + count] = patch
+    def to_texture(self, x: float, y: float) -> tuple[float, float]:
+        height, width = self.pixels.shape
+        return x * OVERSAMPLING + width / 2, y * OVERSAMPLING + height / 2
+
+    def paste(self, cells: Image, x: float, y: float, side: float, height: float = 0) -> None:
+        """Print a pattern centred on (x, y): square, unless it has a `height`."""
+        height = height or side
+        columns, rows = round(side * OVERSAMPLING), round(height * OVERSAMPLING)
+        left, top = (round(v) for v in self.to_texture(x - side / 2, y - height / 2))
+        patch = cv2.resize(cells, (columns, rows), interpolation=cv2.INTER_NEAREST_EXACT)
+        self.pixels[top : top + rows, left : left + columns] = patch
+
+    def print_tag(self, tag: int, x: float, y: float, side: float) -> None:
+        family = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_APRILTAG_36h11)
+        # OpenCV renamed this in 4.7.
+        draw = getattr(cv2.aruco, "generateImageMarker", None) or vars(cv2.aruco)["drawMarker"]
+        self.paste(draw(family, tag, 8), x, y, side)
+        self.tags[tag] = rectangle(x, y, side, side)
+        self.plates.append(Plate("tag", str(tag), self.tags[tag], side))
+
+    def print_code(self, text: str, x: float, y: float, module: float) -> None:
+        cells = np.asarray(cv2.QRCodeEncoder.create().encode(text), np.uint8)
+        side = len(cells) * module
+        self.paste(cells, x, y, side)
+        self.qr_text = text
+        self.plates.append(Plate("code", text, rectangle(x, y, side, side), module))
+
+    def print_line(
+        self, line: str, x: float, baseline: float, scale: float, stroke: int, ink: int = 0
+    ) -> None:
+        """`scale` and `stroke` are OpenCV's, in the oversampled pixels."""
+        width, height = cv2.getTextSize(line, FONT, scale, stroke)[0]
+        middle, bottom = self.to_texture(x, baseline)
+        origin = (round(middle - width / 2), round(bottom))
+        cv2.putText(self.pixels, line, origin, FONT, scale, (ink,), stroke, cv2.LINE_AA)
+        self.lines.append(line)
+        wide, tall = width / OVERSAMPLING, height / OVERSAMPLING
+        self.plates.append(Plate("text", line, rectangle(x, baseline - tall / 2, wide, tall), tall))
 
 
 def draw_poster(scene: str, reverse: bool, rng: np.random.Generator) -> Poster:
@@ -48,32 +102,19 @@ def draw_poster(scene: str, reverse: bool, rng: np.random.Generator) -> Poster:
     return poster
 
 
-def _to_texture(x: float, y: float) -> tuple[float, float]:
-    return (x + WIDTH / 2) * OVERSAMPLING, (y + HEIGHT / 2) * OVERSAMPLING
+def code_text(rng: np.random.Generator) -> str:
+    return f"{rng.choice(WORDS)}-{rng.integers(1000, 10_000)}"
 
 
 def _text(poster: Poster, rng: np.random.Generator) -> None:
-    font, scale = cv2.FONT_HERSHEY_SIMPLEX, OVERSAMPLING * rng.uniform(0.85, 1.05)
-    stroke = round(3.6 * scale)
-    words = rng.choice(_WORDS.split(), (4, 2), replace=False)
-    for row, pair in enumerate(words):
-        line = " ".join(pair)
-        width = cv2.getTextSize(line, font, scale, stroke)[0][0]
-        x, y = _to_texture(0, 42 * (row - 1.5) + 10)
-        origin = (round(x - width / 2), round(y))
-        cv2.putText(poster.pixels, line, origin, font, scale, (0,), stroke, cv2.LINE_AA)
-        poster.lines.append(line)
+    scale = OVERSAMPLING * rng.uniform(0.85, 1.05)
+    for row, pair in enumerate(rng.choice(WORDS, (4, 2), replace=False)):
+        poster.print_line(" ".join(pair), 0, 42 * (row - 1.5) + 10, scale, round(3.6 * scale))
 
 
 def _tags(poster: Poster, rng: np.random.Generator) -> None:
-    family = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_APRILTAG_36h11)
-    # OpenCV renamed this in 4.7.
-    draw = getattr(cv2.aruco, "generateImageMarker", None) or vars(cv2.aruco)["drawMarker"]
-    square = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * TAG_SIDE / 2
     for place, tag in enumerate(rng.choice(100, 6, replace=False).tolist()):
-        x, y = 76 * (place % 3 - 1), 76 * (place // 3 - 0.5)
-        poster.paste(draw(family, tag, 8), x, y, TAG_SIDE)
-        poster.tags[tag] = np.add(square, (x, y))
+        poster.print_tag(tag, 76 * (place % 3 - 1), 76 * (place // 3 - 0.5), TAG_SIDE)
 
 
 def _checkerboard(poster: Poster, rng: np.random.Generator) -> None:
@@ -82,9 +123,7 @@ def _checkerboard(poster: Poster, rng: np.random.Generator) -> None:
 
 
 def _qr(poster: Poster, rng: np.random.Generator) -> None:
-    poster.qr_text = f"{rng.choice(_WORDS.split())}-{rng.integers(1000, 10_000)}"
-    cells = cv2.QRCodeEncoder.create().encode(poster.qr_text)
-    poster.paste(np.asarray(cells, np.uint8), 0, 0, len(cells) * int(rng.integers(20, 27)) / 4)
+    poster.print_code(code_text(rng), 0, 0, int(rng.integers(20, 27)) / 4)
 
 
 _PAINTERS = {"text": _text, "tags": _tags, "checkerboard": _checkerboard, "qr": _qr}

@@ -2,10 +2,20 @@
 
 from dataclasses import dataclass
 
+from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.core.parameters import ParameterSet, parameter
 
 #: Peak image speed in px/s. `stop` shakes for the first half, then holds still.
-SPEEDS = {"still": 0.0, "slow": 100.0, "shake": 700.0, "violent": 3000.0, "stop": 700.0}
+SPEEDS = {
+    "still": 0.0,
+    "hover": 35.0,
+    "slow": 100.0,
+    "shake": 700.0,
+    "violent": 3000.0,
+    "stop": 700.0,
+}
+POSTERS = ("text", "tags", "checkerboard", "qr", "blank")
+CLUTTERED = ("clutter", "movers", "depths", "changing")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,13 +23,17 @@ class Setup(ParameterSet):
     """The same setup always gives the same recording. Raises ParameterError for a bad value."""
 
     scene: str = parameter(
-        "tags", "What the poster shows.", choices=("text", "tags", "checkerboard", "qr", "blank")
+        "tags",
+        "A poster in large print; or small plates among clutter, which in movers move by "
+        "themselves, in depths pass behind a nearer post, and in changing change half-way.",
+        choices=(*POSTERS, *CLUTTERED),
     )
-    reverse: bool = parameter(False, "Light on dark, in place of dark on light.")
+    reverse: bool = parameter(False, "A poster in light on dark, in place of dark on light.")
     light: str = parameter(
         "gentle",
-        "The lighting; uneven is a lamp on one side and a shadow on the other.",
-        choices=("gentle", "low", "glare", "uneven"),
+        "The lighting; uneven is a lamp and a soft shadow, shadows are hard and lie on the wall, "
+        "and flicker is a 100 Hz lamp.",
+        choices=("gentle", "low", "glare", "uneven", "night", "shadows", "flicker"),
     )
     motion: str = parameter("shake", "How the camera moves.", choices=tuple(SPEEDS))
     speed: float = parameter(
@@ -27,12 +41,18 @@ class Setup(ParameterSet):
     )
     sensor: str = parameter(
         "typical",
-        "The event pixels: typical fires 4 to 10 events an edge, harsh 2 to 4 in heavy noise.",
-        choices=("typical", "harsh"),
+        "The pixels: typical fires 4 to 10 events an edge, harsh 2 to 4 in heavy noise, and "
+        "mosaic is typical under colour filters.",
+        choices=("typical", "harsh", "mosaic"),
     )
     duration: float = parameter(1.0, "Seconds to record.", limits=(0.05, 120.0))
     seed: int = parameter(0, "Chooses the content, motion and sensor.", limits=(0, 2**31))
     truth_rate: float = parameter(200.0, "Truth images per second.", limits=(1.0, 5000.0))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.reverse and self.scene in CLUTTERED:
+            raise ParameterError(f"reverse is for posters; {self.scene} has print of both kinds")
 
     @property
     def name(self) -> str:
