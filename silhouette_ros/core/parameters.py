@@ -78,6 +78,9 @@ class Parameters(ParameterSet):
         choices=("start", "middle", "end"),
     )
     invert_polarity: bool = parameter(False, "Swap ON and OFF events.")
+    correct_frames: bool = parameter(
+        True, "Correct or set aside frames that disagree with the events; off, only report them."
+    )
 
     fixed_contrast: float = parameter(
         0.0, "paper: the contrast c of one event; 0 estimates it.", limits=(0.0, 5.0)
