@@ -1,4 +1,4 @@
-"""sensor_msgs/Image, to a grey array and back."""
+"""sensor_msgs/Image and CompressedImage, to a grey array and back."""
 
 import re
 import struct
@@ -11,23 +11,24 @@ import numpy as np
 from silhouette_ros.core.data import Array, Image, Size
 from silhouette_ros.wire.errors import WireError
 from silhouette_ros.wire.fields import FieldReader, pack_start, pack_text, pad
+from silhouette_ros.wire.grey import GreyScale, Warn
+from silhouette_ros.wire.picture import decode_picture
 
-# Channels, and the conversion to grey. OpenCV names a Bayer pattern from its second row.
-_LAYOUTS = {
-    "mono": (1, None),
-    "rgb": (3, cv2.COLOR_RGB2GRAY),
-    "bgr": (3, cv2.COLOR_BGR2GRAY),
-    "rgba": (4, cv2.COLOR_RGBA2GRAY),
-    "bgra": (4, cv2.COLOR_BGRA2GRAY),
-    "bayer_rggb": (1, cv2.COLOR_BayerBG2GRAY),
-    "bayer_bggr": (1, cv2.COLOR_BayerRG2GRAY),
-    "bayer_gbrg": (1, cv2.COLOR_BayerGR2GRAY),
-    "bayer_grbg": (1, cv2.COLOR_BayerGB2GRAY),
+IMAGE_TYPE = "sensor_msgs/msg/Image"
+COMPRESSED_IMAGE_TYPE = "sensor_msgs/msg/CompressedImage"
+IMAGE_TYPES = (IMAGE_TYPE, COMPRESSED_IMAGE_TYPE)
+
+# OpenCV names a Bayer pattern from its second row.
+_BAYER = {
+    "bayer_rggb": cv2.COLOR_BayerBG2GRAY,
+    "bayer_bggr": cv2.COLOR_BayerRG2GRAY,
+    "bayer_gbrg": cv2.COLOR_BayerGR2GRAY,
+    "bayer_grbg": cv2.COLOR_BayerGB2GRAY,
 }
-_DIRECT = {
-    f"{name}{8 * depth}": (depth, *layout) for name, layout in _LAYOUTS.items() for depth in (1, 2)
-}
+_CHANNELS = {"mono": 1, "rgb": 3, "bgr": 3, "rgba": 4, "bgra": 4} | dict.fromkeys(_BAYER, 1)
+_DIRECT = {f"{name}{8 * depth}": (name, depth) for name in _CHANNELS for depth in (1, 2)}
 _DIRECT |= {"8UC1": _DIRECT["mono8"], "16UC1": _DIRECT["mono16"]}
+_MOST_WARNINGS = 8  # A broken publisher could make each one differ.
 
 
 class ImageMessage(NamedTuple):
@@ -36,22 +37,97 @@ class ImageMessage(NamedTuple):
     image: Image
 
 
+class _Layout(NamedTuple):
+    size: Size
+    encoding: str
+    step: int
+    big_endian: bool
+
+
+class ImageDecoder:
+    """Decodes the messages of one topic, of one of IMAGE_TYPES, as 8-bit grey.
+
+    `warn` hears once of each fault that can be read past.
+    """
+
+    def __init__(
+        self, type_name: str = IMAGE_TYPE, ros1: bool = False, warn: Warn | None = None
+    ) -> None:
+        self._read = self._compressed if type_name == COMPRESSED_IMAGE_TYPE else self._raw
+        self._ros1, self._warn = ros1, warn
+        self._warned: set[str] = set()
+        self._scale = GreyScale(warn)
+
+    def decode(self, data: bytes) -> ImageMessage:
+        """Raises WireError."""
+        fields = FieldReader(data, self._ros1)
+        return ImageMessage(*fields.header(), self._read(fields))
+
+    def _compressed(self, fields: FieldReader) -> Image:
+        label = fields.text()  # Such as "png", or "rgb8; jpeg compressed bgr8".
+        pixels = decode_picture(bytes(fields.take(fields.integer())), label)
+        name, _ = _DIRECT.get(label.partition(";")[0], ("mono", 1))
+        # For JPEG the transport turns a mosaic into grey or colour first, and says so at the end.
+        if name in _BAYER and not re.search("compressed (mono|bgr|rgb)", label):
+            return self._grey(pixels, name)
+        return self._grey(pixels, "rgb" if "compressed rgb" in label else "bgr")
+
+    def _raw(self, fields: FieldReader) -> Image:
+        size = fields.size()
+        encoding = fields.text()
+        big_endian = bool(fields.integer("B"))
+        step, length = fields.numbers("I", 2)
+        if size is None:
+            raise WireError("the image has a width or height of 0")
+        layout = self._true_layout(_Layout(size, encoding, step, big_endian), length)
+        rows = np.frombuffer(fields.take(length), np.uint8, layout.step * size.height)
+        rows = rows.reshape(size.height, layout.step)
+        if layout.encoding not in _DIRECT:
+            return self._scale.convert(_through_bridge(rows, layout))
+        name, depth = _DIRECT[layout.encoding]
+        rows = np.ascontiguousarray(_without_padding(rows, size, depth * _CHANNELS[name]))
+        pixels = rows.view(f"{'>' if big_endian else '<'}u{depth}")
+        return self._grey(pixels.reshape(*size, -1), name)
+
+    def _true_layout(self, stated: _Layout, length: int) -> _Layout:
+        """The layout that accounts for `length` bytes. Raises WireError if none clearly does."""
+        size, encoding, step, _ = stated
+        what = f"a {size} {encoding} image with step {step}"
+        if encoding in _DIRECT:
+            name, depth = _DIRECT[encoding]
+            row = size.width * depth * _CHANNELS[name]
+            colour = {3 * row * size.height: "rgb", 4 * row * size.height: "rgba"}.get(length)
+            if name == "mono" and colour and step in (row, length // size.height):
+                self._note(f"{what} holds {length:,} bytes, so it is read as colour ({colour})")
+                return stated._replace(encoding=f"{colour}{8 * depth}", step=length // size.height)
+            if step == size.width < row and length == row * size.height:
+                self._note(f"{what} counts its step in pixels; it is read with step {row}")
+                return stated._replace(step=row)
+            if step >= 2 * row:
+                self._note(f"{what} has {step - row} surplus bytes a row; is its encoding right?")
+        surplus = length - step * size.height
+        if surplus < 0:
+            raise WireError(f"{what} cannot fit in {length:,} bytes: {-surplus:,} are missing")
+        if surplus > step:
+            raise WireError(f"{what} has {surplus:,} surplus bytes; its size or encoding is wrong")
+        if surplus:
+            self._note(f"{what} ends in {surplus:,} surplus bytes, which are ignored")
+        return stated
+
+    def _grey(self, pixels: Array, name: str) -> Image:
+        is_rgb = name.startswith("rgb") and pixels.ndim == 3
+        image = self._scale.convert(pixels[..., 2::-1] if is_rgb else pixels)
+        return np.asarray(cv2.cvtColor(image, _BAYER[name])) if name in _BAYER else image
+
+    def _note(self, message: str) -> None:
+        if self._warn and message not in self._warned and len(self._warned) < _MOST_WARNINGS:
+            self._warned.add(message)
+            self._warn(message)
+
+
 def decode_image(data: bytes, ros1: bool = False) -> ImageMessage:
-    """Read an image of any encoding as 8-bit grey. Raises WireError."""
-    fields = FieldReader(data, ros1)
-    stamp, frame_id = fields.header()
-    size = fields.size()
-    encoding = fields.text()
-    big_endian = bool(fields.integer("B"))
-    step, length = fields.numbers("I", 2)
-    if size is None:
-        raise WireError("the image has a width or height of 0")
-    if length < step * size.height:
-        raise WireError(f"a {size} image with step {step} cannot fit in {length:,} bytes")
-    rows = np.frombuffer(fields.take(length), np.uint8, step * size.height)
-    convert = _convert_directly if encoding in _DIRECT else _convert_with_bridge
-    image = convert(rows.reshape(size.height, step), size, encoding, big_endian)
-    return ImageMessage(stamp, frame_id, image)
+    """Read one Image of any encoding as 8-bit grey. Raises WireError."""
+    return ImageDecoder(ros1=ros1).decode(data)
 
 
 def encode_image(image: Image, stamp_us: int, frame_id: str) -> bytes:
@@ -64,22 +140,8 @@ def encode_image(image: Image, stamp_us: int, frame_id: str) -> bytes:
 
 
 def to_grey(pixels: Array) -> Image:
-    """A new 8-bit grey image from grey, BGR or BGRA pixels. Raises WireError.
-
-    Unsigned 16-bit pixels span their type, floats 0 to 1 or 0 to 255, and the rest 0 to 255.
-    """
-    if pixels.ndim == 3 and pixels.shape[2] == 1:
-        pixels = pixels[..., 0]
-    shaped = pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[2] in (3, 4))
-    if not shaped or not pixels.size or pixels.dtype.kind not in "uif":
-        raise WireError(f"{pixels.dtype} of shape {pixels.shape} is not a grey or colour image")
-    if pixels.dtype.kind == "u" and pixels.itemsize == 2:
-        pixels = pixels >> 8
-    elif pixels.dtype != np.uint8:
-        pixels = np.nan_to_num(pixels).clip(0, None).astype(np.float64)
-        pixels = np.rint(pixels * 255 if pixels.max() <= 1 else pixels).clip(0, 255)
-    pixels = pixels.astype(np.uint8, order="C")
-    return np.asarray(pixels if pixels.ndim == 2 else cv2.cvtColor(pixels, cv2.COLOR_BGR2GRAY))
+    """A new 8-bit grey image from one picture's grey, BGR or BGRA pixels. Raises WireError."""
+    return GreyScale().convert(pixels)
 
 
 def _without_padding(rows: Array, size: Size, pixel_bytes: int) -> Array:
@@ -90,16 +152,8 @@ def _without_padding(rows: Array, size: Size, pixel_bytes: int) -> Array:
     return rows[:, : size.width * pixel_bytes]
 
 
-def _convert_directly(rows: Array, size: Size, encoding: str, big_endian: bool) -> Image:
-    depth, channels, conversion = _DIRECT[encoding]
-    rows = _without_padding(rows, size, depth * channels)
-    high_bytes = rows[:, 0 if big_endian else depth - 1 :: depth].copy()
-    if conversion is None:
-        return np.asarray(high_bytes)
-    return np.asarray(cv2.cvtColor(high_bytes.reshape(*size, channels), conversion))
-
-
-def _convert_with_bridge(rows: Array, size: Size, encoding: str, big_endian: bool) -> Image:
+def _through_bridge(rows: Array, layout: _Layout) -> Array:
+    size, encoding, _, big_endian = layout
     try:
         from cv_bridge import CvBridge
     except ImportError as error:
@@ -120,6 +174,6 @@ def _convert_with_bridge(rows: Array, size: Size, encoding: str, big_endian: boo
             step=rows.shape[1],
             data=rows.tobytes(),
         )
-        return to_grey(bridge.imgmsg_to_cv2(message, target))
+        return np.asarray(bridge.imgmsg_to_cv2(message, target))
     except Exception as error:  # Each build of cv_bridge raises its own kinds.
         raise WireError(f"cv_bridge cannot make grey of encoding {encoding!r}: {error}") from error

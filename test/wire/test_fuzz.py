@@ -8,13 +8,14 @@ import subprocess
 import sys
 from collections import Counter
 
+import cv2
 import numpy as np
 import pytest
 
 from silhouette_ros.wire.camera_info import decode_camera_info, encode_camera_info
 from silhouette_ros.wire.errors import WireError
 from silhouette_ros.wire.events import event_decoder
-from silhouette_ros.wire.image import decode_image
+from silhouette_ros.wire.image import COMPRESSED_IMAGE_TYPE, ImageDecoder, decode_image
 
 CASES = 500 * int(os.environ.get("SILHOUETTE_FUZZ", "1"))
 
@@ -53,6 +54,13 @@ def test_arrays(serialize, noise_clip, rows, ros1):
 def test_images(serialize, encoding):
     layout = {"height": 4, "width": 5, "is_bigendian": 0, "step": 40, "data": np.ones(160, "u1")}
     assert_survives(decode_image, serialize("sensor_msgs/msg/Image", encoding=encoding, **layout))
+
+
+@pytest.mark.parametrize("suffix", [".png", ".jpg", ".tiff"])
+def test_compressed_images(serialize, suffix):
+    picture = cv2.imencode(suffix, np.eye(4, dtype=np.uint8))[1].ravel()
+    data = serialize(COMPRESSED_IMAGE_TYPE, format="bayer_rggb8; " + " " * 400, data=picture)
+    assert_survives(ImageDecoder(COMPRESSED_IMAGE_TYPE).decode, data)
 
 
 def test_camera_info(noise_clip):
