@@ -11,6 +11,7 @@ from silhouette_ros.core.data import Size, sensor_size
 from silhouette_ros.core.errors import InputError
 from silhouette_ros.core.parameters import Parameters, ParameterSet
 from silhouette_ros.recordings import ReadOptions, Recording, open_recording
+from silhouette_ros.recordings.bags.writer import STORAGE_SUFFIXES
 from silhouette_ros.recordings.options import MICROSECONDS_PER
 
 #: The parameters that place a stamped image in time, and so affect reading.
@@ -57,15 +58,21 @@ def add_reading_flags(parser: argparse.ArgumentParser, optional: bool = False) -
         type=Path,
         nargs="?" if optional else None,
         metavar="RECORDING",
-        help="a ROS 2 or ROS 1 bag, AEDAT4, npz, HDF5, .mat, an RPG folder or an event table",
+        help="a ROS bag, AEDAT, Prophesee RAW or DAT, npz, HDF5, .mat, or text (file or folder)",
     )
     flag = parser.add_argument_group("reading (needed only when a message asks)").add_argument
-    flag("--events-topic", metavar="TOPIC", help="a bag's events")
+    flag("--events-topic", metavar="TOPIC", help="a bag's events, or an HDF5 file's camera")
     flag("--image-topic", metavar="TOPIC", help="a bag's frames, or 'none'")
     flag("--time-unit", choices=list(MICROSECONDS_PER), help="the unit of a file's times")
     flag("--columns", metavar="t,x,y,p", help="the order of a table's columns; _ skips one")
     flag("--sensor-size", type=_size, metavar="WxH", help="for a file that gives no size")
     flag("--image", type=Path, metavar="FILE", help="the one frame of an event table")
+
+
+def add_storage_flag(parser: argparse.ArgumentParser) -> None:
+    """--storage, for a command that can write a bag."""
+    text = "a bag folder's storage; stock Humble plays only sqlite3. Default: mcap."
+    parser.add_argument("--storage", choices=list(STORAGE_SUFFIXES), help=text)
 
 
 def open_from(args: argparse.Namespace) -> Recording:

@@ -14,7 +14,7 @@ SIGNATURE = "written by silhouette_ros"
 PNG_INDEX = "images.txt"
 
 # The file that signs each kind of folder that we write, and what else that folder holds.
-_OUR_FOLDERS = {"metadata.yaml": "{folder}\\.mcap", PNG_INDEX: r"\d{{8,}}\.png"}
+_OUR_FOLDERS = {"metadata.yaml": r"{folder}\.(mcap|db3)", PNG_INDEX: r"\d{{8,}}\.png"}
 
 
 @contextmanager

@@ -6,20 +6,11 @@ from silhouette_ros.core.data import Events
 from silhouette_ros.wire.errors import WireError
 from silhouette_ros.wire.event_array import encode_event_array, no_events, read_event_array
 from silhouette_ros.wire.event_packet import PacketReader
+from silhouette_ros.wire.event_types import ARRAY_TYPES, EVENT_TYPES, PACKET_TYPES
 from silhouette_ros.wire.fields import FieldReader
 from silhouette_ros.wire.word_codec import Evt3
 
-_ARRAY_TYPES = (
-    "dvs_msgs/msg/EventArray",
-    "dv_ros_msgs/msg/EventArray",
-    "dv_ros2_msgs/msg/EventArray",
-    "prophesee_event_msgs/msg/EventArray",
-)
-_PACKET_TYPES = (
-    "event_camera_msgs/msg/EventPacket",
-    "event_array_msgs/msg/EventArray",  # The same message, before it was renamed.
-)
-EVENT_TYPES = _ARRAY_TYPES + _PACKET_TYPES
+__all__ = ["EVENT_TYPES", "EventDecoder", "event_decoder", "warm_up"]
 
 
 class EventDecoder:
@@ -53,10 +44,10 @@ def event_decoder(type_name: str, ros1: bool = False) -> EventDecoder:
     """A new decoder for one of EVENT_TYPES. Raises WireError for any other type."""
     if type_name not in EVENT_TYPES:
         raise WireError(f"{type_name} is not one of the event types: {', '.join(EVENT_TYPES)}")
-    return EventDecoder(type_name in _PACKET_TYPES, ros1)
+    return EventDecoder(type_name in PACKET_TYPES, ros1)
 
 
 def warm_up() -> None:
     """Compile or load the kernels now, so that the first packet does not wait for them."""
-    event_decoder(_ARRAY_TYPES[0]).decode(encode_event_array(no_events(None), ""))
+    event_decoder(ARRAY_TYPES[0]).decode(encode_event_array(no_events(None), ""))
     Evt3().decode(np.zeros(1, Evt3.word), time_base=0, size=None, after_gap=False)

@@ -124,6 +124,8 @@ def test_info(silhouette, noise_clip):
         ("run in.npz --out notes.txt/out.npz", "cannot write"),
         ("convert in.npz in.npz", "would change the input"),
         ("convert in.npz out.mp4", "end the name in .npz, .mcap"),
+        ("convert in.npz out.mcap --storage sqlite3", "a .db3 file for sqlite3"),
+        ("convert in.npz out.npz --storage mcap", "name a bag folder"),
         ("sharpen in.npz", "invalid choice"),
     ],
 )

@@ -5,6 +5,7 @@ import tracemalloc
 from contextlib import closing
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 
@@ -13,7 +14,7 @@ from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.recordings import RecordingError, open_recording, write_recording
 from silhouette_ros.recordings.delay import covering_delay
 from silhouette_ros.wire.event_array import encode_event_array
-from silhouette_ros.wire.image import encode_image
+from silhouette_ros.wire.image import COMPRESSED_IMAGE_TYPE, encode_image
 
 rosbag1 = pytest.importorskip("rosbags.rosbag1")
 rosbag2 = pytest.importorskip("rosbags.rosbag2")
@@ -174,6 +175,83 @@ def test_the_latest_exposure_places_a_frame_or_else_the_parameters_do(noise_clip
     with open_recording(record(tmp_path / "bag", messages), parameters=parameters) as recording:
         spans = [(item.start, item.end) for item in recording if isinstance(item, Frame)]
     assert spans == [(50_000, 52_000), (50_000, 50_800), (50_000, 52_000)]
+
+
+@pytest.mark.parametrize("plugin", ["SQLITE3", "MCAP"])
+@pytest.mark.parametrize("between", [0, 1])
+def test_an_exposure_that_follows_its_image(noise_clip, tmp_path, plugin, between):
+    messages = list(messages_of(noise_clip))
+    for at in [at for at, message in enumerate(messages) if message[1] == INT32]:
+        messages.insert(at + 1 + between, messages.pop(at))
+
+    def outline(items):
+        return [(i.start, i.end) if isinstance(i, Frame) else len(i) for i in items]
+
+    with open_recording(record(tmp_path / "bag", messages, plugin)) as recording:
+        assert outline(recording) == outline(noise_clip)
+
+
+@pytest.mark.parametrize("kept", [np.s_[:], np.s_[1:]], ids=["whole", "begun at an image"])
+def test_an_exposure_that_precedes_its_image(noise_clip, load, tmp_path, kept):
+    messages = list(messages_of(list(noise_clip)[2:]))
+    first = next(at for at, message in enumerate(messages) if message[1] == INT32)
+    clip = load(record(tmp_path / "bag", messages[first:][kept]))
+    assert [frame.end - frame.start for frame in clip.frames] == [5000, 7777, 12_000]
+
+
+def compressed(messages):
+    store = typesys.get_typestore(typesys.Stores.ROS2_JAZZY)
+    for topic, kind, data in messages:
+        if kind != IMAGE:
+            yield topic, kind, data
+            continue
+        image = store.deserialize_cdr(data, kind)
+        png = cv2.imencode(".png", image.data.reshape(image.height, -1))[1].ravel()
+        message = store.types[COMPRESSED_IMAGE_TYPE](image.header, "png", png)
+        packed = store.serialize_cdr(message, COMPRESSED_IMAGE_TYPE)
+        yield f"{topic}/compressed", COMPRESSED_IMAGE_TYPE, packed
+
+
+def test_compressed_frames(noise_clip, load, contents, tmp_path, caplog):
+    bag = record(tmp_path / "bag", compressed(messages_of(noise_clip)))
+    for topic in (None, "/dvs/image_raw", "/dvs/image_raw/compressed"):
+        assert contents(load(bag, image_topic=topic)) == contents(noise_clip)
+    twin = ("/dvs/image_raw/compressed", COMPRESSED_IMAGE_TYPE, b"never read")
+    both = record(tmp_path / "both", [twin, *messages_of(noise_clip)])
+    assert contents(load(both)) == contents(noise_clip)
+    assert not caplog.records
+
+
+def test_a_mislabelled_image_is_among_the_warnings(noise_clip, tmp_path):
+    colour = encode_image(np.dstack([noise_clip.frames[0].image] * 3), 1_050_000, "")
+    mono = colour.replace(b"\5\0\0\0bgr8\0\0", b"\6\0\0\0mono8\0")
+    messages = [*messages_of([noise_clip.events]), ("/dvs/image_raw", IMAGE, mono)]
+    with open_recording(record(tmp_path / "bag", messages)) as recording:
+        assert np.array_equal(list(recording)[-1].image, noise_clip.frames[0].image)
+        assert "read as colour" in recording.warnings[0]
+
+
+def test_sqlite_has_what_humble_asks_for(noise_clip, load, contents, tmp_path):
+    """The keys, types and columns that rosbag2 0.15 reads."""
+    bag = tmp_path / "50% of #1?" / "bag #2"
+    for storage in ("mcap", "sqlite3", "sqlite3"):  # Each replaces the last.
+        write_recording(noise_clip, bag, storage=storage)
+    assert contents(load(bag)) == contents(noise_clip)
+    assert [path.name for path in tmp_path.iterdir()] == [bag.parent.name]
+
+    yaml = pytest.importorskip("yaml").safe_load((bag / "metadata.yaml").read_text())
+    info = yaml["rosbag2_bagfile_information"]
+    assert (info["storage_identifier"], info["relative_file_paths"]) == ("sqlite3", ["bag #2.db3"])
+    assert info["compression_format"] == info["compression_mode"] == ""
+    assert info["files"][0].keys() == {"path", "starting_time", "duration", "message_count"}
+    topics = [each["topic_metadata"] for each in info["topics_with_message_count"]]
+    assert {topic["offered_qos_profiles"] for topic in topics} == {""}
+    with closing(sqlite3.connect(bag / "bag #2.db3")) as database:
+        query = (
+            "SELECT DISTINCT serialization_format, offered_qos_profiles, typeof(timestamp), "
+            "typeof(data) FROM messages JOIN topics ON topics.id = messages.topic_id"
+        )
+        assert database.execute(query).fetchall() == [("cdr", "", "integer", "blob")]
 
 
 def test_empty_unsized_and_malformed_messages_are_passed(

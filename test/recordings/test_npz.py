@@ -41,7 +41,7 @@ def test_numpy_finds_the_documented_layout(saved):
     }
 
 
-@pytest.mark.parametrize("name", ["clip.npz", "bag", "one.mcap"])
+@pytest.mark.parametrize("name", ["clip.npz", "bag", "one.mcap", "one.db3"])
 @pytest.mark.parametrize("without", [{}, {"frames": []}])
 def test_a_clip_reads_back_the_same(noise_clip, load, contents, tmp_path, name, without):
     clip = replace(noise_clip, **without)

@@ -5,6 +5,7 @@ from itertools import islice
 
 from silhouette_ros.core.data import Events, Frame, Size
 from silhouette_ros.core.exposure import stamped_frame
+from silhouette_ros.recordings.bags.exposures import exposure_follows, exposures_first
 from silhouette_ros.recordings.bags.files import (
     ROS1_MAGIC,
     bag_files,
@@ -20,7 +21,7 @@ from silhouette_ros.wire.camera_info import CameraInfo, decode_camera_info
 from silhouette_ros.wire.errors import WireError
 from silhouette_ros.wire.events import event_decoder
 from silhouette_ros.wire.fields import FieldReader
-from silhouette_ros.wire.image import decode_image
+from silhouette_ros.wire.image import IMAGE_TYPE, ImageDecoder
 
 _FIRST_MESSAGES = 20  # How many may be malformed or unsized before that is taken as the rule.
 
@@ -44,6 +45,10 @@ class BagRecording(Recording):
         types = {topic: kind for each in self._storages for topic, kind in each.types.items()}
         self._topics = choose_topics(types, self._options, self._warn)
         self._event_type = types[self._topics.events]
+        self._image_type = types.get(self._topics.image or "", IMAGE_TYPE)
+        self._exposure_follows = bool(self._topics.exposure) and exposure_follows(
+            self._messages({self._topics.image, self._topics.exposure}), self._topics
+        )
         for role, topic in self._topics._asdict().items():
             if topic:
                 self.details[f"{role} topic"] = f"{topic} ({types[topic]})"
@@ -55,16 +60,20 @@ class BagRecording(Recording):
 
     def _read(self) -> Iterator[Events | Frame]:
         topics, decoder = self._topics, event_decoder(self._event_type, self._ros1)
+        images = ImageDecoder(self._image_type, self._ros1, self._warn)
+        messages = self._messages({topics.events, topics.image, topics.exposure})
+        if self._exposure_follows:
+            messages = exposures_first(messages, topics)
         exposure = malformed = 0
         first_fault = ""
-        for topic, data, progress in self._messages({topics.events, topics.image, topics.exposure}):
+        for topic, data, _, progress in messages:
             self.progress = progress
             try:
                 data = self._unpack(data)
                 if topic == topics.events:
                     yield decoder.decode(data)
                 elif topic == topics.image:
-                    stamp, _, image = decode_image(data, self._ros1)
+                    stamp, _, image = images.decode(data)
                     yield stamped_frame(image, stamp, exposure, self._parameters)
                 else:
                     exposure = FieldReader(data, self._ros1).integer("i")
@@ -85,8 +94,8 @@ class BagRecording(Recording):
         wanted = [topic for topic in topics if topic]
         for index, storage in enumerate(self._storages):
             try:
-                for topic, data, progress in storage.read(wanted):
-                    yield Message(topic, data, (index + progress) / len(self._storages))
+                for topic, data, time, progress in storage.read(wanted):
+                    yield Message(topic, data, time, (index + progress) / len(self._storages))
             except Exception as error:  # Whatever a damaged file makes its library raise.
                 if not storage.cut_off:
                     self._warn(

@@ -15,6 +15,7 @@ from silhouette_ros.recordings.bags.cut_mcap import CutMcap
 class Message(NamedTuple):
     topic: str
     data: bytes
+    time: int  # When it was logged, in nanoseconds.
     progress: float
 
 
@@ -48,7 +49,7 @@ def _from_rosbags(
     def read(topics: Collection[str]) -> Iterator[Message]:
         if wanted := [each for each in connections if each.topic in topics]:
             for connection, time, data in messages(wanted):
-                yield Message(connection.topic, data, (time - start) / duration)
+                yield Message(connection.topic, data, time, (time - start) / duration)
 
     types = {each.topic: each.msgtype for each in connections if each.msgcount}
     return Storage(path.name, types, read, cut_off)
@@ -74,12 +75,13 @@ def open_sqlite(path: Path, resources: ExitStack, is_copy: bool) -> Storage:
     def read(topics: Collection[str]) -> Iterator[Message]:
         names = {topic_id: name for topic_id, name, _ in rows if name in topics}
         query = (
-            f"SELECT topic_id, data FROM messages WHERE topic_id IN ({','.join('?' * len(names))}) "
+            "SELECT topic_id, data, timestamp FROM messages "
+            f"WHERE topic_id IN ({','.join('?' * len(names))}) "
             f"ORDER BY {'id' if cut_off else 'timestamp'}"  # The time index may be lost.
         )
         done = 0
-        for topic_id, data in database.execute(query, list(names)):
+        for topic_id, data, time in database.execute(query, list(names)):
             done += len(data)
-            yield Message(names[topic_id], data, min(done / length, 1.0))
+            yield Message(names[topic_id], data, time, min(done / length, 1.0))
 
     return Storage(path.name, {name: kind for _, name, kind in rows}, read, cut_off)

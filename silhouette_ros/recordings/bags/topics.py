@@ -1,13 +1,14 @@
 """Which of a bag's topics belong to the camera."""
 
+import re
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from silhouette_ros.recordings.errors import RecordingError
 from silhouette_ros.recordings.options import NO_TOPIC, ReadOptions
-from silhouette_ros.wire.events import EVENT_TYPES
+from silhouette_ros.wire.event_types import EVENT_TYPES
+from silhouette_ros.wire.image import IMAGE_TYPES
 
-IMAGE_TYPE = "sensor_msgs/msg/Image"
 EXPOSURE_TYPE = "std_msgs/msg/Int32"
 CAMERA_INFO_TYPE = "sensor_msgs/msg/CameraInfo"
 
@@ -38,21 +39,7 @@ def choose_topics(
         held = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(types.items()))
         raise RecordingError(f"it has no event messages; it holds {held or 'nothing'}")
 
-    images = having([IMAGE_TYPE])
-    if options.image_topic is None:
-        # A rendering is a picture of the events, and not a frame.
-        images = [topic for topic in images if "render" not in topic]
-        near = [topic for topic in images if _namespace(topic) == _namespace(events)]
-        usual = [topic for topic in near if topic.rpartition("/")[2] in _DRIVER_IMAGE_NAMES]
-        images = usual or near or images
-        if len(images) == 1 and not near:
-            warn(f"taking {images[0]} as the frames of {events}; --image-topic none leaves it out")
-    image = None
-    if options.image_topic != NO_TOPIC:
-        image = _pick(images, options.image_topic, "--image-topic")
-    if image is None and (packed := having(["sensor_msgs/msg/CompressedImage"])):
-        warn(f"{packed[0]} is left out, as compressed images are not read")
-
+    image = _frames_topic(having(IMAGE_TYPES), events, options.image_topic, warn)
     return Topics(
         events,
         image,
@@ -61,8 +48,32 @@ def choose_topics(
     )
 
 
+def _frames_topic(
+    images: list[str], events: str, wanted: str | None, warn: Callable[[str], None]
+) -> str | None:
+    if wanted == NO_TOPIC:
+        return None
+    if wanted is not None:
+        # image_transport's tools also take a compressed topic by its plain name.
+        twins = [topic for topic in images if _plain(topic).strip("/") == wanted.strip("/")]
+        return min(twins, key=len) if twins else _pick(images, wanted, "--image-topic")
+    # A rendering is a picture of the events, and not a frame.
+    images = [topic for topic in images if not re.search("render|/compressedDepth$", topic)]
+    images = [topic for topic in images if topic == _plain(topic) or _plain(topic) not in images]
+    near = [topic for topic in images if _namespace(topic) == _namespace(events)]
+    usual = [topic for topic in near if _plain(topic).rpartition("/")[2] in _DRIVER_IMAGE_NAMES]
+    images = usual or near or images
+    if len(images) == 1 and not near:
+        warn(f"taking {images[0]} as the frames of {events}; --image-topic none leaves it out")
+    return _pick(images, None, "--image-topic")
+
+
+def _plain(topic: str) -> str:
+    return topic.removesuffix("/compressed")
+
+
 def _namespace(topic: str) -> str:
-    return topic[: topic.rfind("/") + 1]
+    return topic[: _plain(topic).rfind("/") + 1]
 
 
 def _pick(candidates: list[str], wanted: str | None, flag: str) -> str | None:

@@ -1,8 +1,10 @@
-"""A ROS 2 bag in MCAP, written without ROS."""
+"""A ROS 2 bag in MCAP or SQLite, written without ROS."""
 
+import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from silhouette_ros.recordings.staging import SIGNATURE
 
 EVENT_ARRAY_TYPE = "dvs_msgs/msg/EventArray"
 FRAME_ID = "camera"
+STORAGE_SUFFIXES = {"mcap": ".mcap", "sqlite3": ".db3"}  # By the names that `ros2 bag` uses.
 
 _DEFINITIONS = {
     "dvs_msgs/msg/Event": "uint16 x\nuint16 y\nbuiltin_interfaces/Time ts\nbool polarity",
@@ -57,15 +60,27 @@ def encode_int32(value: int) -> bytes:
 
 
 @contextmanager
-def open_bag(path: Path, compress: bool) -> Iterator[BagWriter]:
-    """A new bag folder, or a single file if `path` ends in .mcap."""
+def open_bag(path: Path, storage: str, compress: bool) -> Iterator[BagWriter]:
+    """A new bag folder, or a single file if `path` has the storage's suffix."""
     rosbag2 = require("rosbags.rosbag2", package="rosbags")
-    folder = path.with_suffix("") if path.suffix == ".mcap" else path
-    writer = rosbag2.Writer(folder, version=8, storage_plugin=rosbag2.StoragePlugin.MCAP)
+    suffix, plugin = STORAGE_SUFFIXES[storage], rosbag2.StoragePlugin[storage.upper()]
+    folder = path.with_suffix("") if path.suffix.lower() == suffix else path
+    # Version 9 would store QoS as a list, where Humble takes only text.
+    writer = rosbag2.Writer(folder, version=8, storage_plugin=plugin)
     writer.set_custom_data("note", SIGNATURE)
-    if compress:
+    if storage == "sqlite3":
+        writer.STORAGE_PLUGINS = {plugin: partial(_open_sqlite, writer.STORAGE_PLUGINS[plugin])}
+    elif compress:
         writer.set_compression(rosbag2.CompressionMode.STORAGE, rosbag2.CompressionFormat.ZSTD)
     with writer:
         yield BagWriter(writer)
     if folder != path:
-        (folder / path.name).rename(path)
+        (folder / f"{folder.name}{suffix}").rename(path)
+
+
+def _open_sqlite(open_storage: Any, folder: Path, compression: Any) -> Any:
+    """rosbags puts the path in a URI as it is, so a # in it would send the data elsewhere."""
+    escaped = re.sub("[%?#]", lambda found: f"%{ord(found[0]):02X}", str(folder))
+    storage = open_storage(Path(escaped), compression)
+    storage.path = folder / f"{folder.name}.db3"
+    return storage

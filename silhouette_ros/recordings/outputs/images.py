@@ -8,15 +8,15 @@ import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Image, Size
-from silhouette_ros.recordings.bags.topics import CAMERA_INFO_TYPE, IMAGE_TYPE
+from silhouette_ros.recordings.bags.topics import CAMERA_INFO_TYPE
 from silhouette_ros.recordings.bags.writer import FRAME_ID, open_bag
 from silhouette_ros.recordings.errors import explained
 from silhouette_ros.recordings.outputs.archive import open_archive
-from silhouette_ros.recordings.outputs.kinds import kind_of
+from silhouette_ros.recordings.outputs.kinds import kind_of, storage_of
 from silhouette_ros.recordings.outputs.video import Write, open_gif, open_video
 from silhouette_ros.recordings.staging import PNG_INDEX, SIGNATURE, staged
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
-from silhouette_ros.wire.image import encode_image
+from silhouette_ros.wire.image import IMAGE_TYPE, encode_image
 
 
 class Output:
@@ -39,14 +39,16 @@ def open_output(
     png: bool = False,
     video_fps: float = 30.0,
     camera_info: CameraInfo | None = None,
+    storage: str | None = None,
 ) -> Iterator[Output]:
     """Open a result of the kind that the suffix names, or with `png` a folder of PNG files.
 
     It appears at `path` only if the block succeeds, and never in place of one of `inputs`.
-    Raises RecordingError.
+    A bag folder's `storage` is "mcap" by default, or "sqlite3". Raises RecordingError.
     """
     path = Path(path)
-    kind = "png" if png else kind_of(path, ("npz", "mcap", "video", "gif"))
+    kind = "png" if png else kind_of(path, ("npz", "bag file", "video", "gif"))
+    storage = storage_of(path, kind, storage)
     with staged(path, inputs, folder=kind in ("bag", "png")) as result, ExitStack() as writing:
         writer: AbstractContextManager[Write]
         if kind == "png":
@@ -56,7 +58,7 @@ def open_output(
         elif kind in ("video", "gif"):
             writer = (open_video if kind == "video" else open_gif)(result, video_fps)
         else:
-            writer = _open_image_bag(result, camera_info)
+            writer = _open_image_bag(result, storage, camera_info)
         with explained("write", path):
             output = Output(path, writing.enter_context(writer))
         try:
@@ -99,12 +101,12 @@ def _open_png(folder: Path) -> Iterator[Write]:
 
 
 @contextmanager
-def _open_image_bag(path: Path, camera_info: CameraInfo | None) -> Iterator[Write]:
+def _open_image_bag(path: Path, storage: str, camera_info: CameraInfo | None) -> Iterator[Write]:
     def write(t: int, image: Image) -> None:
         bag.write("/silhouette/image", IMAGE_TYPE, t, encode_image(image, t, FRAME_ID))
         if camera_info:
             info = encode_camera_info(camera_info, Size(*image.shape[:2]), t, FRAME_ID)
             bag.write("/silhouette/camera_info", CAMERA_INFO_TYPE, t, info)
 
-    with open_bag(path, compress=True) as bag:
+    with open_bag(path, storage, compress=True) as bag:
         yield write

@@ -4,11 +4,13 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
+from silhouette_ros.recordings.bags.writer import STORAGE_SUFFIXES
 from silhouette_ros.recordings.errors import RecordingError
 
 _BY_SUFFIX = {
     ".npz": "npz",
-    ".mcap": "mcap",
+    ".mcap": "bag file",
+    ".db3": "bag file",
     ".mp4": "video",
     ".avi": "video",
     ".gif": "gif",
@@ -29,3 +31,18 @@ def kind_of(path: Path, allowed: Collection[str]) -> str:
     raise RecordingError(
         f"cannot write {path}: end the name in {suffixes}, or in nothing for a bag folder{hint}"
     )
+
+
+def storage_of(path: Path, kind: str, wanted: str | None) -> str:
+    """The storage for a result of that kind, should it be a bag. Raises RecordingError."""
+    fitting = [
+        name
+        for name, suffix in STORAGE_SUFFIXES.items()
+        if kind == "bag" or (kind == "bag file" and suffix == path.suffix.lower())
+    ]
+    if wanted and wanted not in fitting:
+        raise RecordingError(
+            f"cannot write {path} with --storage {wanted}: name a bag folder, "
+            "a .mcap file for mcap, or a .db3 file for sqlite3"
+        )
+    return wanted or next(iter(fitting), "")

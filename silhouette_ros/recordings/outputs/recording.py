@@ -8,29 +8,33 @@ import numpy as np
 
 from silhouette_ros.core.data import Array, Events, Frame, Size
 from silhouette_ros.core.exposure import stamp_and_exposure
-from silhouette_ros.recordings.bags.topics import CAMERA_INFO_TYPE, EXPOSURE_TYPE, IMAGE_TYPE
+from silhouette_ros.recordings.bags.topics import CAMERA_INFO_TYPE, EXPOSURE_TYPE
 from silhouette_ros.recordings.bags.writer import EVENT_ARRAY_TYPE, FRAME_ID, encode_int32, open_bag
 from silhouette_ros.recordings.delivery import Watcher, arrival_time
 from silhouette_ros.recordings.errors import RecordingError, explained
 from silhouette_ros.recordings.memory import Clip
 from silhouette_ros.recordings.outputs.archive import open_archive
-from silhouette_ros.recordings.outputs.kinds import kind_of
+from silhouette_ros.recordings.outputs.kinds import kind_of, storage_of
 from silhouette_ros.recordings.recording import Recording
 from silhouette_ros.recordings.staging import staged
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
 from silhouette_ros.wire.event_array import encode_event_array, no_events, signed_polarity
-from silhouette_ros.wire.image import encode_image
+from silhouette_ros.wire.image import IMAGE_TYPE, encode_image
 
 _LOG = logging.getLogger(__name__)
 
 
-def write_recording(source: Recording | Clip, path: Path | str, watch: Watcher = iter) -> None:
-    """Save as npz, as one .mcap file, or else as a bag folder. Raises RecordingError.
+def write_recording(
+    source: Recording | Clip, path: Path | str, watch: Watcher = iter, *, storage: str | None = None
+) -> None:
+    """Save as npz, as one .mcap or .db3 file, or else as a bag folder. Raises RecordingError.
 
-    `watch` wraps the iteration, for a progress bar.
+    `watch` wraps the iteration, for a progress bar. A folder's `storage` is "mcap" by default,
+    or "sqlite3".
     """
     path = Path(path)
-    kind = kind_of(path, ("npz", "mcap"))
+    kind = kind_of(path, ("npz", "bag file"))
+    storage = storage_of(path, kind, storage)
     inputs, truth = (
         ([], source.truth) if isinstance(source, Clip) else (source.inputs, source.truth())
     )
@@ -38,7 +42,7 @@ def write_recording(source: Recording | Clip, path: Path | str, watch: Watcher =
         if kind == "npz":
             _write_npz(result, watch(source), source.size, source.camera_info, truth)
         else:
-            _write_bag(result, watch(source), source.size, source.camera_info)
+            _write_bag(result, storage, watch(source), source.size, source.camera_info)
 
 
 def _write_npz(
@@ -78,11 +82,11 @@ def _write_npz(
 
 
 def _write_bag(
-    path: Path, items: Iterable[Events | Frame], size: Size, info: CameraInfo | None
+    path: Path, storage: str, items: Iterable[Events | Frame], size: Size, info: CameraInfo | None
 ) -> None:
     clipped = t = 0
     has_events = False
-    with open_bag(path, compress=False) as bag:
+    with open_bag(path, storage, compress=False) as bag:
         for index, item in enumerate(items):
             t = arrival_time(item)
             if info and (index == 0 or isinstance(item, Frame)):
