@@ -10,7 +10,7 @@ READY := $(VENV)/.ready
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH
 export ROS_DISTRO := $(DISTRO)
 
-.PHONY: setup demo test test-jazzy lint live results
+.PHONY: setup demo test test-jazzy lint live tracking results
 
 setup: $(READY)
 
@@ -31,6 +31,9 @@ lint: $(READY)
 live: $(READY)
 	dev/isolated $(BIN)/silhouette live $(ARGS)
 
+tracking: $(READY)
+	dev/isolated $(BIN)/silhouette tracking $(ARGS)
+
 # Every quality figure in docs/results. No picture of a real recording is kept: they are not ours.
 results: $(READY)
 	$(BIN)/silhouette evaluate --full --out out/results
@@ -41,9 +44,8 @@ ifdef SILHOUETTE_RECORDINGS
 	cp out/book/tables.md docs/results/book.md
 endif
 
-$(READY): setup.py dev/$(DISTRO).txt dev/tools.txt $(wildcard dev/msgs/*)
+$(READY): setup.py dev/$(DISTRO).txt dev/tools.txt dev/build-messages $(wildcard dev/msgs/*.* dev/msgs/*/*)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet -r dev/$(DISTRO).txt -r dev/tools.txt --editable '.[formats,test]'
-	$(BIN)/pip install --quiet --no-deps --ignore-requires-python rapidocr-onnxruntime==1.4.4
+	$(BIN)/pip install --quiet -r dev/$(DISTRO).txt -r dev/tools.txt --editable '.[evaluate,formats,test]'
 	dev/build-messages $(VENV)
 	touch $@

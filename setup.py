@@ -10,19 +10,17 @@ REQUIREMENTS = [
     "aedat>=2.1",
     "numba>=0.59",
     "numpy>=1.21",
-    "opencv-python-headless>=4.7,<5",
+    "opencv-python-headless>=4.7",
     "pillow>=9",
     "rosbags>=0.11.9",
     "tqdm>=4.60",
 ]
 READERS = [
-    "pupil-apriltags",
-    "zxing-cpp",
-    "opencv-python<5",  # RapidOCR brings it in, and would take the newest.
-    # On 3.13, pip would fall back to a release of the first that cannot start.
-    "rapidocr-onnxruntime>=1.4; python_version<'3.13'",
-    "rapidocr>=3; python_version>='3.13'",
     "onnxruntime",
+    "pupil-apriltags; platform_machine != 'aarch64'",
+    "pyapriltags; platform_machine == 'aarch64'",  # The same library, with a wheel for ARM.
+    "rapidocr>=3.10,<4",
+    "zxing-cpp>=2.2",
 ]
 
 
@@ -59,10 +57,10 @@ setup(
     entry_points={
         "console_scripts": [
             f"silhouette = {NAME}.cli.main:main",
-            f"binarizer_node = {NAME}.nodes.binarizer:main",
-            f"marker_node = {NAME}.nodes.markers:main",
-            f"reader_node = {NAME}.nodes.reader:main",
-            f"tracker_node = {NAME}.nodes.tracker:main",
+            f"binarizer_node = {NAME}.nodes.executables:binarizer",
+            f"marker_node = {NAME}.nodes.executables:markers",
+            f"reader_node = {NAME}.nodes.executables:reader",
+            f"tracker_node = {NAME}.nodes.executables:tracker",
         ]
     },
 )

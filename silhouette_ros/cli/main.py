@@ -4,15 +4,14 @@ import argparse
 import importlib
 import logging
 import os
-import signal
 import sys
-import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import NoReturn
 
 from silhouette_ros import __version__
 from silhouette_ros.core.errors import SilhouetteError
+from silhouette_ros.core.interrupt import interruptible
 
 # Each is a module here with add_arguments(parser) and main(args), imported only when chosen.
 _COMMANDS = {
@@ -25,6 +24,7 @@ _COMMANDS = {
     "evaluate": "score the methods and the baselines",
     "benchmark": "measure speed and memory",
     "live": "measure the node's latency, throughput and memory over DDS",
+    "tracking": "measure how fast and how well tags are followed",
     "demo": "play a simulated scene into the node, and save the result",
 }
 
@@ -37,8 +37,8 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     try:
-        with _warnings_on_stderr(), _terminate_as_interrupt():
-            status = _dispatch(sys.argv[1:] if argv is None else argv)
+        with _warnings_on_stderr(), interruptible():  # `kill` leaves no temporary files either.
+            status = _dispatch(sys.argv[1:] if argv is None else argv, is_program=argv is None)
             sys.stdout.flush()
             return status
     except SystemExit as exit_:  # From argparse.
@@ -55,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"error: {error}", 1)
 
 
-def _dispatch(argv: Sequence[str]) -> int:
+def _dispatch(argv: Sequence[str], is_program: bool) -> int:
     parser = _Parser(
         prog="silhouette", description="Sharp binary images from a camera's frames and events."
     )
@@ -67,7 +67,18 @@ def _dispatch(argv: Sequence[str]) -> int:
             command = importlib.import_module(f"{__package__}.{name}")
             command.add_arguments(subparser)
     args = parser.parse_args(argv or ["--help"])
-    return int(command.main(args) or 0)
+    from silhouette_ros.core.jit import announcing_compilation  # Too slow to load for --help.
+
+    with announcing_compilation(_say) if is_program else nullcontext():
+        return int(command.main(args) or 0)
+
+
+def _say(message: str) -> None:
+    print(f"{_wipe_bar()}silhouette: {message}", file=sys.stderr)
+
+
+def _wipe_bar() -> str:
+    return "\r\x1b[K" if sys.stderr.isatty() else ""
 
 
 def _fail(message: str, status: int) -> int:
@@ -78,24 +89,10 @@ def _fail(message: str, status: int) -> int:
 @contextmanager
 def _warnings_on_stderr() -> Iterator[None]:
     handler = logging.StreamHandler()
-    wipe_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
-    handler.setFormatter(logging.Formatter(f"{wipe_bar}silhouette: warning: %(message)s"))
+    handler.setFormatter(logging.Formatter(f"{_wipe_bar()}silhouette: warning: %(message)s"))
     logger = logging.getLogger("silhouette_ros")
     logger.addHandler(handler)
     try:
         yield
     finally:
         logger.removeHandler(handler)
-
-
-@contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """So that `kill` and `timeout` leave no temporary files either."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)

@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 
 import rclpy
@@ -17,6 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from silhouette_ros.core.errors import ParameterError, SilhouetteError
+from silhouette_ros.core.interrupt import STOP_SIGNALS, interruptible
 
 
 @contextmanager
@@ -46,11 +47,17 @@ def fastest_executor(context: Context) -> Executor:
 
 
 def run(*node_types: Callable[..., Node]) -> None:
-    """Spin one node of each type until SIGINT or SIGTERM."""
+    """Spin one node of each type until SIGINT or SIGTERM, then call its `finish`, if it has one."""
     # numba loads SciPy's BLAS if it can: 25 MB and a pool of threads that no kernel uses.
     sys.modules.setdefault("scipy.linalg", None)  # type: ignore[arg-type]
     try:
-        with ros_context(sys.argv) as context, ExitStack() as cleanup:
+        with (
+            suppress(KeyboardInterrupt),
+            interruptible(),
+            ros_context(sys.argv) as context,
+            ExitStack() as cleanup,
+        ):
+            nodes = []
             executor = fastest_executor(context)
             for node_type in node_types:
                 try:
@@ -59,22 +66,24 @@ def run(*node_types: Callable[..., Node]) -> None:
                     raise ParameterError(str(error)) from error
                 cleanup.callback(node.destroy_node)
                 executor.add_node(node)
+                nodes.append(node)
             cleanup.callback(executor.shutdown)
             _spin(executor)
-    except KeyboardInterrupt:  # While the kernels compile.
-        pass
+            with interruptible():  # A second signal does not wait.
+                for node in nodes:
+                    getattr(node, "finish", lambda: None)()
     except SilhouetteError as error:
         sys.exit(f"error: {error}")
 
 
 def _spin(executor: Executor) -> None:
     stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: stop.set())
     gc.freeze()  # A full collection would walk all of numba, and stall the images.
-    never: Future[None] = Future()
     while not stop.is_set():  # Entering a spin costs as much as a packet, so stay in it.
-        executor.spin_until_future_complete(never, timeout_sec=0.2)
+        # A new future each time, since each spin leaves a callback on it.
+        executor.spin_until_future_complete(Future(), timeout_sec=0.2)
 
 
 def _can_log_to_file() -> bool:
