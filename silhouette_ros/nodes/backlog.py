@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from silhouette_ros.core.data import Events, Frame
 from silhouette_ros.core.report import Notice
 
-_HOPELESS = 5  # Events are dropped at this many times the lag at which images are.
+HOPELESS = 5  # Events are dropped at this many times the lag at which images are.
 
 
 class Backlog:
@@ -21,11 +21,13 @@ class Backlog:
     ) -> None:
         timeline: Sequence[Events | Frame] = packets or frames
         self._newest = timeline[-1]
-        now = _time(self._newest)
+        last = self._newest
+        self.reached = last.end if isinstance(last, Frame) else int(last.t[-1])
+        now = _time(last)
         span = max(now - _time(timeline[0]), 0)
         self.seconds = min(span / 1e6, sent_over)
         self.too_long = self.seconds > max_lag
-        oldest = now - span * _HOPELESS * max_lag / self.seconds if self.too_long else -float("inf")
+        oldest = now - span * HOPELESS * max_lag / self.seconds if self.too_long else -float("inf")
         kept = [packet for packet in packets if _time(packet) >= oldest]
         self._items: Iterable[Events | Frame] = heapq.merge(frames, kept, key=_time)
         self.dropped_events = sum(map(len, packets)) - sum(map(len, kept))

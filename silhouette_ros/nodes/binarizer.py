@@ -1,6 +1,7 @@
 """The `silhouette` node: a camera's topics in, binary images out."""
 
 import time
+from contextlib import ExitStack, closing
 from dataclasses import asdict
 from typing import Any
 
@@ -8,72 +9,155 @@ from rclpy.clock import Clock, ClockType  # type: ignore[attr-defined]
 from rclpy.node import Node
 
 from silhouette_ros.core.data import Image
+from silhouette_ros.core.jit import announcing_compilation
+from silhouette_ros.core.report import Notice
 from silhouette_ros.core.stream import Stream, warm_up
 from silhouette_ros.nodes.backlog import Backlog
+from silhouette_ros.nodes.calibration import load_calibration
 from silhouette_ros.nodes.camera import Camera
+from silhouette_ros.nodes.fine import FineImages
 from silhouette_ros.nodes.health import Health
-from silhouette_ros.nodes.output import Output
+from silhouette_ros.nodes.host_clock import HostClock
+from silhouette_ros.nodes.output import Label, Output
 from silhouette_ros.nodes.parameters import declare
+from silhouette_ros.nodes.preview import Preview
+from silhouette_ros.nodes.ros_time import RosTime
 from silhouette_ros.nodes.runtime import run
 from silhouette_ros.nodes.settings import BinarizerSettings
 from silhouette_ros.wire.events import warm_up as warm_up_decoders
+
+_POLL_SECONDS = 0.1  # Humble has no callback for a new subscriber.
+_GRACE_SECONDS = 1.0  # For the last fine images, beyond the lag that is allowed.
+_NO_CLOCK = Notice("no clock", "no images until /clock ticks: clock is host, with use_sim_time")
 
 
 class BinarizerNode(Node):
     """Takes the keyword arguments of `Node`. Raises ParameterError for a bad parameter."""
 
     def __init__(self, node_name: str = "silhouette", **kwargs: Any) -> None:
+        self._cleanup = ExitStack()  # First, since ROS also destroys a node that is half built.
         super().__init__(node_name, **kwargs)
-        self._settings = declare(self, BinarizerSettings, self._retune)
-        warm_up(self._settings)
-        warm_up_decoders()
+        self._settings = settings = declare(self, BinarizerSettings, self._retune)
+        url = settings.camera_info_url
+        calibration = load_calibration(url) if url else None
+        with announcing_compilation(self.get_logger().info):
+            warm_up(settings)
+            warm_up_decoders()
 
         self._health = Health(self)
-        self._stream = Stream(self._settings, self._publish, self._health.notify)
-        self._camera = Camera(self, self._settings.event_type, self._process, self._health.notify)
-        self._output = Output(self, self._camera, self._health.notify)
+        notify = self._health.notify
+        self._stream = Stream(settings, self._publish, notify)
+        self._stream.wants_image = self._wants_image
+        self._output = Output(self, "~", notify)
+        self._fine = FineImages(self, notify)
+        self._cleanup.callback(self._fine.finish, 0)
+        self._preview = Preview(self, notify)
+        self._camera = Camera(self, settings.event_type, calibration, self._process, notify)
+        self._ros_time: RosTime | None = None
+        if settings.clock == "host":
+            self._ros_time = self._cleanup.enter_context(closing(RosTime(self)))
+        self._host_clock = HostClock()
+        self._label: Label | None = None
         self._can_publish = self._worth_drawing = False
-        self._stream.wants_image = lambda t: self._can_publish and self._worth_drawing
         self._shed_events = 0
         self._worst_lag = 0.0
 
-        self._connect()
+        self._poll()
 
         # On the steady clock, so that they also run while simulated time stands still.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(0.1, self._connect, clock=steady)
-        self.create_timer(self._settings.diagnostics_period, self._report, clock=steady)
-        self.get_logger().info(f"ready: {self._settings.output_rate:g} images a second")
+        self.create_timer(_POLL_SECONDS, self._poll, clock=steady)
+        self.create_timer(settings.diagnostics_period, self._report, clock=steady)
+        self.get_logger().info(f"ready: {settings.output_rate:g} images a second")
+
+    def finish(self) -> None:
+        """Give out the images of all the input that has come, and say how many there were."""
+        self._process()
+        while self._camera.is_holding:
+            self._process()
+        self._camera.disconnect()
+        self._stream.finish()
+        self._fine.finish(_GRACE_SECONDS + self._settings.max_lag)
+        for output in (self._output, self._fine.output):
+            output.flush()
+        counts, plain, fine = self._stream.counts, self._output.sent, self._fine.output.sent
+        made = f"made {plain} images" + (f" and {fine} fine images" if fine else "")
+        why = "; nothing subscribed" if counts.skipped_images and not counts.images + fine else ""
+        self.get_logger().info(
+            f"{made} from {counts.events} events and {counts.frames} frames{why}"
+        )
+
+    def destroy_node(self) -> None:
+        self._cleanup.close()
+        super().destroy_node()
 
     def _retune(self, settings: BinarizerSettings) -> None:
         if settings.method != self._settings.method:
             warm_up(settings)
         self._settings = self._stream.parameters = settings
 
-    def _connect(self) -> None:
-        if self._settings.lazy and not self._output.subscribers():
+    def _poll(self) -> None:
+        heard = self._fine.poll() or self._output.subscribers() or self._preview.subscribers()
+        if self._settings.lazy and not heard:
             self._camera.disconnect()
         else:
             self._camera.connect()
+        if self._camera.is_holding:
+            self._process()
 
     def _process(self) -> None:
-        began = time.monotonic()
+        began, counts = time.monotonic(), self._stream.counts
         packets, frames = self._camera.read(self._settings)
         if not packets and not frames:
             return
+        now = self._ros_time.now() if self._ros_time else None
         backlog = Backlog(packets, frames, self._camera.sent_over, self._settings.max_lag)
         self._can_publish = self._output.subscribers() > 0
+        self._label = self._make_label(backlog.reached, now)
+
+        labelled = []
         for item, worth_drawing in backlog:
-            self._worth_drawing = worth_drawing
+            if self._label:
+                labelled.append((item, self._label))
+            resets, self._worth_drawing = counts.resets, worth_drawing
+            self._preview.add(item)
             self._stream.add(item)
+            if counts.resets != resets:
+                self._host_clock.restart()
+                self._label = self._make_label(backlog.reached, now)
+        if self._fine.poll():
+            self._fine.add(labelled, self._settings)
+
+        # Frames take longer to come than events, so they time the clock only if they are alone.
+        if now and self._stream.now is not None and (packets or not counts.events):
+            self._host_clock.observe(self._stream.now, now)
         self._worst_lag = max(self._worst_lag, backlog.seconds + time.monotonic() - began)
         self._shed_events += backlog.dropped_events
         if backlog.too_long:
             self._health.notify(backlog.notice())
 
+    def _make_label(self, reached: int, now: int | None) -> Label | None:
+        """None if the host's time is needed, and is not known yet."""
+        if now == 0:
+            self._health.notify(_NO_CLOCK)
+            return None
+        timing = self._host_clock.timing(reached, now) if now else None
+        return Label(self._frame_id(), timing, self._camera.calibration, self._settings.rectify)
+
+    def _frame_id(self) -> str:
+        return self._settings.frame_id or self._camera.frame_id
+
+    def _wants_image(self, t: int) -> bool:
+        wanted = self._can_publish or self._preview.is_due()
+        return wanted and self._worth_drawing and self._label is not None
+
     def _publish(self, t: int, image: Image) -> None:
-        # A failing publish blocks first, so the rest of this input's images are not tried.
-        self._can_publish = self._output.publish(t, image, self._settings.rectify)
+        assert self._label
+        if self._can_publish:
+            # A failing publish blocks first, so the rest of this input's images are not tried.
+            self._can_publish = self._output.publish(t, image, self._label)
+        if self._preview.is_due():
+            self._preview.publish(t, image, self._label, self._settings.preview_rate)
 
     def _report(self) -> None:
         self._camera.check()
@@ -81,16 +165,21 @@ class BinarizerNode(Node):
         values = {
             **status,
             **self._health.rates(
-                event_rate=counts.events, frame_rate=counts.frames, image_rate=counts.images
+                event_rate=counts.events,
+                frame_rate=counts.frames,
+                image_rate=counts.images,
+                fine_image_rate=self._fine.output.sent,
             ),
             "lag": self._worst_lag,
             "subscribers": self._output.subscribers(),
             **asdict(counts),
             **self._camera.counts(),
             "shed_events": self._shed_events,
-            "failed_images": self._output.failures,
+            "failed_images": self._output.failures + self._fine.output.failures,
+            **self._fine.status(),
+            **self._host_clock.status(),
         }
-        self._health.report(str(status["mode"]), self._camera.frame_id, values)
+        self._health.report(str(status["mode"]), self._frame_id(), values)
         self._worst_lag = 0.0
 
 

@@ -1,76 +1,104 @@
-"""A camera's four topics, as events, frames and a calibration."""
+"""A camera's topics, as events, frames and a calibration."""
 
+import time
 from collections.abc import Callable
 from typing import TypeVar
 
 from rclpy.node import Node
 
-from silhouette_ros.core.data import Events, Frame, Size
+from silhouette_ros.core.data import Events, Frame
 from silhouette_ros.core.errors import InputError, SilhouetteError
 from silhouette_ros.core.exposure import stamped_frame
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Notice, Notify
+from silhouette_ros.nodes.calibration import Calibration, decode_calibration
+from silhouette_ros.nodes.exposures import Exposures
 from silhouette_ros.nodes.inbox import LARGE_MESSAGE_HINT, Inbox
-from silhouette_ros.wire.camera_info import CameraInfo, decode_camera_info
 from silhouette_ros.wire.events import EVENT_TYPES, event_decoder
 from silhouette_ros.wire.fields import FieldReader
-from silhouette_ros.wire.image import decode_image
+from silhouette_ros.wire.image import COMPRESSED_IMAGE_TYPE, IMAGE_TYPE, ImageDecoder, ImageMessage
 
 T = TypeVar("T")
 
+_DEFAULT_FRAME_ID = "camera"  # tf2 drops whatever has an empty one.
+
 
 class Camera:
-    """Calls `wake` when there is something to `read`. Bad messages are reported and skipped."""
+    """Calls `wake` when there is something to `read`. Bad messages are reported and skipped.
+
+    A `calibration` that is given takes the place of the topic's.
+    """
 
     def __init__(
-        self, node: Node, event_type: str, wake: Callable[[], None], notify: Notify
+        self,
+        node: Node,
+        event_type: str,
+        calibration: Calibration | None,
+        wake: Callable[[], None],
+        notify: Notify,
     ) -> None:
-        self.calibration: CameraInfo | None = None
-        self.calibrated_size: Size | None = None
+        self.calibration = calibration
+        self.sent_over = 0.0  # Seconds in which the input of the last `read` was published.
         self._notify, self._logger = notify, node.get_logger()
         event_types = EVENT_TYPES if event_type == "auto" else [event_type]
         self._events = Inbox(node, "events", event_types, 500, wake)
-        self._images = Inbox(node, "image_raw", ["sensor_msgs/msg/Image"], 30, wake)
-        self._exposures = Inbox(node, "exposure", ["std_msgs/msg/Int32"], 1, wake)
+        self._raw = Inbox(node, "image_raw", [IMAGE_TYPE, COMPRESSED_IMAGE_TYPE], 30, wake)
+        compressed = f"{self._raw.topic}/compressed"  # As image_transport names it.
+        self._compressed = Inbox(node, compressed, [COMPRESSED_IMAGE_TYPE], 30, wake)
+        self._images = self._raw
+        self._exposures = Inbox(node, "exposure", ["std_msgs/msg/Int32"], 30, wake)
         self._infos = Inbox(node, "camera_info", ["sensor_msgs/msg/CameraInfo"], 1, wake)
-        self._decoder = event_decoder(event_types[0])
+        self._decoder, self._image_decoder = event_decoder(event_types[0]), ImageDecoder()
+        self._pairs: Exposures[ImageMessage] = Exposures()
+        self._packets: list[Events] = []
+        self._frames: list[Frame] = []
         self._image_frame_id = ""
-        self._exposure_us = self._malformed = self._reported_lost = 0
+        self._malformed = self._reported_lost = 0
         self._reported_silence: str | None = None
-        for inbox in (self._exposures, self._infos):
-            inbox.connect()
+        self._reported_invention = False
+        self._starting = True
+        self._exposures.connect()
+        if not calibration:
+            self._infos.connect()
 
     @property
     def frame_id(self) -> str:
-        return self._image_frame_id or self._decoder.frame_id
+        return self._image_frame_id or self._decoder.frame_id or _DEFAULT_FRAME_ID
 
     @property
-    def sent_over(self) -> float:
-        """Seconds in which the input of the last `read` was published."""
-        return max(self._events.sent_over, self._images.sent_over)
+    def is_holding(self) -> bool:
+        """Whether the last `read` kept its input, for a frame's exposure to come."""
+        return self._pairs.waiting
 
     def disconnect(self) -> None:
         """Stop taking events and frames."""
         self._events.disconnect()
         self._images.disconnect()
+        self._starting = False
 
     def connect(self) -> None:
-        """Take frames, and events of the type on offer, which may change with the driver."""
-        self._images.connect()
-        try:
-            if self._events.connect() and self._events.type_name:
-                self._decoder = event_decoder(self._events.type_name)
-                self._logger.info(f"reading {self._events.type_name} on {self._events.topic}")
-        except (InputError, RuntimeError) as error:  # RCLError is a RuntimeError.
-            self._notify(Notice("event type", f"{self._events.topic}: {error}", is_error=True))
+        """Take frames and events of the types on offer, which may change with the driver."""
+        self._connect_images()
+        if type_name := self._connect(self._events):
+            self._decoder = event_decoder(type_name)
+            self._logger.info(f"reading {type_name} on {self._events.topic}")
+        self._starting = False
 
     def read(self, parameters: Parameters) -> tuple[list[Events], list[Frame]]:
         """Everything that is waiting."""
-        packets = self._decode(self._events, self._decoder.decode)
+        self._packets += filter(len, self._decode(self._events, self._decoder.decode))
         self._decode(self._infos, self._note_calibration)
-        self._decode(self._exposures, self._note_exposure)
-        frames = self._decode(self._images, lambda data: self._frame(data, parameters))
-        return [packet for packet in packets if len(packet)], frames
+        images = self._decode(self._images, self._image_decoder.decode)
+        exposures = self._decode(self._exposures, _decode_exposure)
+        for message, exposure in self._pairs.pair(images, exposures, time.monotonic()):
+            self._image_frame_id = message.frame_id
+            self._frames.append(stamped_frame(message.image, message.stamp, exposure, parameters))
+        self.sent_over = max(self._events.sent_over, self._images.sent_over)
+        if self.is_holding:  # The events too, or they would overtake the frame.
+            return [], []
+        ready = self._packets, self._frames
+        self._packets, self._frames = [], []
+        return ready
 
     def counts(self) -> dict[str, int]:
         return {
@@ -93,6 +121,30 @@ class Camera:
             self._notify(Notice("lost packets", f"{what}; {LARGE_MESSAGE_HINT}"))
         self._reported_lost = lost
 
+    def _connect_images(self) -> None:
+        only_compressed = self._compressed.offers() and not self._raw.offers()
+        images = self._compressed if only_compressed else self._raw
+        if images is not self._images:
+            self._images.disconnect()
+            self._images = images
+            images.disconnect()  # Its silence counts from now.
+        if type_name := self._connect(images, otherwise=IMAGE_TYPE):
+
+            def warn(text: str) -> None:  # Each is given once, so none may be throttled.
+                self._notify(Notice(text, f"{images.topic}: {text}"))
+
+            self._image_decoder = ImageDecoder(type_name, warn=warn)
+
+    def _connect(self, inbox: Inbox, otherwise: str | None = None) -> str | None:
+        """The inbox's type, if it has newly subscribed."""
+        try:
+            return inbox.type_name if inbox.connect(otherwise) else None
+        except (InputError, RuntimeError) as error:  # RCLError is a RuntimeError.
+            if self._starting and not isinstance(error, InputError):  # A bad QoS override.
+                raise
+            self._notify(Notice(f"type of {inbox.topic}", f"{inbox.topic}: {error}", is_error=True))
+            return None
+
     def _decode(self, inbox: Inbox, decode: Callable[[bytes], T]) -> list[T]:
         decoded = []
         for data in inbox.take():
@@ -103,15 +155,16 @@ class Camera:
                 self._notify(Notice(inbox.topic, f"skipped a message on {inbox.topic}: {error}"))
         return decoded
 
-    def _frame(self, data: bytes, parameters: Parameters) -> Frame:
-        stamp, self._image_frame_id, image = decode_image(data)
-        return stamped_frame(image, stamp, self._exposure_us, parameters)
-
-    def _note_exposure(self, data: bytes) -> None:
-        self._exposure_us = FieldReader(data, ros1=False).integer("i")
-
     def _note_calibration(self, data: bytes) -> None:
-        self.calibration = decode_camera_info(data)
-        fields = FieldReader(data, ros1=False)
-        fields.header()
-        self.calibrated_size = fields.size()
+        calibration = decode_calibration(data)
+        invented = calibration is not None and calibration.is_invented
+        if invented and not self._reported_invention:
+            what = "a focal length equal to the width is what dv-ros2 invents when uncalibrated"
+            message = f"ignoring {self._infos.topic}: {what}; calibrate, and set camera_info_url"
+            self._notify(Notice("invented calibration", message))
+        self._reported_invention = invented
+        self.calibration = None if invented else calibration
+
+
+def _decode_exposure(data: bytes) -> int:
+    return FieldReader(data, ros1=False).integer("i")

@@ -43,7 +43,8 @@ class Health:
 
     def report(self, summary: str, hardware_id: str, values: Mapping[str, object]) -> None:
         """Publish a status. `summary` is its message when there is no fault to tell."""
-        notices, self._notices = self._notices.values(), {}
+        taken, self._notices = self._notices, {}
+        notices = list(taken.values())  # At once, since another thread may be adding one.
         level = DiagnosticStatus.WARN if notices else DiagnosticStatus.OK
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if any(each.is_error for each in notices) else level,

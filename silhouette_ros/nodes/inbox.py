@@ -44,29 +44,40 @@ def message_class(type_name: str) -> Any:
 class Inbox:
     """A raw subscription that gives up all its waiting messages at once, to show the backlog.
 
-    It is best-effort, which connects to reliable publishers too.
+    By default it is best-effort, which connects to reliable publishers too.
     """
 
     def __init__(
-        self, node: Node, name: str, types: Collection[str], depth: int, wake: Callable[[], None]
+        self,
+        node: Node,
+        name: str,
+        types: Collection[str],
+        depth: int,
+        wake: Callable[[], None],
+        reliable: bool = False,
     ) -> None:
         self.topic = node.resolve_topic_name(name)
         self.type_name: str | None = None
         self.sent_over = 0.0  # Seconds in which the last `take`'s messages were published.
         self._node, self._name, self._types, self._wake = node, name, types, wake
-        self._qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+        self._qos = QoSProfile(depth=depth, reliability=reliability)
         self._subscription: Any = None
         self._delivered: list[bytes] = []
         self._heard_at = time.monotonic()
 
-    def connect(self) -> bool:
-        """Subscribe to the one allowed type, or else to the one on offer. True if that is new.
+    def offers(self) -> list[str]:
+        """The allowed types that are being published."""
+        return [each.topic_type for each in self._usable_publishers()]
+
+    def connect(self, otherwise: str | None = None) -> bool:
+        """Subscribe to the one allowed type, the one on offer, or `otherwise`. True if that is new.
 
         Raises InputError if the type is not installed, and RCLError if ROS refuses it.
         """
-        offered = list(self._types)
-        if len(offered) > 1:
-            offered = [each.topic_type for each in self._usable_publishers()]
+        offered = self.offers() if len(self._types) > 1 else list(self._types)
+        if otherwise and not offered and not self._subscription:
+            offered = [otherwise]
         if not offered or self.type_name in offered:
             return False
         if self._subscription:  # The topic keeps its old type until the executor lets go too.

@@ -10,6 +10,7 @@ from rclpy.node import Node
 
 from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.core.parameters import ParameterSet, Spec
+from silhouette_ros.nodes.names import is_parameter, meant
 
 P = TypeVar("P", bound=ParameterSet)
 
@@ -18,6 +19,7 @@ def declare(node: Node, kind: type[P], on_change: Callable[[P], None]) -> P:
     """Declare every field of `kind`, and return the starting values. Raises ParameterError."""
     specs = kind.specs()
     values = kind(**{name: _declare_one(node, name, spec) for name, spec in specs.items()})
+    _log_settings(node, values)
 
     def on_set(changes: list[Any]) -> SetParametersResult:
         nonlocal values
@@ -31,6 +33,24 @@ def declare(node: Node, kind: type[P], on_change: Callable[[P], None]) -> P:
 
     node.add_on_set_parameters_callback(on_set)
     return values
+
+
+def _log_settings(node: Node, values: ParameterSet) -> None:
+    """Say what differs from the defaults, and what was given in vain."""
+    specs, logger = values.specs(), node.get_logger()
+    defaults = {name: spec.default for name, spec in specs.items()} | {"use_sim_time": False}
+    given = {name: node.get_parameter(name).value for name in defaults}
+    if changed := [f"{name}={value}" for name, value in given.items() if value != defaults[name]]:
+        logger.info(f"settings: {', '.join(changed)}")
+
+    # rclpy has no public way to see the values that were given and not declared.
+    for name in node._parameter_overrides:
+        if is_parameter(name) or node.has_parameter(name):
+            continue
+        if right := meant(name, defaults):
+            logger.warning(f"ignoring the parameter {name}: did you mean {right}?")
+        else:
+            logger.info(f"ignoring the parameter {name}, which this node does not have")
 
 
 def _declare_one(node: Node, name: str, spec: Spec) -> Any:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from silhouette_ros.core.parameters import Parameters, parameter
-from silhouette_ros.wire.events import EVENT_TYPES
+from silhouette_ros.wire.event_types import EVENT_TYPES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,7 +14,20 @@ class BinarizerSettings(Parameters):
         choices=("auto", *EVENT_TYPES),
         tunable=False,
     )
+    clock: str = parameter(
+        "sensor",
+        "The clock of the output's stamps; host is the node's ROS time, which tf2 needs.",
+        choices=("sensor", "host"),
+        tunable=False,
+    )
+    frame_id: str = parameter("", "The output's frame, in place of the driver's.")
+    camera_info_url: str = parameter(
+        "", "A calibration file, in place of `camera_info`.", tunable=False
+    )
     rectify: bool = parameter(False, "Remove lens distortion, using `camera_info`.")
+    preview_rate: float = parameter(
+        15.0, "The most previews per second of the host's time.", limits=(0.1, 100.0)
+    )
     lazy: bool = parameter(
         False, "Unsubscribe from events and frames while nothing subscribes to the output."
     )

@@ -38,11 +38,17 @@ def patient():
 def offline():
     """The images that the stream gives with no ROS in between, as bytes by stamp."""
 
-    def run(items, **parameters):
+    def run(items, fine=False, finish=False, **parameters):
         images = {}
-        stream = Stream(Parameters(**parameters), lambda t, i: images.update({t: i.tobytes()}))
+
+        def keep(t, image):
+            images[t] = image.tobytes()
+
+        stream = Stream(Parameters(**parameters), keep, fine=fine)
         for item in items:
             stream.add(item)
+        if finish:
+            stream.finish()
         assert images
         return images
 
@@ -80,6 +86,18 @@ def images(rig):
 
 
 @pytest.fixture
+def collect(rig):
+    """Subscribes, and returns the list that the messages go into."""
+
+    def subscribe(kind, topic):
+        received = []
+        rig.player.create_subscription(kind, topic, received.append, 1000)
+        return received
+
+    return subscribe
+
+
+@pytest.fixture
 def add_node(rig, patient):
     """Puts a node on the rig's executor, where it runs only while the rig spins."""
     from rclpy.parameter import Parameter
@@ -88,11 +106,10 @@ def add_node(rig, patient):
 
     nodes = []
 
-    def add(kind=BinarizerNode, namespace=rig.namespace, **parameters):
+    def add(kind=BinarizerNode, namespace=rig.namespace, cli_args=None, **parameters):
         overrides = [Parameter(name, value=value) for name, value in (patient | parameters).items()]
-        nodes.append(
-            kind(context=rig.player.context, namespace=namespace, parameter_overrides=overrides)
-        )
+        place = {"context": rig.player.context, "namespace": namespace, "cli_args": cli_args}
+        nodes.append(kind(parameter_overrides=overrides, **place))
         rig.executor.add_node(nodes[-1])
         return nodes[-1]
 

@@ -1,5 +1,6 @@
 """The node's interface, over DDS within this process."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -195,6 +196,14 @@ def test_a_bad_starting_value_is_named(add_node, parameters):
         add_node(**parameters)
 
 
+def test_logs_what_differs_from_the_defaults_and_what_it_ignores(add_node, log):
+    add_node(delay=0.02, method="level", outptu_rate=5, tag_size=1.0, wheel_base=0.3)
+    assert "settings: delay=0.02, max_lag=60.0, diagnostics_period=0.05\n" in log()
+    assert re.search(r"WARN.*outptu_rate: did you mean output_rate\?", log())
+    assert re.search(r"INFO.*ignoring the parameter wheel_base", log())
+    assert "tag_size" not in log()
+
+
 def test_output_is_reliable_unless_overridden(rig, add_node):
     override = f"qos_overrides.{rig.namespace}/silhouette/camera_info.publisher.reliability"
     node = add_node(**{override: "best_effort"})
@@ -204,8 +213,6 @@ def test_output_is_reliable_unless_overridden(rig, add_node):
 
 
 def test_two_cameras_share_a_plain_executor(rig, new_rig, add_node, clip, noise_clip, offline):
-    # Frames that queue up all take the latest exposure, and this clip's exposures differ.
-    noise_clip = replace(noise_clip, frames=noise_clip.frames[:1])
     other = new_rig()
     rig.executor.remove_node(rig.player)
     other.executor.remove_node(other.player)

@@ -37,7 +37,7 @@ def test_the_docs_list_every_parameter(name, kinds):
     specs = [pair for kind in kinds for pair in kind.specs().items()]
     assert [row[0] for row in rows] == [parameter for parameter, _ in specs]
     for (_, default, allowed, meaning), (_, spec) in zip(rows, specs, strict=True):
-        assert default == str(spec.default).lower()
+        assert default.strip('"') == str(spec.default).lower()
         assert meaning == spec.description + ("" if spec.tunable else " Set at start.")
         if spec.limits:
             assert allowed == "{:g} to {:g}".format(*spec.limits)

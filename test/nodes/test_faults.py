@@ -1,13 +1,16 @@
 """Faults that only the node sees. Those of the stream are tested in test/core."""
 
+import re
 import time
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
 
+from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs import msg
 from std_msgs.msg import Int32
@@ -15,6 +18,7 @@ from std_msgs.msg import Int32
 from silhouette_ros.core.data import Events, Frame
 from silhouette_ros.nodes.backlog import Backlog
 from silhouette_ros.nodes.inbox import message_class
+from silhouette_ros.nodes.runtime import ros_context
 from silhouette_ros.recordings.delivery import PACKET_SPAN_US
 from silhouette_ros.wire.event_array import encode_event_array
 from silhouette_ros.wire.image import encode_image
@@ -54,6 +58,48 @@ def test_exposure_falls_back_to_the_parameter_then_to_the_latest(
     expected = offline(understood)
     rig.wait_for(lambda: len(images) == len(expected), "give every image")
     assert images == expected != offline(clip)
+
+
+def test_an_exposure_that_follows_its_image_is_that_images(
+    rig, add_node, images, noise_clip, offline
+):
+    add_node()
+    rig.connect()
+    frames, exposures = advertise(rig, msg.Image, "image_raw"), advertise(rig, Int32, "exposure")
+    for item in noise_clip:
+        if isinstance(item, Events):
+            rig.player.send(item)
+        else:
+            frames.publish(encode_image(item.image, (item.start + item.end) // 2, "camera"))
+            exposures.publish(Int32(data=item.end - item.start))
+    expected = offline(noise_clip)
+    rig.wait_for(lambda: len(images) == len(expected), "give every image")
+    assert images == expected
+
+
+@pytest.mark.parametrize("topic", ["image_raw", "image_raw/compressed"])
+def test_takes_compressed_frames(rig, add_node, noise_clip, topic):
+    rig.namespace += "/own"
+    with ros_context() as context:  # Apart from the node, since a context gives a topic one type.
+        driver = Node("driver", namespace=rig.namespace, context=context)
+        add_node(namespace=rig.namespace)
+        publisher = driver.create_publisher(msg.CompressedImage, topic, 10)
+        rig.wait_for(publisher.get_subscription_count, "subscribe")
+        png = cv2.imencode(".png", noise_clip.frames[0].image)[1].tobytes()
+        message = msg.CompressedImage(format="png", data=png)
+        rig.wait_for(lambda: publisher.publish(message) or rig.count("frames") > 0, "take a frame")
+        driver.destroy_node()
+    assert rig.count("malformed_messages") == 0
+
+
+def test_a_mislabelled_frame_is_read_with_one_warning(rig, add_node, noise_clip, log):
+    add_node()
+    frames = advertise(rig, msg.Image, "image_raw")
+    colour = np.repeat(noise_clip.frames[0].image, 3).tobytes()
+    for _ in range(3):
+        frames.publish(msg.Image(height=24, width=37, step=37, encoding="mono8", data=colour))
+    rig.wait_for(lambda: rig.count("frames") == 3, "take the frames")
+    assert len(re.findall(f"WARN.*{rig.namespace}/image_raw: .*colour", log())) == 1
 
 
 def test_malformed_messages_are_counted_and_logged_once(rig, add_node, images, clip, offline, log):
