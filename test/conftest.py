@@ -8,13 +8,23 @@ from silhouette_ros.core.data import Events, Frame, Size
 from silhouette_ros.recordings import CameraInfo, Clip
 
 
+def named_folder(variable, holding):
+    folder = os.environ.get(variable)
+    if not folder or not Path(folder).is_dir():
+        pytest.skip(f"set {variable} to a folder of {holding}")
+    return Path(folder)
+
+
 @pytest.fixture(scope="session")
 def recordings():
     """The folder of real recordings, which are other people's data and not in this repository."""
-    folder = os.environ.get("SILHOUETTE_RECORDINGS")
-    if not folder or not Path(folder).is_dir():
-        pytest.skip("set SILHOUETTE_RECORDINGS to a folder of real recordings")
-    return Path(folder)
+    return named_folder("SILHOUETTE_RECORDINGS", "real recordings")
+
+
+@pytest.fixture(scope="session")
+def released():
+    """Files that earlier releases wrote, in a folder for each."""
+    return named_folder("SILHOUETTE_RELEASED", "files that earlier releases wrote")
 
 
 @pytest.fixture

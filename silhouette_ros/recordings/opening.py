@@ -6,8 +6,11 @@ from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.recordings.bags.files import MAGICS, first_bytes, storage_files
 from silhouette_ros.recordings.bags.reader import BagRecording
 from silhouette_ros.recordings.errors import RecordingError, explained
+from silhouette_ros.recordings.formats import prophesee, unread
+from silhouette_ros.recordings.formats.aedat2 import Aedat2Recording
+from silhouette_ros.recordings.formats.aedat3 import Aedat3Recording
 from silhouette_ros.recordings.formats.aedat4 import Aedat4Recording
-from silhouette_ros.recordings.formats.hdf5 import Hdf5Recording
+from silhouette_ros.recordings.formats.hdf5 import hdf5_reader
 from silhouette_ros.recordings.formats.matlab import MatlabRecording
 from silhouette_ros.recordings.formats.npz import NpzRecording
 from silhouette_ros.recordings.formats.text import EVENTS_FILE, TextRecording
@@ -17,12 +20,15 @@ from silhouette_ros.recordings.recording import Recording
 _BY_MAGIC: dict[bytes, type[Recording]] = {
     **dict.fromkeys(MAGICS, BagRecording),
     b"PK": NpzRecording,
+    b"#!AER-DAT2.0": Aedat2Recording,
+    b"#!AER-DAT3.1": Aedat3Recording,
     b"#!AER-DAT4": Aedat4Recording,
-    b"\x89HDF": Hdf5Recording,
     b"MATLAB": MatlabRecording,
 }
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv")
-_FORMATS = "a ROS bag, AEDAT4, npz, HDF5, .mat, or events in .txt, .csv or .tsv"
+_FORMATS = (
+    "a ROS bag, AEDAT, Prophesee RAW or DAT, npz, HDF5, .mat, or events in .txt, .csv or .tsv"
+)
 
 
 def open_recording(
@@ -57,8 +63,12 @@ def _file_reader(path: Path) -> type[Recording]:
             return reader
     if not start:
         raise RecordingError("the file is empty")
-    if start.startswith(b"#!AER-DAT"):
-        raise RecordingError("only version 4 of AEDAT is read; iniVation's DV converts older ones")
+    if start.startswith(b"\x89HDF"):
+        return hdf5_reader(path)
+    if advice := unread.advice_by_content(start):
+        raise RecordingError(advice)
     if path.suffix.lower() in _TEXT_SUFFIXES:
         return TextRecording
-    raise RecordingError(f"it is not {_FORMATS}")
+    if start.startswith(prophesee.MARK):  # After text, whose comments can start the same way.
+        return prophesee.PropheseeRecording
+    raise RecordingError(unread.advice_by_name(path) or f"it is not {_FORMATS}")

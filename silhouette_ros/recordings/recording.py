@@ -11,11 +11,13 @@ from pathlib import Path
 
 from silhouette_ros.core.data import MAX_SIDE, Array, Events, Frame, Size, sensor_size
 from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.recordings.checks import AxesCheck, CoverageCheck
 from silhouette_ros.recordings.errors import RecordingError, explained
 from silhouette_ros.recordings.options import ReadOptions
 from silhouette_ros.wire.camera_info import CameraInfo
 
 _LOG = logging.getLogger(__name__)
+_SWAPPED = "t,y,x,p"
 
 
 class Recording(ABC):
@@ -25,6 +27,7 @@ class Recording(ABC):
     """
 
     format: str
+    _table_columns: str | None = None  # Their order, if the format is a table with no fixed one.
 
     def __init__(self, path: Path, options: ReadOptions, parameters: Parameters) -> None:
         self.path = path
@@ -42,13 +45,22 @@ class Recording(ABC):
 
     def __iter__(self) -> Iterator[Events | Frame]:
         self.progress, size = 0.0, self.size
+        axes, coverage = AxesCheck(), CoverageCheck()
         with explained("read", self.path):
-            for item in self._read():
+            for item in self._oriented():
                 if isinstance(item, Frame):
                     size = item.size
-                    yield item
-                elif len(item):
-                    yield item if item.size else replace(item, size=size)
+                elif not len(item):
+                    continue
+                else:
+                    axes.add(item, item.size or size)
+                    self._refuse_if(axes.are_swapped(finished=False), size)
+                    item = item if item.size else replace(item, size=size)
+                coverage.add(item)
+                yield item
+            self._refuse_if(axes.are_swapped(finished=True), size)
+        if warning := coverage.warning():
+            self._warn(warning)
         self.progress = 1.0
 
     def truth(self) -> Iterator[tuple[int, Array]]:
@@ -85,9 +97,25 @@ class Recording(ABC):
             self.warnings.append(message)
             _LOG.warning("%s: %s", self.path, message)
 
+    def _oriented(self) -> Iterator[Events | Frame]:
+        """Where a format names its columns, --columns can only say that x and y are swapped."""
+        swap = self._options.columns == _SWAPPED and not self._table_columns
+        for item in self._read():
+            yield replace(item, x=item.y, y=item.x) if swap and isinstance(item, Events) else item
+
+    def _refuse_if(self, swapped: bool, size: Size) -> None:
+        if swapped:
+            order = self._table_columns or (
+                _SWAPPED if self._options.columns == _SWAPPED else "t,x,y,p"
+            )
+            raise RecordingError(
+                f"the events fit the {size} sensor only if x and y are swapped; "
+                f"read them with --columns {order.translate(str.maketrans('xy', 'yx'))}"
+            )
+
     def _measure(self) -> Size:
         height = width = 0
-        for item in self._read():
+        for item in self._oriented():
             if isinstance(item, Frame):
                 return item.size
             plausible = item[(item.x < MAX_SIDE) & (item.y < MAX_SIDE)]

@@ -139,11 +139,6 @@ def encode_image(image: Image, stamp_us: int, frame_id: str) -> bytes:
     return b"".join((start, lengths, np.ascontiguousarray(image).data))
 
 
-def to_grey(pixels: Array) -> Image:
-    """A new 8-bit grey image from one picture's grey, BGR or BGRA pixels. Raises WireError."""
-    return GreyScale().convert(pixels)
-
-
 def _without_padding(rows: Array, size: Size, pixel_bytes: int) -> Array:
     if rows.shape[1] < size.width * pixel_bytes:
         raise WireError(

@@ -11,8 +11,8 @@ from silhouette_ros.core.jit import kernel
 from silhouette_ros.wire.event_array import empty_columns
 
 # What a word does, looked up by its top four bits. Triggers and padding are skipped.
-_SKIP, _LINE, _EVENT, _BASE, _MASK_8, _MASK_12, _TIME_LOW, _TIME_HIGH = range(8)
-_EVT3 = {0: _LINE, 2: _EVENT, 3: _BASE, 4: _MASK_12, 5: _MASK_8, 6: _TIME_LOW, 8: _TIME_HIGH}
+_SKIP, _LINE, _EVENT, _BASE, _MASK_8, _MASK_12, _TIME_LOW, _TIME_HIGH, _TIME_ANEW = range(9)
+_EVT3 = {0: _LINE, 2: _EVENT, 3: _BASE, 4: _MASK_12, 5: _MASK_8, 6: _TIME_LOW, 8: _TIME_ANEW}
 _LIBCAER_CMP = {0: _TIME_HIGH, 1: _TIME_LOW, 2: _LINE, 3: _EVENT, 4: _BASE, 5: _MASK_8}
 
 _TIME_WRAP = 1 << 24
@@ -53,7 +53,9 @@ def _run(
         elif action == _TIME_LOW:
             low = value
             known = _HAS_TIME if known else _NO_TIME
-        elif action == _TIME_HIGH:
+        elif action == _TIME_HIGH or action == _TIME_ANEW:  # noqa: SIM109
+            if action == _TIME_ANEW and value != high:
+                low = 0  # As in Prophesee's decoder, so a writer need not send it.
             if high - value > _HIGH_JITTER:
                 origin += _TIME_WRAP
             high, known = value, max(known, _HAS_HIGH)

@@ -111,7 +111,7 @@ def test_info(silhouette, noise_clip):
         ("info cut.npz", "cut off or damaged"),
         ("info notes.pdf", "it is not a ROS bag"),
         ("info notes.txt", "no rows of four numbers"),
-        ("info old.aedat", "only version 4"),
+        ("info old.aedat", "DV converts"),
         ("info .", "neither a ROS 2 bag nor events.txt"),
         ("run in.npz --fps 0", "output_rate must be from"),
         ("run in.npz --delay nan", "delay must be from"),
@@ -130,7 +130,7 @@ def test_info(silhouette, noise_clip):
     ],
 )
 def test_a_mistake_gets_one_line_that_names_it(silhouette, line, cause):
-    files = {"empty.bag": b"", "notes.pdf": b"%PDF", "notes.txt": b"hi", "old.aedat": b"#!AER-DAT2"}
+    files = {"empty.bag": b"", "notes.pdf": b"%PDF", "notes.txt": b"hi", "old.aedat": b"#!AER-DAT1"}
     for name, data in {**files, "cut.npz": Path("in.npz").read_bytes()[:-100]}.items():
         Path(name).write_bytes(data)
     status, out, err = silhouette(line)

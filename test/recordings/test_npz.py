@@ -84,6 +84,66 @@ def test_other_types_read_the_same(noise_clip, saved, load, contents, changes):
     assert contents(load(saved(**changes))) == contents(noise_clip)
 
 
+@pytest.mark.parametrize(("dtype", "bits"), [("u2", 8), ("u2", 10), ("i4", 12), ("f4", 10)])
+def test_frames_that_use_their_low_bits(noise_clip, saved, load, contents, dtype, bits):
+    path = saved(frames=lambda frames: frames.astype(dtype) * 2 ** (bits - 8))
+    assert contents(load(path)) == contents(noise_clip)
+
+
+@pytest.mark.parametrize("far", [3000, 25], ids=["all over", "but for noise, in the middle"])
+def test_swapped_axes_are_named_and_can_be_put_right(noise_clip, load, contents, tmp_path, far):
+    x = noise_clip.events.x.copy()
+    x[far:] %= 24
+    x[:25] = 30
+    clip = replace(noise_clip, events=replace(noise_clip.events, x=x))
+    for name in ("a.npz", "bag"):
+        write_recording(
+            replace(clip, events=replace(clip.events, x=clip.events.y, y=x)), tmp_path / name
+        )
+        with pytest.raises(RecordingError, match=r"x and y are swapped.*--columns t,y,x,p"):
+            load(tmp_path / name)
+        assert contents(load(tmp_path / name, columns="t,y,x,p")) == contents(clip)
+
+
+@pytest.mark.parametrize("has_frames", [False, True])
+@pytest.mark.parametrize(("unit", "factor"), [("ms", 1e-3), ("ns", 1e3)])
+def test_whole_times_in_another_unit_name_the_flag(saved, load, has_frames, unit, factor):
+    def rescaled(t):
+        return np.rint((t if has_frames else t / 10) * factor).astype(int)
+
+    times = dict.fromkeys(("exposure_start", "exposure_end"), rescaled if has_frames else None)
+    path = saved(
+        **times, t=lambda t: rescaled(t // 10 * 10), **({} if has_frames else {"frames": None})
+    )
+    with pytest.raises(RecordingError, match="--time-unit"):
+        load(path)
+    span = np.ptp(load(path, time_unit=unit).events.t)
+    assert span == pytest.approx(100_000 if has_frames else 10_000, abs=1000)
+
+
+def test_sparse_events_open_and_frames_vouch_for_their_unit(noise_clip, load, tmp_path, caplog):
+    sparse = replace(noise_clip, events=noise_clip.events[::20])
+    write_recording(sparse, tmp_path / "a.npz")
+    assert (len(load(tmp_path / "a.npz").events), caplog.text) == (150, "")
+    write_recording(replace(sparse, frames=[]), tmp_path / "a.npz")
+    assert len(load(tmp_path / "a.npz").events) == 150
+    assert "--time-unit" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("kept", "warning"),
+    [
+        (np.s_[:600], "the events cover only 1"),
+        (np.s_[2200:], "the events cover only"),
+        (np.s_[:0], "no events"),
+        (np.s_[:1800], None),
+    ],
+)
+def test_events_that_cover_little_of_the_frames_time(saved, load, caplog, kept, warning):
+    load(saved(**dict.fromkeys("txyp", lambda column: column[kept])))
+    assert [warning in message for message in caplog.messages] == [True] * bool(warning)
+
+
 def test_coordinates_never_wrap_onto_the_sensor(saved, load):
     events = load(
         saved(x=lambda x: x.astype(int) + 65536, y=lambda y: y.astype(int) - 65536)

@@ -14,6 +14,9 @@ KNOWN = {  # Events, of which ON, frames, size.
     "test_events_1": (343_474, 125_183, 0, VGA),
     "test_events_1.bag": (343_474, 125_183, 0, VGA),
     "test_events_2": (571_266, 211_043, 0, DAVIS),
+    "evt2.raw": (539_481, 367_855, 0, VGA),
+    "evt3.raw": (219_596, 115_532, 0, (720, 1280)),
+    "dvs128-board.aedat": (487_390, 328_222, 0, (128, 128)),
 }
 
 
@@ -24,6 +27,17 @@ def test_known_values_survive_conversion(recordings, load, contents, tmp_path, c
     write_recording(clip, tmp_path / "bag")
     assert contents(load(tmp_path / "bag")) == contents(clip)
     assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    ("name", "x_sum", "end"),
+    [("evt2.raw", 171_811_022, 1_367_888), ("evt3.raw", 159_113_225, 11_727_457)],
+)
+def test_raw_places_and_times(recordings, load, contents, tmp_path, name, x_sum, end):
+    clip = load(recordings / name)
+    assert (clip.events.x.sum(dtype=int), clip.events.t[-1]) == (x_sum, end)
+    write_recording(clip, tmp_path / "fast.npz")
+    assert contents(load(tmp_path / "fast.npz")) == contents(clip)
 
 
 def test_aedat4_gives_the_exposure_and_not_the_readout(recordings, load):

@@ -95,9 +95,39 @@ def test_a_busy_sensor_read_out_in_order_is_not_mistaken_for_time(read):
     assert read(text)[0] == Size(200, 10)
 
 
+@pytest.mark.parametrize(
+    ("mark", "row"),
+    [
+        (",", '"{}",{},{},{}'),
+        (",", "{}\t{}\t{}\t{}"),
+        (".", "{};{};{};{}"),
+        ("'", "{},{},{},{}"),
+        (" ", "{};{};{};{}"),
+        ("\N{NARROW NO-BREAK SPACE}", '"{}" {} {} {}'),
+    ],
+)
+@pytest.mark.parametrize("start", [900, 1_000_000])
+def test_digits_in_groups(read, mark, row, start):
+    times = start + 50 * np.arange(300)
+    rows = [row.format(f"{t:,}".replace(",", mark), t % 7, t % 11, t % 2) for t in times]
+    assert read("t x y p\n" + "\n".join(rows))[1][0] == times.tobytes()
+
+
+def test_decimal_commas_in_quoted_cells(table, read, expected):
+    assert read(table('"{s:.6f}",{x},{y},{p}').replace(".", ",")) == expected
+
+
+@pytest.mark.parametrize("row", ['"{:,}",3,2,1\n', "{:,};3;2;1\n"])
+def test_a_comma_of_either_kind_is_named(read, row):
+    with pytest.raises(RecordingError, match="'1,000' may be a thousands separator or a decimal"):
+        read("".join(row.format(1000 + 50 * n) for n in range(300)), time_unit="us")
+
+
 def test_swapped_axes_name_the_flag(table, read):
     with pytest.raises(RecordingError, match="--columns t,y,x,p"):
         read("37 24\n" + table("{us} {y} {x} {p}"))
+    with pytest.raises(RecordingError, match="--columns y,x,p,t"):
+        read("37 24\n" + table("{y} {x} {p} {us}"))
 
 
 @pytest.mark.parametrize("above", ["240 180\n", "%geometry:240,180\n"])
@@ -123,9 +153,15 @@ def test_a_cut_off_last_row_is_skipped_with_a_warning(table, read, expected, cap
 
 
 @pytest.mark.parametrize(
-    ("encoding", "row"), [("utf-8", "{} images/{}"), ("utf-16", '"{}";"images\\{}"\r')]
+    ("encoding", "row"),
+    [
+        ("utf-8", "{} images/{}"),
+        ("utf-16", '"{}";"images\\{}"\r'),
+        ("utf-8", "7 {} images/{}"),
+        ("utf-8", "7,{},images/{}"),
+    ],
 )
-def test_the_rpg_folder(noise_clip, table, load, contents, tmp_path, encoding, row):
+def test_the_rpg_and_fpv_folders(noise_clip, table, load, contents, tmp_path, encoding, row):
     (tmp_path / "images").mkdir()
     frames, listing = [], ["timestamp filename"]
     for index, frame in enumerate(noise_clip.frames):

@@ -11,7 +11,7 @@ from silhouette_ros.core.exposure import stamped_frame
 from silhouette_ros.recordings.errors import RecordingError, reason
 from silhouette_ros.recordings.formats.columns import to_events
 from silhouette_ros.recordings.formats.stored import StoredRecording
-from silhouette_ros.wire.image import to_grey
+from silhouette_ros.wire.grey import GreyScale
 
 _HEADER_START = 18  # After the version line and the header's length.
 _MAX_HEADER = 1 << 24
@@ -56,9 +56,12 @@ class Aedat4Recording(StoredRecording):
             self.progress = min(done / expected, 0.99)
 
     def _frames(self) -> Iterator[Frame]:
+        scale = GreyScale(self._warn)
         for frame in self._packets("frame"):
             pixels = frame["pixels"]
-            image = to_grey(pixels[..., 2::-1] if pixels.ndim == 3 else pixels)  # It gives RGB.
+            image = scale.convert(
+                pixels[..., 2::-1] if pixels.ndim == 3 else pixels
+            )  # It gives RGB.
             start, end = frame["exposure_begin_t"], frame["exposure_end_t"]
             if 0 < start <= end:
                 yield Frame(image, start, end)

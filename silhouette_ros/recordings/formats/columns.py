@@ -1,11 +1,11 @@
 """Events from columns of numbers, whose types, order and time unit vary from file to file."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from silhouette_ros.core.data import MAX_TIME, Array, Events, Size
+from silhouette_ros.core.data import MAX_SIDE, MAX_TIME, Array, Events
 from silhouette_ros.recordings.errors import RecordingError
 from silhouette_ros.recordings.options import MICROSECONDS_PER
 from silhouette_ros.wire.event_array import signed_polarity
@@ -21,6 +21,9 @@ _NAMES = {
 }
 _UNIX_TIME = (1e9, 4e9)  # Seconds, from 2001 to 2096.
 _ENOUGH_FOR_A_RATE = 100
+_RATES = {"us": (5e3, 5e7), "s": (1e3, 1e9)}  # Events a second that bear out a guess at the unit.
+_FASTEST_PIXEL = 500  # Events a second, over a whole sensor. It lets large ones pass the above.
+_FRAME_INTERVALS_US = (500, 5_000_000)
 _MOST_FALLS = 0.05  # The share of times that may be out of order.
 
 
@@ -56,24 +59,64 @@ def guess_time_unit(t: Array) -> str:
     microseconds, provided that the resolution and the event rate are then a real camera's.
     """
     t = np.sort(t[np.isfinite(t)].astype(np.float64))
-    if not len(t):
-        return "us"
     whole = bool((t == np.rint(t)).all())
-    for unit in ("us", "ns") if whole else ("s", "ms", "us"):
-        if _UNIX_TIME[0] < t[len(t) // 2] * MICROSECONDS_PER[unit] / 1e6 < _UNIX_TIME[1]:
-            return unit
-    unit, (slowest, fastest) = ("us", (5e3, 5e7)) if whole else ("s", (1e3, 1e9))
-    if len(t) < _ENOUGH_FOR_A_RATE:
+    if unit := _unix_unit(t, ("us", "ns") if whole else ("s", "ms", "us")):
         return unit
-    middle_half = t[len(t) // 4 : -len(t) // 4] * MICROSECONDS_PER[unit]
-    seconds = (middle_half[-1] - middle_half[0]) / 1e6
-    coarse = not (np.rint(middle_half) % 1000).any()
-    if coarse or not slowest * seconds <= len(middle_half) <= fastest * seconds:
-        raise RecordingError(
-            f"the unit of times such as {t[0]:.12g} and {t[-1]:.12g} is unclear; "
-            f"give it with --time-unit {'|'.join(MICROSECONDS_PER)}"
-        )
+    unit = "us" if whole else "s"
+    if len(t) >= _ENOUGH_FOR_A_RATE:
+        (rate, coarse), (slowest, fastest) = _pace(t, unit), _RATES[unit]
+        if coarse or not slowest <= rate <= fastest:
+            raise RecordingError(_unclear(t))
     return unit
+
+
+def customary_time_unit(
+    first: Sequence[Array], frame_times: Array | None, warn: Callable[[str], None]
+) -> str:
+    """The unit in a format whose whole numbers should be microseconds. Raises RecordingError.
+
+    `first` is the first t, x and y. `frame_times` is None unless the file has a place for frames,
+    which shows that its writer knew the format. A sparse recording is legal, so it only warns.
+    """
+    t, x, y = first
+    if t.dtype.kind == "f":
+        return guess_time_unit(t)
+    t = np.sort(t.astype(np.float64))
+    if unit := _unix_unit(t, ("us", "ns")):
+        return unit
+    has_frames = frame_times is not None and len(frame_times) > 1
+    if frame_times is not None and has_frames:
+        interval, (shortest, longest) = np.median(np.diff(frame_times)), _FRAME_INTERVALS_US
+        if interval > 0 and not shortest <= interval <= longest:
+            raise RecordingError(_unclear(frame_times))
+    if len(t) >= _ENOUGH_FOR_A_RATE:
+        (rate, coarse), (slowest, fastest) = _pace(t, "us"), _RATES["us"]
+        pixels = min(float(x.max()), MAX_SIDE) * min(float(y.max()), MAX_SIDE)
+        if rate > max(fastest, _FASTEST_PIXEL * pixels) or (coarse and frame_times is None):
+            raise RecordingError(_unclear(t))
+        if (coarse or rate < slowest) and not has_frames:
+            warn(f"as microseconds, its times give {rate:,.0f} events a second; see --time-unit")
+    return "us"
+
+
+def _unix_unit(t: Array, units: Sequence[str]) -> str | None:
+    middle = t[len(t) // 2] / 1e6 if len(t) else 0
+    fitting = (u for u in units if _UNIX_TIME[0] < middle * MICROSECONDS_PER[u] < _UNIX_TIME[1])
+    return next(fitting, None)
+
+
+def _pace(t: Array, unit: str) -> tuple[float, bool]:
+    """Of sorted times in that unit: events a second, and whether all are whole milliseconds."""
+    middle_half = t[len(t) // 4 : -len(t) // 4] * MICROSECONDS_PER[unit]
+    rate = len(middle_half) * 1e6 / max(middle_half[-1] - middle_half[0], 1e-3)
+    return rate, not (np.rint(middle_half) % 1000).any()
+
+
+def _unclear(t: Array) -> str:
+    return (
+        f"the unit of times such as {t[0]:.12g} and {t[-1]:.12g} is unclear; "
+        f"give it with --time-unit {'|'.join(MICROSECONDS_PER)}"
+    )
 
 
 def named_order(names: Sequence[str]) -> list[int] | None:
@@ -110,14 +153,6 @@ def column_order(rows: Array, columns: str | None) -> list[int]:
     return fitting[0]
 
 
-def check_axes(events: Events, size: Size) -> None:
-    """Raise RecordingError if the events fit the frames only with x and y swapped."""
-
-    def share_outside(x: Array, y: Array) -> float:
-        return float(np.mean((x >= size.width) | (y >= size.height))) if len(x) else 0.0
-
-    if share_outside(events.x, events.y) > 0.01 > 10 * share_outside(events.y, events.x):
-        raise RecordingError(
-            f"the events fit the {size} frames only if x and y are swapped; "
-            "give the order as in --columns t,y,x,p"
-        )
+def spelled(order: Sequence[int], width: int) -> str:
+    """An order of columns, as --columns takes it."""
+    return ",".join("txyp"[order.index(at)] if at in order else "_" for at in range(width))

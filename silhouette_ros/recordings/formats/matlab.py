@@ -11,12 +11,12 @@ from silhouette_ros.core.exposure import stamped_frame
 from silhouette_ros.recordings.errors import RecordingError
 from silhouette_ros.recordings.formats.columns import (
     BLOCK_EVENTS,
-    check_axes,
     column_order,
+    spelled,
     to_events,
 )
 from silhouette_ros.recordings.formats.stored import StoredRecording
-from silhouette_ros.wire.image import to_grey
+from silhouette_ros.wire.grey import GreyScale
 
 _EXPOSURE_FIELDS = (("expStart", "expEnd"), ("timeStampStart", "timeStampEnd"))
 
@@ -56,7 +56,8 @@ class MatlabRecording(StoredRecording):
         images = [samples] if len(starts) == 1 else samples  # Loading drops axes of length 1.
         if not len(images) == len(starts) == len(ends):
             raise RecordingError(f"it has {len(starts)} frame times for {len(images)} frames")
-        for image, start, end in zip(map(to_grey, images), starts, ends, strict=True):
+        scale = GreyScale(self._warn)
+        for image, start, end in zip(map(scale.convert, images), starts, ends, strict=True):
             self._pictures.append(
                 Frame(image, start, end)
                 if exposed
@@ -69,11 +70,10 @@ class MatlabRecording(StoredRecording):
         if len(table) == 4 < table.shape[1]:
             table = table.T
         order = column_order(table[:BLOCK_EVENTS].astype(np.float64), self._options.columns)
+        self._table_columns = spelled(order, table.shape[1])
         self._columns = [table[:, index] for index in order]
         self._choose_unit(self._columns[0][:BLOCK_EVENTS])
         self._pictures = self._lone_frame()
-        if self._pictures:
-            check_axes(next(self._blocks()), self._pictures[0].size)
 
     def _blocks(self) -> Iterator[Events]:
         count = max(map(len, self._columns))

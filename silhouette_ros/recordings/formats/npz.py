@@ -12,7 +12,7 @@ from silhouette_ros.recordings.errors import RecordingError
 from silhouette_ros.recordings.formats.columns import BLOCK_EVENTS, to_events
 from silhouette_ros.recordings.formats.stored import StoredRecording
 from silhouette_ros.wire.camera_info import CameraInfo
-from silhouette_ros.wire.image import to_grey
+from silhouette_ros.wire.grey import GreyScale
 
 _MAX_WHOLE_BYTES = 1 << 30
 
@@ -66,12 +66,16 @@ class NpzRecording(StoredRecording):
         except zipfile.BadZipFile:
             raise RecordingError("the npz archive is cut off or damaged") from None
         self._keys = {name.removesuffix(".npy") for name in self._archive.namelist()}
+        if not any(name.endswith(".npy") for name in self._archive.namelist()):
+            raise RecordingError("it is a zip archive, and not npz; unpack it first")
         self._columns = [_Member(self._archive, key) for key in "txyp"]
         shapes = [column.shape for column in self._columns]
         if len(set(shapes)) > 1 or len(shapes[0]) != 1:
             raise RecordingError(f"t, x, y and p must be 1-D and equally long, not {shapes}")
-        first_times = next(self._columns[0].blocks(BLOCK_EVENTS), np.empty(0))
-        self._choose_unit(first_times, None if first_times.dtype.kind == "f" else "us")
+        first = [next(column.blocks(BLOCK_EVENTS), np.empty(0)) for column in self._columns[:3]]
+        listed = "exposure_start" in self._keys
+        starts = _Member(self._archive, "exposure_start").whole().ravel() if listed else None
+        self._choose_unit_by_custom(first, starts)
         self.camera_info = self._calibration()
 
         self._exposures = np.empty(0)
@@ -91,9 +95,9 @@ class NpzRecording(StoredRecording):
 
     def _frames(self) -> Iterator[Frame]:
         if self._exposures is not None and len(self._exposures):
-            images = self._pictures("frames").blocks(1)
+            images, scale = self._pictures("frames").blocks(1), GreyScale(self._warn)
             for image, start, exposure in zip(images, self._starts, self._exposures, strict=True):
-                yield Frame(to_grey(image[0]), int(start), int(start + exposure))
+                yield Frame(scale.convert(image[0]), int(start), int(start + exposure))
 
     def _truth(self) -> Iterator[tuple[int, Array]]:
         for key, dtype in (("truth", np.bool_), ("sharp", np.uint8)):

@@ -1,7 +1,7 @@
 """Formats that keep events and frames apart, and so have no order of arrival of their own."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import cv2
@@ -9,11 +9,16 @@ import numpy as np
 
 from silhouette_ros.core.data import Array, Events, Frame, Image, Size, sensor_size
 from silhouette_ros.core.errors import require
+from silhouette_ros.core.exposure import stamped_frame
 from silhouette_ros.recordings.delivery import deliver
 from silhouette_ros.recordings.errors import RecordingError, reason
-from silhouette_ros.recordings.formats.columns import guess_time_unit, to_microseconds
+from silhouette_ros.recordings.formats.columns import (
+    customary_time_unit,
+    guess_time_unit,
+    to_microseconds,
+)
 from silhouette_ros.recordings.recording import Recording
-from silhouette_ros.wire.image import to_grey
+from silhouette_ros.wire.grey import GreyScale
 
 
 class StoredRecording(Recording):
@@ -25,8 +30,8 @@ class StoredRecording(Recording):
     @abstractmethod
     def _blocks(self) -> Iterator[Events]: ...
 
-    @abstractmethod
-    def _frames(self) -> Iterator[Frame]: ...
+    def _frames(self) -> Iterator[Frame]:
+        return iter(())
 
     def _read(self) -> Iterator[Events | Frame]:
         return deliver(self._blocks(), self._frames())
@@ -37,6 +42,17 @@ class StoredRecording(Recording):
     def _choose_unit(self, times: Array, stated: str | None = None) -> None:
         self._unit = self._options.time_unit or stated or guess_time_unit(times)
         self.details["time unit"] = self._unit
+
+    def _choose_unit_by_custom(self, first: Sequence[Array], frames: Array | None = None) -> None:
+        """Microseconds, unless the first t, x and y or the frames' times gainsay it."""
+        unit = self._options.time_unit or customary_time_unit(first, frames, self._warn)
+        self._choose_unit(first[0], unit)
+
+    def _exposed(self, image: Image, start: int, end: int) -> Frame:
+        """A frame. If it has only a stamp, the parameters give it an exposure."""
+        if start < end:
+            return Frame(image, start, end)
+        return stamped_frame(image, start, 0, self._parameters)
 
     def _microseconds(self, times: object) -> Array:
         return to_microseconds(np.ravel(np.asarray(times)), self._unit)
@@ -49,7 +65,7 @@ class StoredRecording(Recording):
         path = self._options.image or self.path.with_suffix(".png")
         if not self._options.image and not path.is_file():
             return []
-        image = read_picture(path)
+        image = GreyScale(self._warn).convert(read_pixels(path))
         spans = [(int(block.t.min()), int(block.t.max())) for block in self._blocks() if len(block)]
         if not spans:
             raise RecordingError(f"it holds no events to place {path.name} in time")
@@ -60,8 +76,8 @@ class StoredRecording(Recording):
         return [frame]
 
 
-def read_picture(path: Path) -> Image:
-    """An image file as 8-bit grey. Raises RecordingError."""
+def read_pixels(path: Path) -> Array:
+    """An image file as it is stored. Raises RecordingError."""
     pillow = require("PIL.Image", package="pillow")
     try:
         with pillow.open(path) as header:  # Only to check the size before decoding.
@@ -71,4 +87,4 @@ def read_picture(path: Path) -> Image:
         raise RecordingError(f"{path}: {reason(error)}") from None
     if pixels is None:
         raise RecordingError(f"{path} is damaged")
-    return to_grey(pixels)
+    return np.asarray(pixels)

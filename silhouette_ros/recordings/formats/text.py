@@ -1,4 +1,4 @@
-"""Events as text: the RPG folder (events.txt, images.txt, calib.txt), or one table."""
+"""Events as text: an RPG or UZH-FPV folder (events.txt, images.txt, calib.txt), or one table."""
 
 import re
 from collections.abc import Iterator
@@ -7,25 +7,28 @@ from pathlib import Path
 import numpy as np
 
 from silhouette_ros.core.data import Events, Frame, Size, sensor_size
-from silhouette_ros.core.exposure import stamped_frame
 from silhouette_ros.recordings.errors import RecordingError
 from silhouette_ros.recordings.formats.columns import (
-    check_axes,
     column_order,
     named_order,
+    spelled,
     to_events,
 )
-from silhouette_ros.recordings.formats.stored import StoredRecording, read_picture
+from silhouette_ros.recordings.formats.stored import StoredRecording, read_pixels
 from silhouette_ros.recordings.formats.text_table import TextTable, lines_of, numbers_in, open_text
 from silhouette_ros.wire.camera_info import CameraInfo
+from silhouette_ros.wire.grey import GreyScale
 
 EVENTS_FILE = "events.txt"
 
-_IMAGE_ROW = re.compile(
-    r"""[\s"']* ([-+]?\d+ (?:[.,]\d+)? (?:[eE][-+]?\d+)?) [\s"',;|]+
-        (.+\.[A-Za-z]{3,4}) [\s"',;|]*""",
-    re.VERBOSE | re.ASCII,
+_GAP = r"""[\s"',;|]"""
+_TIME_AND_NAME = (
+    r"([-+]?\d+(?:\.\d+|,\d+(?![\d,]))?(?:[eE][-+]?\d+)?)" rf"{_GAP}+(.+\.[A-Za-z]{{3,4}}){_GAP}*"
 )
+# RPG lists a time and a file's name. UZH-FPV puts an id before them.
+_IMAGE_ROWS = [
+    re.compile(rf"""[\s"']*{before}{_TIME_AND_NAME}""", re.ASCII) for before in ("", rf"\d+{_GAP}+")
+]
 _TIME_WITH_UNIT = re.compile(r"\b(?:t|ts|time|time_?stamps?|stamp)[_ ]?[(\[]?(s|[mun]s)(?:ec)?\b")
 
 
@@ -38,16 +41,15 @@ class TextRecording(StoredRecording):
         rows = next(self._table.blocks())
         header = next((line for line in self._table.above[::-1] if re.search(r"\w", line)), "")
         header = re.sub("[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]", "u", header.lower())
+        stated = _TIME_WITH_UNIT.search(re.sub(r"\b(ts|time_?stamps)\b", "t", header))
+        unit = self._options.time_unit or (stated[1] if stated else None)
+        self._table.notation.check(whole_times=unit in ("us", "ns"))
         names = _column_names(header)[: rows.shape[1]]
         named = named_order(names) if len(names) == rows.shape[1] else None
         columns = self._options.columns
         self._order = named if named and not columns else column_order(rows, columns)
-        self.details["columns"] = ",".join(
-            "txyp"[self._order.index(index)] if index in self._order else "_"
-            for index in range(rows.shape[1])
-        )
-        stated = _TIME_WITH_UNIT.search(re.sub(r"\b(ts|time_?stamps)\b", "t", header))
-        self._choose_unit(rows[:, self._order[0]], stated[1] if stated else None)
+        self.details["columns"] = self._table_columns = spelled(self._order, rows.shape[1])
+        self._choose_unit(rows[:, self._order[0]], unit)
 
         self._listed: list[tuple[int, Path]] = []
         self._lone: list[Frame] = []
@@ -59,10 +61,7 @@ class TextRecording(StoredRecording):
             self._exposures = np.full(
                 len(self._listed), self._parameters.exposure_time * 1e6
             ).round()
-        size = self._frame_size() or self._stated_size()
-        if size:
-            check_axes(next(self._blocks()), size)
-        return size
+        return self._frame_size() or self._stated_size()
 
     def _open_folder(self, folder: Path) -> None:
         if (listing := folder / "images.txt").is_file():
@@ -75,12 +74,14 @@ class TextRecording(StoredRecording):
     def _list_images(self, listing: Path) -> Iterator[tuple[int, Path]]:
         with open_text(listing) as file:
             for number, line in enumerate(lines_of(file), 1):
-                if row := _IMAGE_ROW.fullmatch(line):
-                    stamp = self._microseconds(float(row[1].replace(",", ".")))[0]
-                    yield int(stamp), listing.parent / row[2].replace("\\", "/")
+                rows = [row for pattern in _IMAGE_ROWS if (row := pattern.fullmatch(line))]
+                readings = [(row[1], listing.parent / row[2].replace("\\", "/")) for row in rows]
+                if readings:  # A name may start with a number, so the file that exists decides.
+                    time, path = next((r for r in readings if r[1].is_file()), readings[-1])
+                    yield int(self._microseconds(float(time.replace(",", ".")))[0]), path
                 elif re.match(r"""[\s"']*[-+]?\d""", line) or re.search(r"(?i)\.(png|jpg)", line):
                     raise RecordingError(
-                        f"line {number} of images.txt should be a time and a file name, "
+                        f"line {number} of images.txt should end in a time and a file name, "
                         f"but is {line.strip()[:80]!r}"
                     )
 
@@ -99,8 +100,9 @@ class TextRecording(StoredRecording):
 
     def _frames(self) -> Iterator[Frame]:
         yield from self._lone
+        scale = GreyScale(self._warn)
         for stamp, path in self._listed:
-            yield stamped_frame(read_picture(path), stamp, 0, self._parameters)
+            yield self._exposed(scale.convert(read_pixels(path)), stamp, stamp)
 
 
 def _column_names(header: str) -> list[str]:

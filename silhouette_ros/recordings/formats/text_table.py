@@ -12,11 +12,13 @@ import numpy as np
 
 from silhouette_ros.core.data import Array
 from silhouette_ros.recordings.errors import RecordingError
+from silhouette_ros.recordings.formats.notation import Notation
 
 MAX_LINE = 4096
 
 _BLOCK_CHARACTERS = 1 << 21
 _MOST_LINES_ABOVE = 200
+_SAMPLED_LINES = 5000
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
 _SPREADSHEET_ERROR = re.compile(r"#(?=[a-z/0]+[!?]|n/a)")  # #REF! must not start a comment.
 _MARKS = {
@@ -80,15 +82,18 @@ class TextTable:
         self.above: list[str] = []  # The lines before the first row.
         self._path, self._warn = path, warn
         with open_text(path) as file:
-            for line in islice(lines_of(file), _MOST_LINES_ABOVE):
-                self._width, self._decimal_comma = len(numbers_in(line)), has_decimal_comma(line)
-                if self._width >= 4:
-                    # Columns of words, such as a note, may follow the numbers.
-                    self._used = range(self._width) if len(_cells(line)) > self._width else None
-                    break
-                self.above.append(line)
-            else:
-                raise RecordingError(f"{path.name} has no rows of four numbers, such as t x y p")
+            sample = list(islice(lines_of(file), _SAMPLED_LINES))
+        self.notation = Notation(sample)
+        for line in sample[:_MOST_LINES_ABOVE]:
+            row = self.notation.simplified(line)
+            self._width, self._decimal_comma = len(numbers_in(row)), has_decimal_comma(row)
+            if self._width >= 4:
+                # Columns of words, such as a note, may follow the numbers.
+                self._used = range(self._width) if len(_cells(row)) > self._width else None
+                break
+            self.above.append(line)
+        else:
+            raise RecordingError(f"{path.name} has no rows of four numbers, such as t x y p")
         for number, line in enumerate(self.above, 1):
             if _is_damaged_row(line):
                 raise self._bad_row(number, line)
@@ -115,7 +120,7 @@ class TextTable:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # numpy warns when every line is blank.
-                lines = plain(text, self._decimal_comma).split("\n")
+                lines = plain(self.notation.simplified(text), self._decimal_comma).split("\n")
                 rows = np.loadtxt(lines, usecols=self._used, ndmin=2)
         except ValueError:
             return None
