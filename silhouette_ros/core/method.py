@@ -39,6 +39,9 @@ class Method(ABC):
         previous frame, up to the later of `now` and the exposure's end.
         """
 
+    def inherit(self, previous: "Method") -> None:  # noqa: B027
+        """After a gap, take what a method of this kind learnt of the sensor, but not the scene."""
+
     def coast(self, history: History, now: int) -> None:  # noqa: B027
         """Called at short intervals in place of `adapt`, while there are no frames."""
 

@@ -66,6 +66,9 @@ class BlindPixels:
     def all_seen(self) -> None:
         self._evidence.fill(255)
 
+    def none_seen(self) -> None:
+        self._evidence.fill(0)
+
     def tend(
         self, level: Array, shown: Image, hints: Hints, total: Array, step: Array, motion: Array
     ) -> None:

@@ -79,6 +79,14 @@ class LevelMethod(Method):
         if first:
             self._fit_to_events(frame, history, now)
 
+    def inherit(self, previous: Method) -> None:
+        assert isinstance(previous, LevelMethod)
+        self._calibration, self._response = previous._calibration, previous._response
+        self._event_span, self._blind = previous._event_span, previous._blind
+        self._calibration.lose_frames()
+        self._blind.none_seen()
+        self.state.fill(255 if np.mean(previous.state > self._response.cut) > 0.5 else 0)
+
     def coast(self, history: History, now: int) -> None:
         self._frame = None
         self._calibration.lose_frames()
