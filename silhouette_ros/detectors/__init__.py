@@ -1,0 +1,1 @@
+"""Tags, their poses, codes and text, from images. No ROS and no files."""

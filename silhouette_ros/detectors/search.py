@@ -1,0 +1,105 @@
+"""The libraries that search a whole image for tags: AprilTag 3, or else OpenCV."""
+
+import ctypes
+from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from silhouette_ros.core.data import Image
+from silhouette_ros.core.errors import MissingExtraError, require
+from silhouette_ros.detectors.families import ARUCO, Style, Tag, dictionary
+
+#: Gives ids and rough corners. It is left to the fit to tell the style.
+Search = Callable[[Image], list[Tag]]
+
+_SMALLEST_SIDE = 10  # Pixels: no tag is smaller, and AprilTag 3 crashes on the smallest images.
+
+
+def best_search(family: str) -> tuple[Search, str]:
+    """A search for tags of every style, and for the user, which library does it and why."""
+    if family == "36h10":
+        return OpenCvSearch(family), "OpenCV, as AprilTag 3's bindings lack 36h10"
+    try:
+        return april_tag_search(family), "AprilTag 3"
+    except MissingExtraError as error:
+        return OpenCvSearch(family), f"OpenCV, which finds fewer than AprilTag 3; {error}"
+
+
+@cache
+def april_tag_search(family: str, other_styles: bool = True) -> Search:
+    """Made once, as its tables take 36 MB and are never freed. Raises MissingExtraError."""
+    return _AprilTagSearch(family, (Style.LIGHT, Style.WIDE) if other_styles else ())
+
+
+class _AprilTagSearch:
+    """Each other style is one more family to AprilTag 3, so one pass over the image finds all."""
+
+    def __init__(self, family: str, styles: tuple[Style, ...]) -> None:
+        # The two bindings have one interface, and only the second has wheels for ARM.
+        on_arm = not find_spec("pupil_apriltags") and find_spec("pyapriltags")
+        base = require("pyapriltags" if on_arm else "pupil_apriltags", "read").Detector
+        # pupil's destructor frees a family and then writes to it, which can abort Python at exit.
+        lasting = type("Detector", (base,), {"__del__": lambda self: None})
+        self._detector = lasting(families=f"tag{family}", quad_decimate=1.0)
+        self._families = [self._add(family, style) for style in styles]  # C points into these.
+
+    def __call__(self, image: Image) -> list[Tag]:
+        if min(image.shape) < _SMALLEST_SIDE:
+            return []
+        found = self._detector.detect(image)
+        return [Tag(each.tag_id, each.corners[[1, 0, 3, 2]] - 0.5) for each in found]
+
+    def _add(self, name: str, style: Style) -> Any:
+        library = self._detector.libc
+        pointer = getattr(library, f"tag{name}_create")()
+        family = pointer.contents
+        if style is Style.LIGHT:
+            inverse = [code ^ (2**family.nbits - 1) for code in family.codes[: family.ncodes]]
+            family.codes = (ctypes.c_uint64 * family.ncodes)(*inverse)
+            family.reversed_border = True
+        else:
+            family.width_at_border += 2
+            family.total_width += 2
+            for bit in range(family.nbits):
+                family.bit_x[bit] += 1
+                family.bit_y[bit] += 1
+        corrected_bits = 1  # A second would take another 36 MB.
+        library.apriltag_detector_add_family_bits(
+            self._detector.tag_detector_ptr, pointer, corrected_bits
+        )
+        return family
+
+
+class OpenCvSearch:
+    """ArUco's contour search, once for each width of border."""
+
+    def __init__(self, family: str) -> None:
+        self._codes = dictionary(family)
+
+    def __call__(self, image: Image) -> list[Tag]:
+        if min(image.shape) < _SMALLEST_SIDE:
+            return []
+        return [tag for style in (Style.DARK, Style.WIDE) for tag in self._search(image, style)]
+
+    def _search(self, image: Image, style: Style) -> list[Tag]:
+        modern = hasattr(ARUCO, "ArucoDetector")  # Ubuntu 24.04 has OpenCV 4.6, from before it.
+        options = ARUCO.DetectorParameters() if modern else ARUCO.DetectorParameters_create()
+        options.markerBorderBits = style.border
+        options.detectInvertedMarker = style is Style.DARK
+        # The image is binary already, so one threshold is enough.
+        options.adaptiveThreshWinSizeMin = options.adaptiveThreshWinSizeMax = 23
+        # Small tags have ragged sides and cells, and lie close to the outline of their paper.
+        options.minMarkerPerimeterRate = 4 * _SMALLEST_SIDE / max(image.shape)
+        options.polygonalApproxAccuracyRate = 0.06
+        options.perspectiveRemovePixelPerCell = 7
+        options.perspectiveRemoveIgnoredMarginPerCell = 0.3
+        options.minMarkerDistanceRate = 0.02
+        if modern:
+            corners, ids, _ = ARUCO.ArucoDetector(self._codes, options).detectMarkers(image)
+        else:
+            corners, ids, _ = ARUCO.detectMarkers(image, self._codes, parameters=options)
+        pairs = zip(() if ids is None else ids.flat, corners, strict=True)
+        return [Tag(int(tag_id), square[0].astype(np.float64)) for tag_id, square in pairs]

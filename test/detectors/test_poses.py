@@ -1,0 +1,109 @@
+"""Poses from corners that OpenCV's own camera models projected."""
+
+from dataclasses import replace
+from itertools import product
+
+import cv2
+import numpy as np
+import pytest
+
+from silhouette_ros.core.errors import InputError
+from silhouette_ros.detectors.families import Tag
+from silhouette_ros.detectors.poses import Pose, PoseEstimator
+from silhouette_ros.wire.camera_info import CameraInfo
+
+PINHOLE = CameraInfo.pinhole([[200, 0, 172.5], [0, 205, 129.5], [0, 0, 1]])
+SIZE = 0.1
+CORNERS = np.array([[-1, 1, 0], [1, 1, 0], [1, -1, 0], [-1, -1, 0]]) * SIZE / 2
+
+
+def rotation(pitch, yaw, roll):
+    """Of a tag that faces the camera at (0, 0, 0) degrees."""
+    x, y, z = (cv2.Rodrigues(turn)[0] for turn in np.diag(np.radians([pitch, yaw, roll])))
+    return x @ y @ z @ np.diag([1, -1, -1])
+
+
+def seen(pose, info=PINHOLE, model=cv2):
+    points = (CORNERS @ pose.rotation.T + pose.centre).reshape(4, 1, 3)
+    return model.projectPoints(points, np.zeros(3), np.zeros(3), info.K, info.D)[0].reshape(4, 2)
+
+
+def estimate(corners, info=PINHOLE):
+    return PoseEstimator().estimate(0, [Tag(0, corners)], SIZE, info)[0]
+
+
+def degrees_between(one, other):
+    return np.degrees(np.linalg.norm(cv2.Rodrigues(one.rotation.T @ other.rotation)[0]))
+
+
+def test_exact_corners_give_the_exact_pose_even_head_on_and_at_half_turns():
+    for *angles, x in product((0, -40), (0, 25), (0, 45, 90, 180, 270), (0, 0.2)):
+        truth = Pose(rotation(*angles), np.array([x, 0, 0.5]))
+        pose = estimate(seen(truth))
+        assert degrees_between(pose, truth) < 0.3
+        assert pose.centre == pytest.approx(truth.centre, abs=1e-4)
+
+        *axis, w = pose.quaternion()
+        turned = CORNERS + 2 * np.cross(axis, np.cross(axis, CORNERS) + w * CORNERS)
+        assert turned == pytest.approx(CORNERS @ pose.rotation.T, abs=1e-5)
+
+
+def test_noisy_corners_give_about_the_least_squares_pose():
+    rng, excess = np.random.default_rng(0), []
+    for _ in range(100):
+        truth = Pose(rotation(*rng.uniform((20, -40, 0), (50, 40, 360))), np.array([0.1, 0, 0.4]))
+        corners = seen(truth) + rng.normal(0, 0.2, (4, 2))
+        start = cv2.Rodrigues(truth.rotation)[0], truth.centre.reshape(3, 1).copy()
+        turn, centre = cv2.solvePnPRefineLM(CORNERS, corners, PINHOLE.K, PINHOLE.D, *start)
+        best = Pose(cv2.Rodrigues(turn)[0], centre)
+        excess.append(degrees_between(estimate(corners), truth) - degrees_between(best, truth))
+    assert np.percentile(excess, 95) < 0.3
+
+
+@pytest.mark.parametrize(
+    ("name", "coefficients", "model"),
+    [
+        ("plumb_bob", [-0.38, 0.16, 0.001, -0.002, 0], cv2),
+        ("rational_polynomial", [0.4, 0.02, 0, 0, 0, 0.75, 0.1, 0], cv2),
+        ("equidistant", [-0.04, 0.01, -0.02, 0.005], cv2.fisheye),
+        ("fisheye", [-0.04, 0.01, -0.02, 0.005], cv2.fisheye),
+        ("Fisheye", [0, 0, 0, 0], cv2.fisheye),
+        ("", [0, 0, 0, 0], cv2),
+    ],
+)
+def test_each_lens_is_undone(name, coefficients, model):
+    info = replace(PINHOLE, model=name, D=np.array(coefficients, float))
+    truth = Pose(rotation(20, 30, 10), np.array([0.33, 0.22, 0.5]))
+    pose = estimate(seen(truth, info, model), info)
+    assert pose.centre == pytest.approx(truth.centre, abs=5e-4)
+    assert degrees_between(pose, truth) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"model": "omni", "D": np.ones(5)}, "'omni' is not one of"),
+        ({"D": np.ones(3)}, "3 coefficients"),
+        ({"model": "fisheye", "D": np.ones(5)}, "5 coefficients"),
+        ({"D": np.full(5, np.nan)}, "NaN"),
+        ({"K": -PINHOLE.K}, "focal length"),
+    ],
+)
+def test_a_calibration_that_cannot_be_used_is_named(change, message):
+    corners = seen(Pose(rotation(0, 20, 0), np.array([0, 0, 0.5])))
+    with pytest.raises(InputError, match=message):
+        estimate(corners, replace(PINHOLE, **change))
+
+
+def test_a_small_tag_keeps_its_tilt_and_still_follows_a_real_turn():
+    rng, estimator = np.random.default_rng(0), PoseEstimator()
+    alone, followed = [], []
+    for ms, yaw in enumerate([*[25] * 300, *np.linspace(25, -25, 200), *[-25] * 500]):
+        truth = Pose(rotation(0, yaw, 0), np.array([0, 0, 1.0]))
+        corners = seen(truth) + rng.normal(0, 0.2, (4, 2))
+        (pose,) = estimator.estimate(1000 * ms, [Tag(0, corners)], SIZE, PINHOLE)
+        if 50 <= ms < 300 or ms >= 700:
+            alone.append(degrees_between(estimate(corners), truth) > 25)
+            followed.append(degrees_between(pose, truth) > 25)
+    assert sum(alone) > 5
+    assert not any(followed)

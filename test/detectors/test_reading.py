@@ -1,0 +1,91 @@
+"""Codes and text, drawn at known places, and what is made of them."""
+
+import cv2
+import numpy as np
+import pytest
+
+from silhouette_ros.detectors.reading import read_print
+from silhouette_ros.detectors.sighting import Sighting, printable
+from silhouette_ros.detectors.tally import tally
+
+
+def page_with(value, kind, zoom):
+    """The code at (60, 40), and the box around its ink as left, top, right, bottom."""
+    zxing = pytest.importorskip("zxingcpp")
+    code = zxing.create_barcode(value, getattr(zxing.BarcodeFormat, kind))
+    cells = np.array(zxing.write_barcode_to_image(code, scale=zoom))
+    page = np.full((300, 640), 255, np.uint8)
+    page[40 : 40 + len(cells), 60 : 60 + cells.shape[1]] = cells
+    x, y, width, height = cv2.boundingRect(~page)
+    return page, np.array([x, y, x + width, y + height]) - 0.5
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+@pytest.mark.parametrize(
+    ("kind", "value"),
+    [
+        ("QRCode", "dock\x1b[2J\n7 ü"),
+        ("DataMatrix", "BAY-12"),
+        ("Code128", "PALLET-9"),
+        ("EAN13", "4006381333931"),
+    ],
+)
+def test_codes_are_read_once_either_way_round_in_the_sensors_pixels(kind, value, reverse):
+    page, box = page_with(value, kind, 4)
+    (code,) = read_print(~page if reverse else page, 2, ["code"], 0.8)
+    assert (code.kind, code.value) == ("code", value)
+    left, top, right, bottom = (box - 0.5) / 2
+    assert code.corners[:, 0] == pytest.approx([left, right, right, left], abs=0.8)
+    if kind == "QRCode":  # A barcode's height is that of the lines that read it.
+        assert code.corners[:, 1] == pytest.approx([top, top, bottom, bottom], abs=0.6)
+
+
+@pytest.mark.parametrize("turns", [0, 2])
+def test_text_is_read_either_way_round_and_a_code_is_no_text(turns):
+    pytest.importorskip("rapidocr")
+    page, _ = page_with("A", "QRCode", 6)
+    page[150:, 300:] = 0
+    for word, y, ink in (("NORTH GATE", 90, 0), ("DOCK 42", 240, 255)):
+        cv2.putText(page, word, (330, y), cv2.FONT_HERSHEY_SIMPLEX, 1.2, (ink,), 4)
+    found = read_print(np.rot90(page, turns).copy(), 2, ["code", "text"], 0.8)
+    centres = {each.value: each.corners.mean(axis=0) for each in found}
+    assert sorted(centres) == ["A", "DOCK 42", "NORTH GATE"]
+    assert centres["DOCK 42"] == pytest.approx((115, 36) if turns else (205, 114), abs=5)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 500), (64, 64)])
+def test_an_empty_image_gives_nothing(shape):
+    pytest.importorskip("rapidocr")
+    assert read_print(np.zeros(shape, np.uint8), 2, ["code", "text"], 0.0) == []
+
+
+def test_control_characters_are_escaped_and_letters_are_not():
+    assert printable("a\x1b[2J\r\n\0\x7f\x9b\u202e\\n") == r"a\x1b[2J\r\n\x00\x7f\x9b\u202e\\n"
+    assert printable("Süd 出口 %s") == "Süd 出口 %s"
+
+
+def things(kind, *readings):
+    """The values of each thing, from (milliseconds, value) pairs."""
+    sightings = [(1000 * ms, Sighting(kind, value, np.zeros((4, 2)))) for ms, value in readings]
+    return [(thing.values, len(thing.times)) for thing in tally(sightings)]
+
+
+def test_a_misreading_joins_its_line():
+    readings = enumerate(["HORTH GATE", "NORTH GATE", "NORTHGATE", "NORTH GATE", "SLOW"])
+    assert things("text", *readings) == [
+        (["NORTH GATE", "HORTH GATE", "NORTHGATE"], 4),
+        (["SLOW"], 1),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "one", "other", "later"),
+    [
+        ("text", "PLATFORM A", "PLATFORM B", 0),
+        ("text", "PLATFORM A", "PLATFORM B", 2000),
+        ("text", "PLATFORM 12", "PLATFORM 13", 20),
+        ("code", "PLATFORM A", "PLATFORM B", 20),
+    ],
+)
+def test_things_that_only_look_alike_stay_apart(kind, one, other, later):
+    assert things(kind, (0, one), (later, other)) == [([one], 1), ([other], 1)]
