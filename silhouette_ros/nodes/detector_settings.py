@@ -15,7 +15,7 @@ class MarkerSettings(ParameterSet):
     )
     fine: bool = parameter(False, "Take the fine images in place of the plain ones.", tunable=False)
     search_period: float = parameter(
-        0.03,
+        0.035,
         "Seconds between searches for new tags; 0 searches every image.",
         limits=(0.0, 60.0),
     )

@@ -1,20 +1,34 @@
 """The `markers` node: silhouettes in, the ids and poses of AprilTags out."""
 
+import time
 from typing import Any
 
+import numpy as np
 from rclpy.node import Node
-from sensor_msgs.msg import CameraInfo, Image
-from visualization_msgs.msg import Marker, MarkerArray
 
-from silhouette_ros.core.data import Array
+from silhouette_ros.core.data import Size
 from silhouette_ros.core.errors import InputError, SilhouetteError
+from silhouette_ros.core.report import Notice
+from silhouette_ros.detectors.families import Tag
+from silhouette_ros.detectors.poses import Pose, PoseEstimator
+from silhouette_ros.detectors.search import best_search
+from silhouette_ros.detectors.tags import TagTracker
+from silhouette_ros.detectors.warm_up import warm_up
+from silhouette_ros.nodes.calibration import Calibration, decode_calibration
 from silhouette_ros.nodes.detector_settings import MarkerSettings
-from silhouette_ros.nodes.inbox import QOS_OVERRIDES
+from silhouette_ros.nodes.image_feed import ImageFeed
+from silhouette_ros.nodes.inbox import Inbox
 from silhouette_ros.nodes.parameters import declare
 from silhouette_ros.nodes.runtime import run
-from silhouette_ros.nodes.tags import TagDetector, tag_pose
-from silhouette_ros.wire.camera_info import decode_camera_info
-from silhouette_ros.wire.image import decode_image
+from silhouette_ros.nodes.tag_output import TagOutput
+from silhouette_ros.wire.camera_info import CameraInfo
+from silhouette_ros.wire.image import IMAGE_TYPE, ImageMessage
+
+_DEPTH = 100  # One packet of events can complete many images at once.
+_LONGEST_BATCH_SECONDS = 0.025  # If the waiting images would take longer, some are skipped.
+_COST_SMOOTHING = 0.05  # The latest image's weight in the running time for one.
+_INFO_TYPE = "sensor_msgs/msg/CameraInfo"
+_AFTER_STAMP = 12  # Bytes into a serialized message.
 
 
 class MarkerNode(Node):
@@ -22,57 +36,90 @@ class MarkerNode(Node):
 
     def __init__(self, node_name: str = "markers", **kwargs: Any) -> None:
         super().__init__(node_name, **kwargs)
-        self._settings = declare(self, MarkerSettings, self._retune)
-        self._detector = TagDetector(self._settings.tag_family)
-        self._info: bytes | None = None
-        self._failures = 0
-        self._publisher = self.create_publisher(
-            MarkerArray, "markers", 10, qos_overriding_options=QOS_OVERRIDES
-        )
-        # A depth of 1: when images come faster than they can be searched, the newest wins.
-        options: Any = {"qos_profile": 1, "raw": True, "qos_overriding_options": QOS_OVERRIDES}
-        self.create_subscription(CameraInfo, "silhouette/camera_info", self._on_info, **options)
-        self.create_subscription(Image, "silhouette/image", self._on_image, **options)
+        settings = declare(self, MarkerSettings, self._retune)
+        search, library = best_search(settings.tag_family)
+        self._tracker = TagTracker(settings.tag_family, settings.search_period, search)
+        self._estimator = PoseEstimator()
+        warm_up()
+
+        source = "silhouette/fine" if settings.fine else "silhouette"
+        self._lens = _Lens(self, f"{source}/camera_info")
+        images = Inbox(self, f"{source}/image", [IMAGE_TYPE], _DEPTH, self._gather, reliable=True)
+        self._feed = ImageFeed(self, images, self._find)
+        self._output = TagOutput(self, settings, self._feed.scale)
+        self._waiting: list[bytes] = []
+        self._seconds_an_image = 0.001
+        self.get_logger().info(f"ready: searching {images.topic} with {library}")
 
     def _retune(self, settings: MarkerSettings) -> None:
-        self._settings = settings
+        self._output.settings = settings
+        self._tracker.search_period = settings.search_period
 
-    def _on_info(self, data: Any) -> None:
-        self._info = data
+    def _gather(self) -> None:
+        """The work goes to the back of the executor's queue. Done here, it would under overload
+        meet a new image at each turn, and the timers and services behind would never have theirs.
+        """
+        if not self._waiting and self.executor:
+            self.executor.create_task(self._process)
+        self._waiting.extend(self._feed.take())
 
-    def _on_image(self, data: Any) -> None:
-        if not self._info or not self._publisher.get_subscription_count():
+    def _process(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        if not self._output.wants_tags():
             return
+        self._lens.refresh()
+        room = int(_LONGEST_BATCH_SECONDS / self._seconds_an_image) + 1
+        if len(waiting) > room:  # Keep the newest, and others at even steps.
+            self._feed.skip(len(waiting) - room)
+            waiting = [waiting[i] for i in np.linspace(len(waiting) - 1, 0, room, dtype=int)[::-1]]
+        for data in waiting:
+            began = time.perf_counter()
+            self._feed.examine(data)
+            spent = time.perf_counter() - began
+            self._seconds_an_image += _COST_SMOOTHING * (spent - self._seconds_an_image)
+
+    def _find(self, message: ImageMessage) -> int:
+        tags = self._tracker.track(message.stamp, message.image)
+        self._output.publish(message, tags, self._poses(message, tags))
+        return len(tags)
+
+    def _poses(self, message: ImageMessage, tags: list[Tag]) -> list[Pose] | None:
         try:
-            self._publisher.publish(self._find(data, self._info))
-        except (RuntimeError, SilhouetteError) as error:  # RCLError is a RuntimeError.
-            self._failures += 1
-            message = f"{self._failures} image(s) so far gave no markers: {error}"
-            self.get_logger().warning(message, throttle_duration_sec=10)
+            info = self._lens.of(Size(*message.image.shape))
+            size = self._output.settings.tag_size
+            return self._estimator.estimate(message.stamp, tags, size, info)
+        except SilhouetteError as error:
+            if self._output.wants_poses():
+                self._feed.health.notify(Notice("poses", f"only ids go out: {error}"))
+            else:
+                self.get_logger().warning(f"detections have no poses: {error}", once=True)
+            return None
 
-    def _find(self, image_data: bytes, info_data: bytes) -> MarkerArray:
-        stamp, frame_id, image = decode_image(image_data)
-        info = decode_camera_info(info_data)
-        if info is None:
-            raise InputError("poses need a calibrated camera")
-        # Each array replaces the last, so that RViz drops the tags that have gone.
-        markers = [Marker(action=Marker.DELETEALL)]
-        for tag, corners in self._detector.detect(image).items():
-            markers.append(self._marker(tag, *tag_pose(corners, self._settings.tag_size, info)))
-        for marker in markers:
-            marker.header.frame_id = frame_id
-            marker.header.stamp.sec, marker.header.stamp.nanosec = divmod(stamp * 1000, 10**9)
-        return MarkerArray(markers=markers)
 
-    def _marker(self, tag: int, centre: Array, orientation: Array) -> Marker:
-        marker = Marker(ns=self._settings.tag_family, id=tag, type=Marker.CUBE)
-        position, turn, scale = marker.pose.position, marker.pose.orientation, marker.scale
-        position.x, position.y, position.z = centre.tolist()
-        turn.x, turn.y, turn.z, turn.w = orientation.tolist()
-        scale.x = scale.y = float(self._settings.tag_size)
-        scale.z = scale.x / 50
-        marker.color.g = marker.color.a = 1.0
-        return marker
+class _Lens:
+    """The latest camera info. It comes with every image, so is decoded only when it changes."""
+
+    def __init__(self, node: Node, topic: str) -> None:
+        self._inbox = Inbox(node, topic, [_INFO_TYPE], 1, self.refresh, reliable=True)
+        self._inbox.connect()
+        self._latest = self._decoded = b""
+        self._calibration: Calibration | None = None
+
+    def refresh(self) -> None:
+        for data in self._inbox.take():
+            self._latest = data
+
+    def of(self, size: Size) -> CameraInfo:
+        """For images of this size. Raises InputError and WireError."""
+        if self._latest[_AFTER_STAMP:] != self._decoded:
+            self._calibration = decode_calibration(self._latest)
+            self._decoded = self._latest[_AFTER_STAMP:]
+        if self._calibration is None:
+            raise InputError(f"poses need a calibrated camera, and {self._inbox.topic} gives none")
+        info, calibrated_size = self._calibration
+        if calibrated_size not in (size, None):
+            raise InputError(f"{self._inbox.topic} is for {calibrated_size}, but images are {size}")
+        return info
 
 
 def main() -> None:

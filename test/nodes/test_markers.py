@@ -1,61 +1,277 @@
-"""Player, silhouette node and marker node over DDS, against the simulator's true poses."""
+"""The marker and reader nodes over DDS: behind the silhouette node, and fed drawn images."""
+
+import sys
+import threading
+from contextlib import suppress
+from dataclasses import replace
+from itertools import count
 
 import cv2
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
+pytest.importorskip("vision_msgs")
 
+from diagnostic_msgs.msg import DiagnosticArray
+from sensor_msgs import msg
+from tf2_msgs.msg import TFMessage
+from vision_msgs.msg import Detection2DArray
 from visualization_msgs.msg import Marker, MarkerArray
 
+from silhouette_ros.core.data import Size
+from silhouette_ros.detectors.families import draw_tag
+from silhouette_ros.detectors.poses import Pose
+from silhouette_ros.evaluation.simulator import Setup, simulate
+from silhouette_ros.evaluation.tracking import pose_error
+from silhouette_ros.nodes import reader
 from silhouette_ros.nodes.markers import MarkerNode
-from silhouette_ros.nodes.rig import ros_parameters
+from silhouette_ros.nodes.rig import RigError, ros_parameters
+from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
+from silhouette_ros.wire.image import encode_image
+
+PINHOLE = CameraInfo.pinhole([[200, 0, 149.5], [0, 200, 99.5], [0, 0, 1]])
+
+
+def microseconds(header):
+    return header.stamp.sec * 10**6 + header.stamp.nanosec // 1000
+
+
+def as_pose(position, turn):
+    axis = np.array([turn.x, turn.y, turn.z])
+    rotation, _ = cv2.Rodrigues(axis / np.linalg.norm(axis) * 2 * np.arccos(turn.w))
+    return Pose(rotation, np.array([position.x, position.y, position.z]))
+
+
+def centre(detection):
+    return detection.bbox.center.position.x, detection.bbox.center.position.y
+
+
+def value(detection):
+    return detection.results[0].hypothesis.class_id
+
+
+def page(*lefts):
+    """Tag 7, 40 px wide and centred at (left + 24.5, 99.5), once for each left."""
+    image = np.full((200, 300), 255, np.uint8)
+    for left in lefts:
+        image[75:125, left : left + 50] = draw_tag("36h11", 7).repeat(5, 0).repeat(5, 1)
+    return image
 
 
 @pytest.fixture
-def arrays(rig):
-    received = []
-    rig.player.create_subscription(MarkerArray, "markers", received.append, 1000)
-    return received
+def show(rig):
+    """Publishes an image in the silhouette node's place, again and again until `done()`."""
+    stamps, publishers = count(1_000_000, 10_000), {}
+
+    def send(kind, topic, data):
+        if topic not in publishers:
+            publishers[topic] = rig.player.create_publisher(kind, topic, 100)
+        publishers[topic].publish(data)
+
+    def until(done, image, info=PINHOLE, size=None, source="silhouette"):
+        def step():
+            t = next(stamps)
+            if info:
+                data = encode_camera_info(info, size or Size(*image.shape), t, "eye")
+                send(msg.CameraInfo, f"{source}/camera_info", data)
+            data = image if isinstance(image, bytes) else encode_image(image, t, "eye")
+            send(msg.Image, f"{source}/image", data)
+            for _ in range(10):
+                rig.spin(0.002)
+            return done()
+
+        rig.wait_for(step, "answer")
+
+    return until
 
 
-def errors(marker, simulation):
-    """The distance from the true centre as a share of the range, and the angle in degrees."""
-    stamp, position, turn = marker.header.stamp, marker.pose.position, marker.pose.orientation
-    rotation, centre = simulation.tag_poses(stamp.sec * 10**6 + stamp.nanosec // 1000)[marker.id]
-    axis = np.array([turn.x, turn.y, turn.z])
-    found, _ = cv2.Rodrigues(axis / np.linalg.norm(axis) * 2 * np.arccos(turn.w))
-    out_of_the_tag = rotation @ np.diag([1, -1, -1])
-    return (
-        np.linalg.norm([position.x, position.y, position.z] - centre) / np.linalg.norm(centre),
-        np.degrees(np.linalg.norm(cv2.Rodrigues(found.T @ out_of_the_tag)[0])),
-    )
+@pytest.fixture
+def arrays(collect):
+    return collect(MarkerArray, "markers")
+
+
+@pytest.fixture
+def detections(collect):
+    return collect(Detection2DArray, "detections")
 
 
 @pytest.mark.parametrize("one_process", [False, True])
 def test_poses_match_the_truth(rig, add_node, arrays, simulation, patient, one_process):
     settings = {"tag_size": simulation.tag_size, "output_rate": 100.0, **patient}
-    if not one_process:
+    if one_process:
+        rig.start("tracker", *ros_parameters(**settings))
+    else:
         add_node(**settings)
-    rig.start("tracker" if one_process else "markers", *ros_parameters(**settings))
+        add_node(MarkerNode, **settings)
     rig.connect()
     rig.player.calibration = simulation.clip.camera_info
+
+    def settled():
+        return [each for each in arrays if microseconds(each.markers[0].header) > 1_070_000]
+
     # Round and round, since a busy marker node skips images.
-    rig.wait_for(lambda: rig.play(simulation.clip) or len(arrays) >= 30, "search 30 images")
+    rig.wait_for(lambda: rig.play(simulation.clip, 0.3) or len(settled()) >= 15, "search", 240)
 
     assert all(array.markers[0].action == Marker.DELETEALL for array in arrays)
-    tags = [marker for array in arrays for marker in array.markers[1:]]
-    assert len(tags) >= 0.9 * len(arrays) * len(simulation.poster.tags)
+    tags = [marker for array in settled() for marker in array.markers[1:]]
+    assert len(tags) >= 0.95 * len(settled()) * len(simulation.poster.tags)
     assert {marker.header.frame_id for marker in tags} == {"camera"}
-    distance, angle = np.median([errors(marker, simulation) for marker in tags], axis=0)
-    assert distance < 0.03
-    assert angle < 10
+    errors = [
+        pose_error(
+            as_pose(each.pose.position, each.pose.orientation),
+            1.0,
+            Pose(*simulation.tag_poses(microseconds(each.header))[each.id]),
+        )
+        for each in tags
+    ]
+    distance, angle = np.median(errors, axis=0)
+    assert distance < 0.01
+    assert angle < 3
 
 
-def test_an_uncalibrated_camera_is_named(rig, add_node, arrays, clip, log):
+def test_from_the_player_to_tags_codes_and_text(rig, add_node, detections, collect):
+    pytest.importorskip("rapidocr")
+    simulation = simulate(Setup(scene="clutter", speed=200.0, duration=0.16, truth_rate=1.0))
+    readings = collect(Detection2DArray, "readings")
     add_node()
+    add_node(MarkerNode, fine=True)
+    rig.start("reader")
+    rig.connect(subscribers=0)
+    rig.player.calibration = simulation.clip.camera_info
+
+    def correct():
+        """What was reported where it truly was, in the sensor's pixels."""
+        return {
+            (plate.kind, plate.value)
+            for array in detections + readings
+            for plate in simulation.plates(microseconds(array.header))
+            for each in array.detections
+            if value(each) == plate.value
+            and each.id.startswith(plate.kind)
+            and np.allclose(centre(each), plate.corners.mean(axis=0), atol=4)
+        }
+
+    def enough():
+        kinds = [kind for kind, _ in correct()]
+        return kinds.count("tag") == 4 and kinds.count("text") >= 4 and "code" in kinds
+
+    def play_and_wait():
+        before = len(readings)
+        rig.play(simulation.clip, 0.2)
+        with suppress(RigError):  # The first image that it takes, and then the last.
+            rig.wait_for(lambda: len(readings) >= before + 2, "read", 5)
+        return enough()
+
+    rig.wait_for(play_and_wait, "read the scene", 240)
+    assert {value(each) for array in detections for each in array.detections} == {
+        str(tag) for tag in simulation.poster.tags
+    }
+
+
+def test_one_id_three_times_is_three_of_everything(add_node, show, arrays, detections, collect):
+    transforms = collect(TFMessage, "/tf")
+    add_node(MarkerNode, tag_size=0.2)
+
+    def ours():
+        return [
+            each.transforms for each in transforms if each.transforms[0].header.frame_id == "eye"
+        ]
+
+    show(lambda: arrays and detections and ours(), page(25, 125, 225))
+    markers, found = arrays[-1].markers[1:], detections[-1].detections
+    assert [(each.ns, each.id) for each in markers] == [
+        ("36h11", 7),
+        ("36h11_2", 7),
+        ("36h11_3", 7),
+    ]
+    frames = ["tag36h11:7", "tag36h11:7_2", "tag36h11:7_3"]
+    assert [each.child_frame_id for each in ours()[-1]] == [each.id for each in found] == frames
+    assert sorted(round(centre(each)[0], 1) for each in found) == [49.5, 149.5, 249.5]
+
+    for marker, detection, link in zip(markers, found, ours()[-1], strict=True):
+        box, inner = detection.bbox, detection.results[0].pose.pose
+        assert (box.size_x, box.size_y, box.center.theta) == pytest.approx((40, 40, 0), abs=0.1)
+        for pose in (
+            as_pose(marker.pose.position, marker.pose.orientation),
+            as_pose(inner.position, inner.orientation),
+            as_pose(link.transform.translation, link.transform.rotation),
+        ):
+            assert pose.centre == pytest.approx(
+                ((centre(detection)[0] - 149.5) / 200, 0, 1), abs=0.01
+            )
+            assert pose.rotation == pytest.approx(np.diag([1, -1, -1]), abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("camera", "warning"),
+    [
+        ({"info": None}, "poses need a calibrated camera"),
+        ({"info": replace(PINHOLE, K=np.zeros((3, 3)))}, "poses need a calibrated camera"),
+        ({"info": replace(PINHOLE, model="omni", D=np.ones(4))}, "'omni' is not one of"),
+        ({"size": Size(100, 150)}, "is for 150x100, but images are 300x200"),
+    ],
+)
+def test_without_a_usable_calibration_ids_come_and_no_pose(
+    add_node, show, arrays, detections, log, rig, camera, warning
+):
+    node = add_node(MarkerNode)
+    publishers = ("markers", "detections")
+    rig.wait_for(lambda: all(map(node.count_subscribers, publishers)), "connect")
+    show(lambda: detections and warning in log(), page(50), **camera)
+    (found,) = detections[-1].detections
+    assert (value(found), found.results[0].pose.pose.orientation.w) == ("7", 0)
+    assert not any(array.markers[1:] for array in arrays)
+
+
+def test_markers_still_come_without_the_newer_packages(add_node, show, arrays, log, monkeypatch):
+    for package in ("vision_msgs", "tf2_msgs"):
+        monkeypatch.setitem(sys.modules, f"{package}.msg", None)
     add_node(MarkerNode)
-    rig.connect()
-    rig.play(clip)
-    rig.wait_for(lambda: "poses need a calibrated camera" in log(), "warn")
-    assert not arrays
+    show(lambda: arrays, page(50))
+    assert arrays[-1].markers[1].id == 7
+    assert "`detections` is not published, as vision_msgs is not installed" in log()
+    assert "apt install ros-$ROS_DISTRO-tf2-msgs" in log()
+
+
+def test_a_bad_image_is_named_and_counted(add_node, show, detections, collect, log):
+    reports, node = collect(DiagnosticArray, "/diagnostics"), add_node(MarkerNode)
+    bad = encode_image(page(), 1, "eye").replace(b"mono8", b"mono9")
+
+    def failures():
+        ours = (r.status[0] for r in reports if r.status[0].name == node.get_fully_qualified_name())
+        return sum(int(e.value) for s in ours for e in s.values if e.key == "failed_images")
+
+    show(failures, bad, info=None)
+    assert "mono9" in log()
+    show(lambda: detections, page(50))
+
+
+def test_the_reader_escapes_its_log_and_skips_while_busy(add_node, show, collect, log, monkeypatch):
+    pytest.importorskip("zxingcpp")
+    readings, busy, go_on = (
+        collect(Detection2DArray, "readings"),
+        threading.Event(),
+        threading.Event(),
+    )
+
+    def slowly(*arguments, read=reader.read_print):
+        busy.set()
+        go_on.wait(60)
+        return read(*arguments)
+
+    monkeypatch.setattr(reader, "read_print", slowly)
+    node = add_node(reader.ReaderNode, read_text=False)
+    code = cv2.QRCodeEncoder.create().encode("bay\x1b[2J\n7").repeat(4, 0).repeat(4, 1)
+    sent = count()
+    show(lambda: busy.is_set() and next(sent) == 10, code, source="silhouette/fine")
+    (ours,) = node.get_subscriptions_info_by_topic(node.resolve_topic_name("silhouette/fine/image"))
+    assert ours.qos_profile.reliability.name == "BEST_EFFORT"
+    assert not readings
+
+    go_on.set()
+    show(lambda: len(readings) >= 2, code, source="silhouette/fine")
+    assert microseconds(readings[1].header) - microseconds(readings[0].header) >= 90_000
+    assert value(readings[0].detections[0]) == "bay\x1b[2J\n7"
+    assert log().count(r"code: bay\x1b[2J\n7") == 1
+    assert "\x1b[2J" not in log()

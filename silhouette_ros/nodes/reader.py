@@ -1,0 +1,92 @@
+"""The `reader` node: fine images in, text and codes out."""
+
+import os
+import threading
+from collections import deque
+from typing import Any
+
+from rclpy.node import Node
+
+from silhouette_ros.detectors.reading import load_readers, read_print
+from silhouette_ros.detectors.sighting import Sighting, printable
+from silhouette_ros.nodes.detections import DETECTIONS_TYPE, box_of, detection, header
+from silhouette_ros.nodes.detector_settings import ReaderSettings
+from silhouette_ros.nodes.image_feed import ImageFeed
+from silhouette_ros.nodes.inbox import QOS_OVERRIDES, Inbox, message_class
+from silhouette_ros.nodes.parameters import declare
+from silhouette_ros.nodes.runtime import run
+from silhouette_ros.wire.image import IMAGE_TYPE, ImageMessage
+
+_NICENESS = 10  # So that the binarizer comes first where they share a core.
+_LOGGED_VALUES = 200  # A value is logged again only after this many others.
+
+
+class ReaderNode(Node):
+    """Reads the newest image on a thread of its own, and skips those that come meanwhile.
+
+    Takes the keyword arguments of `Node`. Raises ParameterError for a bad parameter,
+    MissingExtraError without the `read` extra, and InputError without vision_msgs.
+    """
+
+    def __init__(self, node_name: str = "reader", **kwargs: Any) -> None:
+        super().__init__(node_name, **kwargs)
+        self._settings = declare(self, ReaderSettings, self._retune)
+        self._publisher = self.create_publisher(
+            message_class(DETECTIONS_TYPE), "readings", 10, qos_overriding_options=QOS_OVERRIDES
+        )
+        wanted = {"code": self._settings.read_codes, "text": self._settings.read_text}
+        self._kinds = [kind for kind in wanted if wanted[kind]]
+        load_readers(self._kinds)
+
+        self._newest: deque[bytes] = deque(maxlen=1)
+        self._logged: deque[tuple[str, str]] = deque(maxlen=_LOGGED_VALUES)
+        self._wake, self._stopping = threading.Event(), False
+        # Best-effort, so that the publisher never waits for this node.
+        images = Inbox(self, "silhouette/fine/image", [IMAGE_TYPE], 1, self._hand_over)
+        self._feed = ImageFeed(self, images, self._read)
+        self._worker = threading.Thread(target=self._work, name="reader", daemon=True)
+        self._worker.start()
+        self.get_logger().info(f"ready: reading {images.topic}")
+
+    def destroy_node(self) -> None:
+        self._stopping = True
+        self._wake.set()
+        self._worker.join()
+        super().destroy_node()
+
+    def _retune(self, settings: ReaderSettings) -> None:
+        self._settings = settings
+
+    def _hand_over(self) -> None:
+        for data in self._feed.take():
+            self._feed.skip(len(self._newest))
+            self._newest.append(data)
+        self._wake.set()
+
+    def _work(self) -> None:
+        os.nice(_NICENESS)  # On Linux, of this thread alone.
+        while self._wake.wait():
+            self._wake.clear()
+            if self._stopping:
+                return
+            if self._newest:
+                self._feed.examine(self._newest.pop())
+
+    def _read(self, message: ImageMessage) -> int:
+        found = read_print(message.image, self._feed.scale, self._kinds, self._settings.min_score)
+        array = self._publisher.msg_type(header=header(message.stamp, message.frame_id))
+        for each in found:
+            self._log(each)
+            name = f"{each.kind}:{each.value}"
+            array.detections.append(detection(array.header, name, each.value, box_of(each)))
+        self._publisher.publish(array)
+        return len(found)
+
+    def _log(self, sighting: Sighting) -> None:
+        if (sighting.kind, sighting.value) not in self._logged:
+            self._logged.append((sighting.kind, sighting.value))
+            self.get_logger().info(f"{sighting.kind}: {printable(sighting.value)}")
+
+
+def main() -> None:
+    run(ReaderNode)
