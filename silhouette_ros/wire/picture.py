@@ -33,6 +33,12 @@ def decode_picture(data: bytes, label: str) -> Array:
 
 
 def _png_sides(data: bytes) -> tuple[int, int]:
+    at, kind = 8, b""
+    while kind != b"IEND":  # OpenCV sets aside what a chunk claims, which can take it seconds.
+        length, kind = struct.unpack_from(">I4s", data, at)
+        at += 12 + length
+    if at > len(data):
+        raise ValueError("the last chunk is not whole")
     width, height = struct.unpack_from(">16xII", data)
     return height, width
 

@@ -55,6 +55,7 @@ def test_encodings_and_line_ends(table, read, expected, encoding, newline):
         ("t,x,y,p,note\n", "{us},{x},{y},{p},first run"),
         ("# y x p t\n", "{y} {x} {p} {us}"),
         ("Time [ms];X;Y;Pol\n", "{ms};{x};{y};{p}"),
+        ("y,x,time,p\npx,px,[ms],-\n", "{y},{x},{ms},{p}"),
         (",t_ns,x,y,p\n", "7,{us}000,{x},{y},{p}"),
     ],
 )
@@ -117,10 +118,14 @@ def test_decimal_commas_in_quoted_cells(table, read, expected):
     assert read(table('"{s:.6f}",{x},{y},{p}').replace(".", ",")) == expected
 
 
-@pytest.mark.parametrize("row", ['"{:,}",3,2,1\n', "{:,};3;2;1\n"])
-def test_a_comma_of_either_kind_is_named(read, row):
-    with pytest.raises(RecordingError, match="'1,000' may be a thousands separator or a decimal"):
-        read("".join(row.format(1000 + 50 * n) for n in range(300)), time_unit="us")
+@pytest.mark.parametrize(
+    ("row", "unit"),
+    [('"{},{:03}",3,2,1', None), ("{},{:03};3;2;1", "us"), ("{}.{:03},3,2,1", "us")],
+)
+def test_a_mark_of_either_kind_is_named(read, row, unit):
+    rows = [row.format(*divmod(1000 + 50 * n, 1000)) for n in range(300)]
+    with pytest.raises(RecordingError, match=r"'1.000' may be a thousands separator or a decimal"):
+        read("\n".join(rows), time_unit=unit)
 
 
 def test_swapped_axes_name_the_flag(table, read):

@@ -168,6 +168,14 @@ def test_a_bad_compressed_image_names_its_fault(compressed, suffix):
             ImageDecoder(COMPRESSED_IMAGE_TYPE).decode(data)
 
 
+def test_a_png_chunk_that_claims_gigabytes_is_refused_unread(compressed, monkeypatch):
+    data = compressed(GREY, ".png", "png")
+    at = data.index(b"IDAT") - 4
+    monkeypatch.delattr(cv2, "imdecode")
+    with pytest.raises(WireError, match="cut off or damaged"):
+        ImageDecoder(COMPRESSED_IMAGE_TYPE).decode(data[:at] + b"\x7f" + data[at + 1 :])
+
+
 @pytest.mark.parametrize("frame_id", ["", "a", "ab", "abc"])
 def test_rclpy_and_cv_bridge_read_our_images(frame_id):
     deserialize = pytest.importorskip("rclpy.serialization").deserialize_message

@@ -23,18 +23,21 @@ class Notation:
             for column in zip_longest(*_rows(lines, self._separator), fillvalue="")
         ]
         marks = [mark for mark in ",." + _SPACES if any(_groups(c, mark) for c in columns)]
-        commas = [cell for column in columns for cell in column if "," in cell]
-        unclear = commas and not marks and all(map(_grouped(",").fullmatch, commas))
-        self._in_doubt = commas[0] if unclear else None
+        marked = [cell for column in columns for cell in column if re.search("[.,]", cell)]
+        commas = [cell for cell in marked if "," in cell]
+        either = not marks and all(re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell) for cell in marked)
+        self._in_doubt = marked[0] if marked and either else ""
         self._marks = {mark: _grouped(mark) for mark in marks}
         self._is_plain = not marks and not (commas and self._separator == ",")
 
     def check(self, whole_times: bool) -> None:
-        """Raise RecordingError if a comma may be of either kind, and a decimal one is unlikely."""
-        if self._in_doubt and (whole_times or self._separator == ","):
+        """Raise RecordingError if a mark may be of either kind, and a decimal one is unlikely."""
+        cell = self._in_doubt
+        if cell and (whole_times or ("," in cell and self._separator == ",")):
+            mark = "comma" if "," in cell else "point"
             raise RecordingError(
-                f"the comma in a cell such as {self._in_doubt!r} may be a thousands separator "
-                "or a decimal comma; save the table with plain, unquoted numbers"
+                f"the {mark} in a cell such as {cell!r} may be a thousands separator "
+                f"or a decimal {mark}; save the table with plain, unquoted numbers"
             )
 
     def simplified(self, text: str) -> str:

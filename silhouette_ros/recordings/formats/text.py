@@ -16,6 +16,7 @@ from silhouette_ros.recordings.formats.columns import (
 )
 from silhouette_ros.recordings.formats.stored import StoredRecording, read_pixels
 from silhouette_ros.recordings.formats.text_table import TextTable, lines_of, numbers_in, open_text
+from silhouette_ros.recordings.options import MICROSECONDS_PER
 from silhouette_ros.wire.camera_info import CameraInfo
 from silhouette_ros.wire.grey import GreyScale
 
@@ -39,8 +40,7 @@ class TextRecording(StoredRecording):
         path = self.path / EVENTS_FILE if self.path.is_dir() else self.path
         self._table = TextTable(path, self._warn)
         rows = next(self._table.blocks())
-        header = next((line for line in self._table.above[::-1] if re.search(r"\w", line)), "")
-        header = re.sub("[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]", "u", header.lower())
+        header = _header(self._table.above)
         stated = _TIME_WITH_UNIT.search(re.sub(r"\b(ts|time_?stamps)\b", "t", header))
         unit = self._options.time_unit or (stated[1] if stated else None)
         self._table.notation.check(whole_times=unit in ("us", "ns"))
@@ -66,6 +66,8 @@ class TextRecording(StoredRecording):
     def _open_folder(self, folder: Path) -> None:
         if (listing := folder / "images.txt").is_file():
             self._listed = list(self._list_images(listing))
+            if not self._listed:
+                self._warn("images.txt lists no images")
             self.inputs += [listing, *{path.parent for _, path in self._listed}]
         if (calibration := folder / "calib.txt").is_file():
             self.camera_info = _read_calibration(calibration)
@@ -103,6 +105,23 @@ class TextRecording(StoredRecording):
         scale = GreyScale(self._warn)
         for stamp, path in self._listed:
             yield self._exposed(scale.convert(read_pixels(path)), stamp, stamp)
+
+
+def _header(above: list[str]) -> str:
+    """The line that names the columns, in lower case. A row of units may lie below it."""
+    lines = [
+        re.sub("[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]", "u", line.lower())
+        for line in ["", "", *above]
+        if not line or re.search(r"\w", line)
+    ]
+    upper, lower = lines[-2:]
+    order, units = named_order(_column_names(upper)), _column_names(re.sub(r"[][()]", "", lower))
+    if order is None or named_order(units):
+        return lower
+    names = _column_names(upper)
+    if len(units) == len(names) and units[order[0]] in MICROSECONDS_PER:
+        names[order[0]] = f"t_{units[order[0]]}"
+    return ",".join(names)
 
 
 def _column_names(header: str) -> list[str]:
