@@ -222,6 +222,12 @@ def test_compressed_frames(noise_clip, load, contents, tmp_path, caplog):
     assert not caplog.records
 
 
+def test_frames_sent_as_video_are_named(noise_clip, load, tmp_path, caplog):
+    video = ("/dvs/image_raw/theora", "theora_image_transport/msg/Packet", b"")
+    assert load(record(tmp_path / "bag", [video, *messages_of([noise_clip.events])])).frames == []
+    assert "/dvs/image_raw/theora is video" in caplog.text
+
+
 def test_a_mislabelled_image_is_among_the_warnings(noise_clip, tmp_path):
     colour = encode_image(np.dstack([noise_clip.frames[0].image] * 3), 1_050_000, "")
     mono = colour.replace(b"\5\0\0\0bgr8\0\0", b"\6\0\0\0mono8\0")

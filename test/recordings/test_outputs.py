@@ -145,3 +145,10 @@ def test_side_by_side_shows_the_moment_asked_for(noise_clip):
     assert set(map(tuple, marked)) == set(zip(recent.y.tolist(), recent.x.tolist(), strict=True))
     assert np.array_equal(picture[:, :37, 0], noise_clip.frames[1].image)
     assert np.array_equal(picture[:, -37:, 0], silhouette)
+
+
+def test_fine_images_have_the_nodes_topics(noise_clip, tmp_path):
+    with open_output(tmp_path / "bag", camera_info=noise_clip.camera_info, fine=True) as output:
+        output.write(5, noise_clip.frames[0].image)
+    with pytest.importorskip("rosbags.rosbag2").Reader(tmp_path / "bag") as reader:
+        assert reader.topics.keys() == {"/silhouette/fine/image", "/silhouette/fine/camera_info"}

@@ -13,6 +13,7 @@ EXPOSURE_TYPE = "std_msgs/msg/Int32"
 CAMERA_INFO_TYPE = "sensor_msgs/msg/CameraInfo"
 
 _DRIVER_IMAGE_NAMES = ("image_raw", "frame")
+_VIDEO_TYPES = ("theora_image_transport/msg/Packet", "ffmpeg_image_transport_msgs/msg/FFMPEGPacket")
 
 
 class Topics(NamedTuple):
@@ -40,6 +41,8 @@ def choose_topics(
         raise RecordingError(f"it has no event messages; it holds {held or 'nothing'}")
 
     image = _frames_topic(having(IMAGE_TYPES), events, options.image_topic, warn)
+    if image is None and options.image_topic is None and (videos := having(_VIDEO_TYPES)):
+        warn(f"{videos[0]} is video, which is not read; image_transport's republish makes it raw")
     return Topics(
         events,
         image,
