@@ -10,7 +10,7 @@ READY := $(VENV)/.ready
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH
 export ROS_DISTRO := $(DISTRO)
 
-.PHONY: setup demo test test-jazzy lint live tracking results
+.PHONY: setup demo test test-jazzy test-ubuntu lint live tracking results
 
 setup: $(READY)
 
@@ -22,6 +22,10 @@ test: $(READY)
 
 test-jazzy:
 	$(MAKE) test DISTRO=jazzy VENV=.venv-jazzy PYTHON=python3.12
+
+test-ubuntu:
+	dev/test-ubuntu 22.04 $(ARGS)
+	dev/test-ubuntu 24.04 $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check

@@ -21,6 +21,7 @@ READERS = [
     "pyapriltags; platform_machine == 'aarch64'",  # The same library, with a wheel for ARM.
     "rapidocr>=3.10,<4",
     "zxing-cpp>=2.2",
+    "zxing-cpp<3.2; python_version < '3.11'",  # Later ones have no wheel for it.
 ]
 
 

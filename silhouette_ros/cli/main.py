@@ -36,15 +36,17 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
+    words = sys.argv[1:] if argv is None else list(argv)
     try:
         with _warnings_on_stderr(), interruptible():  # `kill` leaves no temporary files either.
-            status = _dispatch(sys.argv[1:] if argv is None else argv, is_program=argv is None)
+            status = _dispatch(words, is_program=argv is None)
             sys.stdout.flush()
             return status
     except SystemExit as exit_:  # From argparse.
         return exit_.code if isinstance(exit_.code, int) else _fail(str(exit_.code), 1)
     except KeyboardInterrupt:
-        return _fail("interrupted", 130)
+        # That is how playing usually ends, and a launch would report any other status as an error.
+        return 0 if words[:1] == ["play"] else _fail("interrupted", 130)
     except BrokenPipeError:
         # Python flushes stdout again on its way out, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -26,22 +26,22 @@ def interruptible() -> Iterator[None]:
         asked = True
         if not _would_swallow_errors(frame):
             raise KeyboardInterrupt
-        retries.append(threading.Timer(_RETRY_SECONDS, signal.raise_signal, [number]))
+        again = [threading.get_ident(), number]
+        retries.append(threading.Timer(_RETRY_SECONDS, signal.pthread_kill, again))
         retries[-1].start()
 
     previous = {number: signal.signal(number, stop) for number in STOP_SIGNALS}
     try:
         yield
     except Exception:
-        if not asked:  # Otherwise it is the interrupt, as an import that it broke reports it.
-            raise
+        if asked:  # It is the interrupt, as an import that it broke reports it.
+            raise KeyboardInterrupt from None
+        raise
     finally:
         for retry in retries:
             retry.cancel()
         for number, handler in previous.items():
             signal.signal(number, handler)
-    if asked:
-        raise KeyboardInterrupt
 
 
 def _would_swallow_errors(frame: FrameType | None) -> bool:
