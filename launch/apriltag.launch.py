@@ -1,47 +1,38 @@
-"""The silhouette node beside apriltag_ros. Also takes the arguments of camera.launch.py."""
+"""The silhouette node beside apriltag_ros, on a running camera driver."""
 
-from pathlib import Path
-
-from ament_index_python.packages import get_package_share_directory
-from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
-from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import ComposableNodeContainer
 from launch_ros.descriptions import ComposableNode
-from launch_ros.parameter_descriptions import ParameterValue
 
-SETTINGS = Path(get_package_share_directory("silhouette_ros"), "config", "apriltag.yaml")
+from silhouette_ros.launching.actions import CONFIG, argument, describe, need
+from silhouette_ros.launching.plan import specs_of, typed
 
 
 def generate_launch_description():
-    namespace = LaunchConfiguration("namespace")
+    own = [
+        argument("tag_size", None, "The side of a tag's black square, in metres."),
+        argument("apriltag_params_file", str(CONFIG / "apriltag.yaml"), "Its parameters."),
+    ]
+    # It takes its pose from P, which describes the rectified image.
+    return describe(start, own, defaults={"output_rate": 100.0, "rectify": True})
+
+
+def start(launch):
+    size = typed("tag_size", launch.given["tag_size"], specs_of(["markers"])["tag_size"])
+    need("apriltag_ros")
     apriltag = ComposableNode(
         package="apriltag_ros",
         plugin="AprilTagNode",
         name="apriltag",
-        namespace=namespace,
-        # Its default QoS is reliable, like our output, so each image meets its info.
+        namespace=launch.given["namespace"],
         remappings=[("image_rect", "silhouette/image"), ("camera_info", "silhouette/camera_info")],
-        parameters=[
-            LaunchConfiguration("apriltag_params_file"),
-            {"size": ParameterValue(LaunchConfiguration("tag_size"), value_type=float)},
-        ],
+        parameters=[launch.file("apriltag_params_file"), {"size": size, **launch.sim_time}],
     )
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("tag_size", description="The black square's side in metres."),
-            DeclareLaunchArgument("apriltag_params_file", default_value=str(SETTINGS)),
-            DeclareLaunchArgument("output_rate", default_value="100.0"),
-            # It takes its pose from P, which describes the rectified image.
-            DeclareLaunchArgument("rectify", default_value="true"),
-            IncludeLaunchDescription(str(Path(__file__).with_name("camera.launch.py"))),
-            ComposableNodeContainer(
-                package="rclcpp_components",
-                executable="component_container",
-                name="apriltag_container",
-                namespace=namespace,
-                composable_node_descriptions=[apriltag],
-                output="screen",
-            ),
-        ]
+    container = launch.process(
+        "rclcpp_components",
+        "component_container",
+        ComposableNodeContainer,
+        name="apriltag_container",
+        namespace=launch.given["namespace"],
+        composable_node_descriptions=[apriltag],
     )
+    return [*launch.binarizer(), container]

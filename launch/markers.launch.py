@@ -1,34 +1,23 @@
-"""The silhouette node and the marker node. Also takes the arguments of camera.launch.py."""
+"""The silhouette node and the marker node, on a running camera driver."""
 
-from pathlib import Path
-
-from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, SetLaunchConfiguration
-from launch.conditions import IfCondition, UnlessCondition
-from launch.substitutions import LaunchConfiguration
-from launch_ros.actions import Node, SetParameter
+from silhouette_ros.core.errors import ParameterError
+from silhouette_ros.launching.actions import CONFIG, describe, switch
 
 
 def generate_launch_description():
-    one_process = LaunchConfiguration("one_process")
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("tag_size", description="The black square's side in metres."),
-            DeclareLaunchArgument("tag_family", default_value="36h11"),
-            DeclareLaunchArgument("one_process", default_value="false", choices=["true", "false"]),
-            DeclareLaunchArgument("output_rate", default_value="100.0"),
-            SetParameter("tag_size", LaunchConfiguration("tag_size")),
-            SetParameter("tag_family", LaunchConfiguration("tag_family")),
-            SetLaunchConfiguration(
-                "executable", "tracker_node", condition=IfCondition(one_process)
-            ),
-            IncludeLaunchDescription(str(Path(__file__).with_name("camera.launch.py"))),
-            Node(
-                package="silhouette_ros",
-                executable="marker_node",
-                namespace=LaunchConfiguration("namespace"),
-                output="screen",
-                condition=UnlessCondition(one_process),
-            ),
-        ]
-    )
+    own = [switch("one_process", "Run both nodes in one process.")]
+    return describe(start, own, beside=["markers"], defaults={"output_rate": 100.0})
+
+
+def start(launch):
+    if "tag_size" not in launch.parameters["markers"]:  # The default would scale every pose.
+        raise ParameterError("give tag_size: the side of a tag's black square, in metres")
+    if launch.is_on("one_process") or launch.given["executable"] == "tracker_node":
+        return launch.binarizer("tracker_node", viewer=rviz)
+    return [*launch.binarizer(viewer=rviz), launch.node("marker_node", "markers")]
+
+
+def rviz(launch):
+    frame = launch.parameters["silhouette"].get("frame_id") or "camera"
+    arguments = ["-d", str(CONFIG / "markers.rviz"), "-f", frame]
+    return launch.process("rviz2", "rviz2", arguments=arguments, parameters=[launch.sim_time])

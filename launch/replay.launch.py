@@ -1,50 +1,49 @@
 """The silhouette node, on a bag or any other recording. Ends when the recording does."""
 
-from pathlib import Path
+from launch.actions import Shutdown
 
-from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction, Shutdown
-from launch_ros.actions import Node
+from silhouette_ros.launching.actions import PACKAGE, argument, describe, switch
 
 PLAYER_FLAGS = {
     "rate": "Times real speed.",
     "events_topic": "The bag's events, if it has several.",
     "image_topic": "The bag's frames, if it has several.",
-    "frame_stamp": "The moment that the bag's frames are stamped at: start, middle or end.",
-    "exposure_time": "The exposure in seconds, if the bag has none.",
 }
+# Here it is better to be late than to lose anything.
+LOSSLESS = {"reliable_input": True, "max_lag": 30.0}
+SECONDS_TO_FINISH = "60"
 
 
 def generate_launch_description():
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("bag", description="The recording."),
-            DeclareLaunchArgument("loop", default_value="false", choices=["true", "false"]),
-            *(
-                DeclareLaunchArgument(name, default_value="", description=description)
-                for name, description in PLAYER_FLAGS.items()
-            ),
-            IncludeLaunchDescription(
-                str(Path(__file__).with_name("camera.launch.py")),
-                launch_arguments=[("driver", "player")],
-            ),
-            OpaqueFunction(function=player),
-        ]
-    )
-
-
-def player(context):
-    given = context.launch_configurations
-    flags = [f"--{name.replace('_', '-')}={given[name]}" for name in PLAYER_FLAGS if given[name]]
-    topics = ("events", "image_raw", "exposure", "camera_info")
-    return [
-        Node(
-            package="silhouette_ros",
-            executable="silhouette",
-            namespace=given["namespace"] or None,
-            arguments=["play", given["bag"], *flags, *["--loop"] * (given["loop"] == "true")],
-            remappings=[(name, given[name]) for name in topics if given[name]],
-            output="screen",
-            on_exit=Shutdown(),
-        )
+    own = [
+        argument("bag", None, "The recording."),
+        switch("loop", "Start again at the end."),
+        *(argument(name, "", description) for name, description in PLAYER_FLAGS.items()),
     ]
+    return describe(start, own, defaults=LOSSLESS)
+
+
+def start(launch):
+    ours = launch.parameters["silhouette"]
+    values = {name: launch.given[name] for name in PLAYER_FLAGS if launch.given[name]}
+    # These describe the bag. The player then stamps each frame's middle, and sends its exposure.
+    values |= {name: ours.pop(name) for name in ("frame_stamp", "exposure_time") if name in ours}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in values.items()]
+    flags += ["--wait-for=silhouette", *["--loop"] * launch.is_on("loop")]
+    player = launch.process(
+        PACKAGE,
+        "silhouette",
+        arguments=["play", launch.given["bag"], *flags],
+        remappings=[*launch.topics.items()],
+        on_exit=end,
+    )
+    return [*launch.binarizer(on_exit=end, sigterm_timeout=SECONDS_TO_FINISH), player]
+
+
+def end(event, context):
+    """Neither process is of use without the other."""
+    if context.is_shutdown:
+        return None
+    if event.returncode:
+        raise RuntimeError(f"{event.process_name} failed")  # So that the launch fails too.
+    return Shutdown()

@@ -21,6 +21,7 @@ _COLUMNS = {
     "Load": "<26",
     "Events lost": ">11",
     "Images": ">15",
+    "Fine": ">5",
     "p50 ms": ">6",
     "p99 ms": ">6",
     "MCC": ">5",
@@ -52,6 +53,7 @@ def main(args: argparse.Namespace) -> None:
     trials = {
         "5 Mev/s, 200 Hz": replace(fast, parameters=fast.parameters | {"output_rate": 200}),
         "5 Mev/s, 1,000 Hz": fast,
+        "The same, and fine images": replace(fast, fine=True),
         "10 Mev/s, 1,000 Hz": replace(fast, clip=scaled(clip, 2)),
         "5 Mev/s, no subscriber": replace(fast, listen=False),
         "The same, with `lazy`": replace(
@@ -77,6 +79,7 @@ def _cells(result: Result, clip: Clip) -> list[str]:
     return [
         f"{result.lost_events:,}",
         f"{result.delivered:,}/{result.due:,}",
+        f"{result.fine_delivered:,}",
         *(f"{1e3 * result.latency(share):.1f}" if result.delivered else "-" for share in (50, 99)),
         f"{fmean(scores):.3f}" if scores else "-",
         f"{result.cpu_share:.0%}",

@@ -13,8 +13,10 @@ from silhouette_ros.cli.options import (
 from silhouette_ros.cli.progress import with_progress
 from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.nodes import require_ros
+from silhouette_ros.wire.events import warm_up
 
-_LINGER_SECONDS = 0.5  # For the last messages to leave before the publishers go.
+_DISCOVERY_SECONDS = 1.0  # For a new subscriber to find our other topics, and its own listeners.
+_LINGER_SECONDS = 0.5  # For the last best-effort messages to leave before the publishers go.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flag("--rate", type=float, default=1.0, metavar="N", help="times real speed. Default: 1.")
     flag("--loop", action="store_true", help="start again at the end, until interrupted")
     flag("--no-wait", action="store_true", help="start before anything subscribes to the events")
+    flag("--wait-for", metavar="NODE", help="start only once the node of this name subscribes")
     flag("--ros-args", nargs=argparse.REMAINDER, default=[], help="remappings and the like; last")
     add_parameter_flags(parser, only=STAMP_PARAMETERS)
 
@@ -37,14 +40,17 @@ def main(args: argparse.Namespace) -> None:
     with open_from(args) as recording, ros_context(["--ros-args", *args.ros_args]) as context:
         player = Player(context=context, start_parameter_services=False)
         player.calibration = recording.camera_info
-        if not args.no_wait:
+        warm_up()  # Otherwise the first packets would be late, and then come in a burst.
+        if args.wait_for or not args.no_wait:
             topic = player.resolve_topic_name("events")
             print(f"waiting for a subscriber to {topic}", file=sys.stderr)
-            while not player.has_listener():
+            while not player.has_listener(args.wait_for):
                 time.sleep(0.05)
+            time.sleep(_DISCOVERY_SECONDS)
         while True:
             for item in paced(with_progress(recording, recording), args.rate):
                 player.send(item)
             if not args.loop:
                 break
+        player.flush()
         time.sleep(_LINGER_SECONDS)

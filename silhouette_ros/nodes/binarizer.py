@@ -13,7 +13,6 @@ from silhouette_ros.core.jit import announcing_compilation
 from silhouette_ros.core.report import Notice
 from silhouette_ros.core.stream import Stream, warm_up
 from silhouette_ros.nodes.backlog import Backlog
-from silhouette_ros.nodes.calibration import load_calibration
 from silhouette_ros.nodes.camera import Camera
 from silhouette_ros.nodes.fine import FineImages
 from silhouette_ros.nodes.health import Health
@@ -38,21 +37,19 @@ class BinarizerNode(Node):
         self._cleanup = ExitStack()  # First, since ROS also destroys a node that is half built.
         super().__init__(node_name, **kwargs)
         self._settings = settings = declare(self, BinarizerSettings, self._retune)
-        url = settings.camera_info_url
-        calibration = load_calibration(url) if url else None
+        self._health = Health(self)
+        notify = self._health.notify
+        self._camera = Camera(self, settings, self._process, notify)
         with announcing_compilation(self.get_logger().info):
             warm_up(settings)
             warm_up_decoders()
 
-        self._health = Health(self)
-        notify = self._health.notify
         self._stream = Stream(settings, self._publish, notify)
         self._stream.wants_image = self._wants_image
         self._output = Output(self, "~", notify)
         self._fine = FineImages(self, notify)
         self._cleanup.callback(self._fine.finish, 0)
         self._preview = Preview(self, notify)
-        self._camera = Camera(self, settings.event_type, calibration, self._process, notify)
         self._ros_time: RosTime | None = None
         if settings.clock == "host":
             self._ros_time = self._cleanup.enter_context(closing(RosTime(self)))

@@ -1,7 +1,7 @@
 """A camera's topics, as events, frames and a calibration."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from rclpy.node import Node
@@ -11,43 +11,50 @@ from silhouette_ros.core.errors import InputError, SilhouetteError
 from silhouette_ros.core.exposure import stamped_frame
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Notice, Notify
-from silhouette_ros.nodes.calibration import Calibration, decode_calibration
+from silhouette_ros.nodes.calibration import decode_calibration, load_calibration
 from silhouette_ros.nodes.exposures import Exposures
 from silhouette_ros.nodes.inbox import LARGE_MESSAGE_HINT, Inbox
+from silhouette_ros.nodes.settings import BinarizerSettings
 from silhouette_ros.wire.events import EVENT_TYPES, event_decoder
 from silhouette_ros.wire.fields import FieldReader
-from silhouette_ros.wire.image import COMPRESSED_IMAGE_TYPE, IMAGE_TYPE, ImageDecoder, ImageMessage
+from silhouette_ros.wire.image import (
+    COMPRESSED_IMAGE_TYPE,
+    IMAGE_TYPE,
+    IMAGE_TYPES,
+    ImageDecoder,
+    ImageMessage,
+)
 
 T = TypeVar("T")
 
 _DEFAULT_FRAME_ID = "camera"  # tf2 drops whatever has an empty one.
+_REPLAY_DEPTH = 4000  # 40 s of the player's packets, and within what Fast DDS allows.
 
 
 class Camera:
     """Calls `wake` when there is something to `read`. Bad messages are reported and skipped.
 
-    A `calibration` that is given takes the place of the topic's.
+    Raises ParameterError for a calibration file that cannot be used.
     """
 
     def __init__(
-        self,
-        node: Node,
-        event_type: str,
-        calibration: Calibration | None,
-        wake: Callable[[], None],
-        notify: Notify,
+        self, node: Node, settings: BinarizerSettings, wake: Callable[[], None], notify: Notify
     ) -> None:
-        self.calibration = calibration
+        url, reliable = settings.camera_info_url, settings.reliable_input
+        self.calibration = load_calibration(url) if url else None
         self.sent_over = 0.0  # Seconds in which the input of the last `read` was published.
         self._notify, self._logger = notify, node.get_logger()
-        event_types = EVENT_TYPES if event_type == "auto" else [event_type]
-        self._events = Inbox(node, "events", event_types, 500, wake)
-        self._raw = Inbox(node, "image_raw", [IMAGE_TYPE, COMPRESSED_IMAGE_TYPE], 30, wake)
-        compressed = f"{self._raw.topic}/compressed"  # As image_transport names it.
-        self._compressed = Inbox(node, compressed, [COMPRESSED_IMAGE_TYPE], 30, wake)
-        self._images = self._raw
-        self._exposures = Inbox(node, "exposure", ["std_msgs/msg/Int32"], 30, wake)
-        self._infos = Inbox(node, "camera_info", ["sensor_msgs/msg/CameraInfo"], 1, wake)
+
+        def inbox(name: str, types: Collection[str], depth: int) -> Inbox:
+            return Inbox(node, name, types, _REPLAY_DEPTH if reliable else depth, wake, reliable)
+
+        event_types = EVENT_TYPES if settings.event_type == "auto" else [settings.event_type]
+        self._events = inbox("events", event_types, 500)
+        self._images = self._raw = inbox("image_raw", IMAGE_TYPES, 30)
+        # As image_transport names it.
+        self._compressed = inbox(f"{self._raw.topic}/compressed", [COMPRESSED_IMAGE_TYPE], 30)
+        self._exposures = inbox("exposure", ["std_msgs/msg/Int32"], 30)
+        self._infos = Inbox(node, "camera_info", ["sensor_msgs/msg/CameraInfo"], 1, wake, reliable)
         self._decoder, self._image_decoder = event_decoder(event_types[0]), ImageDecoder()
         self._pairs: Exposures[ImageMessage] = Exposures()
         self._packets: list[Events] = []
@@ -58,7 +65,7 @@ class Camera:
         self._reported_invention = False
         self._starting = True
         self._exposures.connect()
-        if not calibration:
+        if not url:
             self._infos.connect()
 
     @property

@@ -98,11 +98,13 @@ class FineImages:
         if self._thread.ident:
             self._thread.join()
 
-    def status(self) -> dict[str, float]:
+    def status(self) -> dict[str, object]:
         """The lag is the worst since the last call."""
         lag, self._worst_lag = self._worst_lag, 0.0
+        subscribers = self.output.subscribers()
         return {
-            "fine_subscribers": self.output.subscribers(),
+            "fine_mode": "off" if not subscribers else "on" if self._ready_at else "loading",
+            "fine_subscribers": subscribers,
             "fine_lag": lag,
             "fine_images": self.output.sent,
             "skipped_fine_images": self._skipped,

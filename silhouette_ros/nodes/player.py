@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from rclpy.duration import Duration
 from rclpy.node import Node
 from sensor_msgs import msg
 from std_msgs.msg import Int32
@@ -19,6 +20,7 @@ from silhouette_ros.wire.image import encode_image
 
 _LONGEST_PAUSE_US = 2_000_000
 _CALIBRATION_PERIOD_SECONDS = 0.2
+_FAREWELL = Duration(seconds=3)
 
 
 class Player(Node):
@@ -35,8 +37,19 @@ class Player(Node):
         # Last, so that whoever has discovered this one knows the others.
         self._events = self._advertise(event_array, "events")
 
-    def has_listener(self) -> bool:
-        return bool(self._events.get_subscription_count())
+    def has_listener(self, node_name: str | None = None) -> bool:
+        """Whether anything subscribes to the events, or else whether that node does."""
+        if not self._events.get_subscription_count():
+            return False
+        return node_name is None or any(
+            each.node_name == node_name
+            for each in self.get_subscriptions_info_by_topic(self._events.topic_name)
+        )
+
+    def flush(self) -> None:
+        """Wait for reliable subscribers to have all that was sent, unless one has stalled."""
+        for publisher in (self._events, self._images, self._exposures):
+            publisher.wait_for_all_acked(_FAREWELL)
 
     def send(self, item: Events | Frame) -> None:
         """Publish a packet, or a frame stamped at the middle of its exposure."""

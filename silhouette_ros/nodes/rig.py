@@ -48,10 +48,10 @@ class Rig:
         self.process = subprocess.Popen([*shlex.split(prefix), *command, *ros_args], **options)
         self._cleanup.callback(_stop, self.process)
 
-    def listen(self, on_image: Callable[[bytes], None]) -> None:
+    def listen(self, on_image: Callable[[bytes], None], topic: str = "silhouette/image") -> None:
         """Subscribe to the bytes of the node's images."""
         callback: Any = on_image
-        self.player.create_subscription(Image, "silhouette/image", callback, 1000, raw=True)
+        self.player.create_subscription(Image, topic, callback, 1000, raw=True)
 
     def connect(self, subscribers: int = 1) -> None:
         """Wait until the node hears the player and has its subscribers. Raises RigError."""

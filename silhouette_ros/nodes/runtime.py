@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
+from itertools import pairwise
 
 import rclpy
 from rclpy.context import Context
@@ -18,6 +19,7 @@ from rclpy.task import Future
 
 from silhouette_ros.core.errors import ParameterError, SilhouetteError
 from silhouette_ros.core.interrupt import STOP_SIGNALS, interruptible
+from silhouette_ros.nodes.parameter_file import ParameterFile
 
 
 @contextmanager
@@ -68,12 +70,23 @@ def run(*node_types: Callable[..., Node]) -> None:
                 executor.add_node(node)
                 nodes.append(node)
             cleanup.callback(executor.shutdown)
+            _check_parameter_files(nodes)
             _spin(executor)
             with interruptible():  # A second signal does not wait.
                 for node in nodes:
                     getattr(node, "finish", lambda: None)()
     except SilhouetteError as error:
         sys.exit(f"error: {error}")
+
+
+def _check_parameter_files(nodes: Sequence[Node]) -> None:
+    """ROS ignores a section under the wrong name or namespace, and says nothing."""
+    paths = [path for flag, path in pairwise(sys.argv) if flag == "--params-file"]
+    for path in paths:
+        with suppress(SilhouetteError):  # ROS could read it, and that is what counts.
+            names = [node.get_fully_qualified_name() for node in nodes]
+            for complaint in ParameterFile(path).complaints(names):
+                nodes[0].get_logger().warning(complaint)
 
 
 def _spin(executor: Executor) -> None:

@@ -14,6 +14,11 @@ class BinarizerSettings(Parameters):
         choices=("auto", *EVENT_TYPES),
         tunable=False,
     )
+    reliable_input: bool = parameter(
+        False,
+        "Subscribe reliably, with long queues: for a replay, not for a best-effort driver.",
+        tunable=False,
+    )
     clock: str = parameter(
         "sensor",
         "The clock of the output's stamps; host is the node's ROS time, which tf2 needs.",

@@ -31,6 +31,7 @@ class Trial:
     parameters: dict[str, Any]  # Of the node; `output_rate` among them.
     prefix: str = ""  # A command that the node is started behind.
     listen: bool = True
+    fine: bool = False  # Listen to the fine images too.
 
 
 @dataclass
@@ -39,6 +40,7 @@ class Result:
     lost_events: int = 0
     due: int = 0
     delivered: int = 0
+    fine_delivered: int = 0
     latencies: Array = field(default_factory=lambda: np.empty(0))
     images: dict[int, Image] = field(default_factory=dict)  # Those that have a truth.
     cpu_share: float = 0.0
@@ -58,6 +60,9 @@ def run_trial(trial: Trial) -> Result:
         listener = _Listener({t for t, _ in trial.clip.truth})
         if trial.listen:
             rig.listen(listener.on_image)
+        fine = _Listener(set())
+        if trial.fine:
+            rig.listen(fine.on_image, "silhouette/fine/image")
         began = time.monotonic()
         settings = ros_parameters(**trial.parameters)
         rig.start("binarizer", "--log-level", "error", *settings, prefix=trial.prefix)
@@ -66,8 +71,11 @@ def run_trial(trial: Trial) -> Result:
         result.ready_seconds = time.monotonic() - began
         if not lazy:
             rig.connect(subscribers=int(trial.listen))
+        if trial.fine:
+            rig.wait_for(lambda: rig.status["fine_mode"] == "on", "load its fine kernels", 300)
         if trial.seconds:
             _measure(rig, trial, listener, result)
+        result.fine_delivered = len(fine.stamps)
     return result
 
 
@@ -91,7 +99,7 @@ def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> Non
     reached, sent_at, events = array("q"), array("d"), 0
     items = _back_and_forth(trial.clip, trial.seconds)
     gc.freeze()
-    used = _usage(proc)
+    used = process_usage(proc)
     for item in paced(items, wait=rig.spin):
         if isinstance(item, Events):
             events += len(item)
@@ -101,7 +109,7 @@ def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> Non
                 result.megabytes_by_minute.append(_megabytes(proc, "VmRSS"))
         rig.player.send(item)
         rig.spin(0)
-    rates = (_usage(proc) - used) / (time.monotonic() - sent_at[0])
+    rates = (process_usage(proc) - used) / (time.monotonic() - sent_at[0])
     result.cpu_share, result.network_bits = rates[0], tuple(8 * rates[1:])
     rig.settle()
 
@@ -139,7 +147,7 @@ def _shifted(item: Events | Frame, by: int) -> Events | Frame:
     return replace(item, start=item.start + by, end=item.end + by)
 
 
-def _usage(proc: Path) -> Array:
+def process_usage(proc: Path) -> Array:
     """CPU seconds, then the bytes received and sent by every interface but loopback."""
     user, system = (proc / "stat").read_text().rpartition(")")[2].split()[11:13]
     rows = [line.split() for line in (proc / "net/dev").read_text().splitlines()[2:]]

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 
 import pytest
 
-from silhouette_ros.recordings import write_recording
+from silhouette_ros.recordings import open_recording, write_recording
 
 # Not imported here: `launch` would change this process's logging.
 pytestmark = pytest.mark.skipif(
@@ -20,7 +20,7 @@ import sys, launch
 from ament_index_python.packages import get_package_share_directory
 path = f"{get_package_share_directory('silhouette_ros')}/launch/{sys.argv[1]}.launch.py"
 arguments = [word.split(":=") for word in sys.argv[2:]]
-service = launch.LaunchService(noninteractive=True)
+service = launch.LaunchService(argv=sys.argv[2:], noninteractive=True)
 include = launch.actions.IncludeLaunchDescription(path, launch_arguments=arguments)
 service.include_launch_description(launch.LaunchDescription([include]))
 sys.exit(service.run())
@@ -51,13 +51,55 @@ def test_a_preset_and_an_argument_choose_the_topics(rig, launch):
     assert [rig.player.count_subscribers(topic) for topic in topics] == [1, 1, 0, 0]
 
 
-def test_replay_gives_images_and_ends(rig, launch, images, clip, tmp_path):
+def test_arguments_beat_the_file_and_a_slip_gets_a_warning(rig, launch, tmp_path, capfd):
+    file = tmp_path / "mine.yaml"
+    file.write_text("silhouette: {ros__parameters: {output_rate: 500, delay: 0.02}}")
+    launch("camera", params_file=file, output_rate=1000, frame_id=7, use_sim_time="true", lazi=1)
+    rig.connect(subscribers=0)
+    printed = capfd.readouterr().out
+    assert "output_rate=1000.0, delay=0.02, frame_id=7, use_sim_time=True" in printed
+    assert "lazi: did you mean lazy?" in printed
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "cause"),
+    [
+        ("camera", {"output_rate": "1000Hz"}, "output_rate must be a float"),
+        ("markers", {}, "give tag_size"),
+        ("replay", {"bag": "nowhere.mcap"}, "nowhere.mcap"),
+    ],
+)
+def test_a_wrong_argument_fails_the_launch(launch, capfd, name, arguments, cause):
+    assert launch(name, **arguments).wait(300) == 1
+    assert cause in capfd.readouterr().out
+
+
+def test_replay_gives_every_image_and_ends_with_their_number(
+    rig, launch, images, clip, offline, tmp_path, capfd
+):
     write_recording(clip, tmp_path / "bag")
-    process = launch("replay", bag=tmp_path / "bag", events="replayed", rate=0.2, output_rate=50)
-    rig.wait_for(lambda: process.poll() is not None, "end", seconds=300)
-    assert process.returncode == 0
-    assert images
-    assert all(stamp % 20_000 == 0 for stamp in images)
+    with open_recording(tmp_path / "bag") as recording:
+        expected = offline(recording, finish=True, output_rate=500.0, delay=0.02)
+    process = launch("replay", bag=tmp_path / "bag", events="replayed", output_rate=500, delay=0.02)
+    rig.wait_for(lambda: process.poll() is not None and len(images) >= len(expected), "end", 300)
+    assert (process.returncode, images) == (0, expected)
+    printed = capfd.readouterr().out
+    assert f"made {len(expected)} images" in printed
+    assert "shedding" not in printed
+
+
+def test_ctrl_c_ends_a_replay_with_no_error(rig, launch, images, clip, tmp_path, capfd):
+    write_recording(clip, tmp_path / "bag")
+    process = launch("replay", bag=tmp_path / "bag", events="replayed", loop="true")
+    rig.wait_for(lambda: images, "give an image", 300)
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 0
+    assert "ERROR" not in capfd.readouterr().out
+
+
+def test_the_reader_listens_to_the_fine_images(rig, launch):
+    launch("reader", read_text="false")
+    rig.wait_for(lambda: rig.count("fine_subscribers") == 1, "get a subscriber", 300)
 
 
 @pytest.mark.parametrize("one_process", ["false", "true"])
