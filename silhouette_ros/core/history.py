@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from silhouette_ros.core.data import Array, Events, Size
+from silhouette_ros.core.data import MAX_TIME, Array, Events, Size
 from silhouette_ros.core.jit import kernel, read_only
 
 MAX_EVENTS = 8_000_000
@@ -25,6 +25,7 @@ class History:
     """A buffer that grows to what is needed, up to about MAX_EVENTS."""
 
     def __init__(self, size: Size) -> None:
+        self.forgotten_until = -MAX_TIME
         self._size = size
         self._t = np.empty(0, np.int64)
         self._codes = np.empty(0, np.uint32)
@@ -50,8 +51,13 @@ class History:
         begin, end = t.searchsorted((after, until), "right")
         return Window(t[begin:end], codes[begin:end])
 
-    def forget(self, until: int) -> None:
-        self._first += int(self._t[self._first : self._end].searchsorted(until, "right"))
+    def forget(self, until: int, spare_us: int = 0) -> None:
+        """Drop the events up to `until`, but for the last `spare_us` of them as room allows."""
+        t = self._t[self._first : self._end]
+        spared, needed = t.searchsorted((until - spare_us, until), "right").tolist()
+        if dropped := max(spared, needed - MAX_EVENTS // 4):
+            self.forgotten_until = int(t[dropped - 1])
+            self._first += dropped
 
     def shed(self) -> int:
         """Drop the oldest events beyond MAX_EVENTS, and return how many."""

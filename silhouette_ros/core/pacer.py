@@ -1,4 +1,4 @@
-"""Drives a method along one unbroken stretch of sensor time.
+"""Drives a method along sensor time.
 
 Events, frames and images all happen at fixed sensor times, whenever they arrive. For a late
 frame the state goes back to that time and the events since are replayed, so every later image
@@ -11,57 +11,73 @@ from collections.abc import Callable
 import numpy as np
 
 from silhouette_ros.core.data import MAX_TIME, Frame, Size
+from silhouette_ros.core.gaps.finder import LOOK_BACK_US
 from silhouette_ros.core.history import History
 from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
-from silhouette_ros.core.polarity import PolarityCheck
+from silhouette_ros.core.trust.referee import Referee
 
 FIRST_FRAME_WAIT_US = 100_000
 FRAME_TIMEOUT_US = 150_000
 COAST_US = 40_000
+REPLAY_US = 200_000  # Events kept to rebuild the state from, should its frames prove wrong.
+HARMLESS_OFFSET_US = 9_000
 MAX_WAITING_FRAMES = 256
 
 MethodFactory = Callable[[Size, Parameters], Method]
 
 
 class Pacer:
-    """Calls `on_due(t)` with the method's state at t, for each multiple t of the period."""
+    """Calls `on_due(t, method)` with the method's state at t, for each multiple t of the period."""
 
-    def __init__(self, method: Method, origin: int, on_due: Callable[[int], None]) -> None:
-        self.history = History(method.size)
-        self.time = origin - 1  # The state holds every event up to here.
-        self.coasting = False
-        self.inverted = False
+    def __init__(
+        self,
+        new_method: Callable[[], Method],
+        history: History,
+        referee: Referee,
+        origin: int,
+        on_due: Callable[[int, Method], None],
+    ) -> None:
+        self.waiting: list[Frame] = []
+        self._new_method, self._history, self._referee = new_method, history, referee
         self._on_due = on_due
-        self._started = False
-        self._shown_until = self.time
-        self._coast_at = origin + COAST_US
-        self._waiting: list[Frame] = []
-        self._exposed_until = -MAX_TIME
+        self._stamped_until = self._exposed_until = self._whole_from = -MAX_TIME
         self._exposure = 0
-        self._polarity = PolarityCheck()
-        self.use(method)
+        self._alignment = referee.applied  # Of the frames in the state.
+        self._open(origin)
+        self.renew()
 
-    def use(self, method: Method) -> None:
-        """Go on with another method, from its blank state."""
-        self.method = method
-        self.has_image = not method.needs_frames
-        self._saved, self._saved_at = method.state.copy(), self.time
+    def renew(self) -> None:
+        """Go on with a new method, from its blank state."""
+        self.method = self._new_method()
+        self.has_image = not self.method.needs_frames
+        self._on_faith = False  # The latest frame in the state was not seen to agree.
+        self._confirmed_at = -MAX_TIME  # When one last was.
+        self._saved, self._saved_at = self.method.state.copy(), self.time
+
+    def skip(self, begin: int, end: int) -> None:
+        """Give no image between these times, and start afresh at the second."""
+        self.advance(begin + 1, last=True)
+        self._whole_from = end - 1
+        self.waiting = [frame for frame in self.waiting if self._is_whole(frame)]
+        self._open(end)
+        self._forget_scene()
 
     @property
     def last_frame_end(self) -> int:
-        return self._waiting[-1].end if self._waiting else self._exposed_until
+        return self._referee.span(self.waiting[-1])[1] if self.waiting else self._exposed_until
 
     @property
     def has_frames(self) -> bool:
-        return self.last_frame_end > -MAX_TIME
+        return bool(self.waiting) or self._stamped_until > -MAX_TIME
 
     def add_frame(self, frame: Frame) -> bool:
         """Queue a frame. Returns False for a repeat, or one that a newer frame has overtaken."""
-        repeated = any(frame.end == other.end for other in self._waiting)
-        if repeated or frame.end <= self._exposed_until or len(self._waiting) >= MAX_WAITING_FRAMES:
+        repeated = any(frame.end == other.end for other in self.waiting)
+        if repeated or frame.end <= self._stamped_until or len(self.waiting) >= MAX_WAITING_FRAMES:
             return False
-        insort(self._waiting, frame, key=lambda each: each.end)
+        if self._is_whole(frame):
+            insort(self.waiting, frame, key=lambda each: each.end)
         return True
 
     def advance(self, until: int, last: bool = False) -> None:
@@ -69,23 +85,32 @@ class Pacer:
         if not self._started and not self._start(until, last):
             return
         while True:
-            frame_at = self._due(self._waiting[0]) if self._waiting else MAX_TIME
+            frame_at = self._due(self.waiting[0]) if self.waiting else MAX_TIME
             update_at = max(min(frame_at, self._coast_at), self._saved_at)
             self._show(min(update_at, until))
             if update_at >= until:
                 return
-            self._move_to(update_at)
             if frame_at <= self._coast_at:
-                self._adapt(self._waiting.pop(0))
+                self._take(self.waiting.pop(0), update_at)
             else:
-                self._coast()
-            np.copyto(self._saved, self.method.state)
-            self._saved_at = self.time
+                self._coast(update_at)
+
+    def _open(self, origin: int) -> None:
+        self.time = self._shown_until = origin - 1  # The state holds every event up to here.
+        self.coasting = self._started = False
+        self._origin, self._coast_at = origin, origin + COAST_US
+
+    def _forget_scene(self) -> None:
+        previous = self.method
+        self.renew()
+        self.method.inherit(previous)
+        self._save()
 
     def _start(self, until: int, last: bool) -> bool:
         """Begin with the first frame, or with events alone if none comes soon."""
         deadline = self.time + FIRST_FRAME_WAIT_US
-        if self._waiting and (due := self._due(self._waiting[0])) <= deadline:
+        usable = self.waiting and self._referee.admits_frames
+        if usable and (due := self._due(self.waiting[0])) <= deadline:
             self._shown_until, self._coast_at = due - 1, MAX_TIME
             self.time = self._saved_at = min(self.time, due)
         elif until <= deadline and not last:
@@ -93,8 +118,13 @@ class Pacer:
         self._started = True
         return True
 
+    def _is_whole(self, frame: Frame) -> bool:
+        """Whether none of its exposure fell in a gap."""
+        return self._referee.span(frame)[0] >= self._whole_from
+
     def _due(self, frame: Frame) -> int:
-        return max(frame.start, frame.end - self.method.parameters.delay_us)
+        start, end = self._referee.span(frame)
+        return max(start, end - self.method.parameters.delay_us)
 
     def _show(self, until: int) -> None:
         period, steps = self.method.period_us, self.method.steps_per_image
@@ -102,7 +132,7 @@ class Pacer:
         if first >= stop:
             return
         times = [step * period // steps for step in range(first, stop)]
-        t, codes = self.history.between(self.time, times[-1])
+        t, codes = self._history.between(self.time, times[-1])
         begin = 0
         for time, end in zip(times, t.searchsorted(times, "right").tolist(), strict=True):
             self.method.propagate(t[begin:end], codes[begin:end])
@@ -111,27 +141,59 @@ class Pacer:
             if self.has_image:
                 self.method.step(time)
                 if time % period == 0:
-                    self._on_due(time)
+                    self._on_due(time, self.method)
 
     def _move_to(self, time: int) -> None:
         if time < self.time:
             np.copyto(self.method.state, self._saved)
             self.time = self._saved_at
-        self.method.propagate(*self.history.between(self.time, time))
+        self.method.propagate(*self._history.between(self.time, time))
         self.time = time
 
-    def _adapt(self, frame: Frame) -> None:
+    def _take(self, stamped: Frame, now: int) -> None:
+        self._stamped_until = stamped.end
+        alignment = self._referee.applied
+        frame = self._referee.review(stamped, self._history)
+        if frame is None:
+            self._do_without(now)
+        elif frame.end > self._exposed_until:
+            moved = not alignment.is_near(self._alignment, HARMLESS_OFFSET_US)
+            if moved and self.has_image and not self.coasting:
+                self._move_to(now)
+                self._forget_scene()  # Misplaced frames leave marks that may never heal.
+            self._alignment = alignment
+            self._adapt(frame, now)
+
+    def _adapt(self, frame: Frame, now: int) -> None:
         if frame.start < self._exposed_until:  # Exposures cannot overlap; the stated one is off.
             frame = Frame(frame.image, self._exposed_until, frame.end)
-        self.inverted = self._polarity.contradicts(frame, self.history)
-        self.method.adapt(frame, self.history, self.time)
+        self._move_to(now)
+        self.method.adapt(frame, self._history, now)
         self.has_image, self.coasting = True, False
         self._exposed_until, self._exposure = frame.end, frame.end - frame.start
-        self._coast_at = max(self.time, frame.end) + FRAME_TIMEOUT_US
-        self.history.forget(min(self.time, frame.end))
+        self._coast_at = max(now, frame.end) + FRAME_TIMEOUT_US
+        self._on_faith = not self._referee.confirmed
+        self._confirmed_at = self._confirmed_at if self._on_faith else now
+        self._save()
+        self._history.forget(min(now, frame.end) - LOOK_BACK_US, REPLAY_US * self._on_faith)
 
-    def _coast(self) -> None:
-        self.method.coast(self.history, self.time)
-        self.coasting = True
-        self._coast_at = self.time + COAST_US
-        self.history.forget(self.time - FRAME_TIMEOUT_US - self._exposure)
+    def _do_without(self, now: int) -> None:
+        """Turn to events alone. A state that rests on unconfirmed frames is rebuilt from them."""
+        if self._on_faith and now - self._confirmed_at > REPLAY_US:
+            self.time = max(self._origin - 1, self._history.forgotten_until)
+            self._coast_at = self.time + 1 + COAST_US
+            self.renew()
+        elif not self.coasting:
+            self._coast_at = min(self._coast_at, now)
+
+    def _coast(self, now: int) -> None:
+        self._move_to(now)
+        self._referee.watch(self._history, now)
+        self.method.coast(self._history, now)
+        self.coasting, self._coast_at = True, now + COAST_US
+        self._save()
+        self._history.forget(now - FRAME_TIMEOUT_US - self._exposure)
+
+    def _save(self) -> None:
+        np.copyto(self._saved, self.method.state)
+        self._saved_at = self.time

@@ -27,3 +27,21 @@ class Counts:
     dropped_frames: int = 0
     skipped_images: int = 0
     resets: int = 0
+    gaps: int = 0
+    frames_set_aside: int = 0
+
+
+class Report(NamedTuple):
+    """Where the stream's parts count and tell."""
+
+    counts: Counts
+    notify: Notify
+
+    def drop_events(self, count: int, kind: str, why: str) -> None:
+        if count:
+            self.counts.dropped_events += count
+            self.notify(Notice(kind, f"dropped {count} event(s): {why}"))
+
+    def drop_frame(self, notice: Notice) -> None:
+        self.counts.dropped_frames += 1
+        self.notify(notice)

@@ -13,11 +13,12 @@ from silhouette_ros.core.data import Events, Frame, Image, Size
 from silhouette_ros.core.event_clock import JUMP_US, EventClock
 from silhouette_ros.core.fine.method import FineMethod
 from silhouette_ros.core.frame_clock import FrameClock
-from silhouette_ros.core.history import MAX_EVENTS
+from silhouette_ros.core.method import Method
 from silhouette_ros.core.methods import make_method
-from silhouette_ros.core.pacer import MAX_WAITING_FRAMES, MethodFactory, Pacer
+from silhouette_ros.core.pacer import MAX_WAITING_FRAMES, MethodFactory
 from silhouette_ros.core.parameters import Parameters
-from silhouette_ros.core.report import Counts, Notice, Notify
+from silhouette_ros.core.report import Counts, Notice, Notify, Report
+from silhouette_ros.core.stretch import Stretch
 
 __all__ = ["Counts", "Notice", "Stream", "warm_up"]
 
@@ -46,10 +47,10 @@ class Stream:
         #: Asked before each image is drawn. Saying no skips the image, and keeps the state.
         self.wants_image: Callable[[int], bool] | None = None
         self._parameters = parameters or Parameters()
-        self._on_image, self._notify = on_image, on_notice
+        self._on_image, self._report = on_image, Report(self.counts, on_notice)
         self._make_method = FineMethod if fine else method
         self._event_clock, self._frame_clock = EventClock(), FrameClock()
-        self._pacer: Pacer | None = None
+        self._stretch: Stretch | None = None
         self._unplaced: deque[Frame] = deque(maxlen=MAX_WAITING_FRAMES)
         self._events_state_size = False
         self._misfits: list[Notice] = []
@@ -61,11 +62,9 @@ class Stream:
 
     @parameters.setter
     def parameters(self, parameters: Parameters) -> None:
-        previous, self._parameters = self._parameters, parameters
-        if self._pacer:
-            self._pacer.method.parameters = parameters
-            if parameters.method != previous.method:
-                self._pacer.use(self._make_method(self._pacer.method.size, parameters))
+        self._parameters = parameters
+        if self._stretch:
+            self._stretch.retune(parameters)
 
     def add(self, item: Events | Frame) -> None:
         """Take the next packet or frame, and give out every image that it completes."""
@@ -79,21 +78,17 @@ class Stream:
     def finish(self) -> None:
         """Give out the images that were waiting for input that will not come."""
         self._sift(Events.join([]), last=True)
-        if self._pacer is None and self._unplaced:
+        if self._stretch is None and self._unplaced:
             self._begin(self._unplaced[0].start)
         if self._misfits and self.counts.dropped_frames == self.counts.frames:
-            self._notify(self._misfits[-1])
-        self._flush()
+            self._report.notify(self._misfits[-1])
+        self._end_stretch()
 
     def status(self) -> dict[str, float | str]:
-        """What the images are made from, and the method's present estimates."""
-        if self._pacer is None:
+        """What the images are made from, and the present estimates."""
+        if self._stretch is None:
             return {"mode": "waiting for input"}
-        if not self._pacer.coasting and self._pacer.has_frames:
-            mode = "frames only" if self._frame_clock.alone_since else "frames and events"
-        else:
-            mode = "events only" if self._pacer.has_image else "waiting for a frame"
-        return {"mode": mode, **self._pacer.method.status()}
+        return self._stretch.status(has_events=self._frame_clock.alone_since is None)
 
     # Events
 
@@ -102,7 +97,8 @@ class Stream:
             self._resize(events.size)
             self._events_state_size = True
         if self.size is None:
-            self._drop_events(len(events), "unsized events", "no message has given a sensor size")
+            why = "no message has given a sensor size"
+            self._report.drop_events(len(events), "unsized events", why)
             return
         self._frame_clock.note_events()
         for begin in range(0, len(events), _CHUNK):
@@ -110,26 +106,13 @@ class Stream:
 
     def _sift(self, packet: Events, last: bool = False) -> None:
         for events, dropped, jump in self._event_clock.sift(packet, self.now, last):
-            self._drop_events(dropped, "stray events", "their stamps are far out of order")
+            self._report.drop_events(dropped, "stray events", "their stamps are far out of order")
             if events:
-                self._store(events)
+                stretch = self._stretch or self._begin(int(events.t[0]))
+                stretch.add_events(events)
+                self._advance(stretch, self._event_clock.newest or 0)
             if jump is not None:
                 self._reset_for_jump(jump)
-
-    def _store(self, events: Events) -> None:
-        pacer = self._pacer or self._begin(int(events.t[0]))
-        outside = pacer.history.append(events, pacer.time + 1, self._parameters.invert_polarity)
-        if outside:
-            self._drop_events(outside, "events off the sensor", f"they lie outside {self.size}")
-        self._advance(pacer, self._event_clock.newest or 0)
-        if shed := pacer.history.shed():
-            why = f"over {MAX_EVENTS:,} are waiting (lower delay, or check that stamps advance)"
-            self._drop_events(shed, "history full", why)
-
-    def _drop_events(self, count: int, kind: str, why: str) -> None:
-        if count:
-            self.counts.dropped_events += count
-            self._notify(Notice(kind, f"dropped {count} event(s): {why}"))
 
     # Frames
 
@@ -146,14 +129,14 @@ class Stream:
                 self._event_clock = EventClock()
             elif self.now is not None:
                 self.now = max(self.now, frame.end)
-        if self._pacer is None:
+        if self._stretch is None:
             self._unplaced.append(frame)
         else:
-            self._place(self._pacer, frame, self.now or 0)
+            self._place(self._stretch, frame, self.now or 0)
         if alone_since is not None:
-            self._advance(self._pacer or self._begin(alone_since, frame.end), frame.end + 1)
+            self._advance(self._stretch or self._begin(alone_since, frame.end), frame.end + 1)
 
-    def _place(self, pacer: Pacer, frame: Frame, now: int) -> None:
+    def _place(self, stretch: Stretch, frame: Frame, now: int) -> None:
         if frame.size != self.size:
             message = f"frames are {frame.size} but events are {self.size}: check both topics"
             self._drop_misfit(Notice("size mismatch", message, is_error=True))
@@ -161,60 +144,50 @@ class Stream:
             self._drop_misfit(Notice("frame clock", f"{fault}; running on events alone"))
         else:
             self._misfits.clear()
-            if pacer.has_frames and (frame.image.max() <= 2 or frame.image.min() >= 253):
-                self._drop_frame(Notice("blank frame", "dropped an all-black or all-white frame"))
-            elif not pacer.add_frame(frame):
-                self._drop_frame(Notice("frame order", "dropped a repeated or overtaken frame"))
-
-    def _drop_frame(self, notice: Notice) -> None:
-        self.counts.dropped_frames += 1
-        self._notify(notice)
+            stretch.add_frame(frame)
 
     def _drop_misfit(self, notice: Notice) -> None:
         """A frame or two that do not fit are normal around a reset, so only a run is reported."""
         self.counts.dropped_frames += 1
         self._misfits = [*self._misfits[-2:], notice]
         if len(self._misfits) == 3 and self._event_clock.newest is not None:
-            self._notify(notice)
+            self._report.notify(notice)
 
     # Time
 
-    def _begin(self, origin: int, now: int | None = None) -> Pacer:
+    def _begin(self, origin: int, now: int | None = None) -> Stretch:
         assert self.size is not None
-        method = self._make_method(self.size, self._parameters)
-        self._image = np.zeros(method.image_size, np.uint8)
-        self._pacer = Pacer(method, origin, self._give_image)
+        self._stretch = Stretch(
+            self.size, origin, self._parameters, self._make_method, self._give_image, self._report
+        )
         self.now = origin if now is None else now
         while self._unplaced:
             frame = self._unplaced.popleft()
             # Frames that kept the clock alone are on it, however far apart they are.
-            self._place(self._pacer, frame, min(max(frame.end, origin), self.now))
-        return self._pacer
+            self._place(self._stretch, frame, min(max(frame.end, origin), self.now))
+        return self._stretch
 
-    def _advance(self, pacer: Pacer, now: int) -> None:
+    def _advance(self, stretch: Stretch, now: int) -> None:
         self.now = now if self.now is None else max(self.now, now)
-        pacer.advance(self.now - self._parameters.delay_us)
-        if pacer.inverted:
-            pacer.inverted = False
-            message = "events contradict the frames: ON and OFF seem swapped (see invert_polarity)"
-            self._notify(Notice("polarity", message))
+        stretch.advance(self.now)
 
-    def _give_image(self, t: int) -> None:
-        assert self._pacer is not None
+    def _give_image(self, t: int, method: Method) -> None:
         if self.wants_image and not self.wants_image(t):
             self.counts.skipped_images += 1
             return
-        self._pacer.method.render(self._image)
+        if self._image.shape != method.image_size:
+            self._image = np.zeros(method.image_size, np.uint8)
+        method.render(self._image)
         self.counts.images += 1
         self._on_image(t, self._image)
 
-    def _flush(self) -> None:
-        if self._pacer and self.now is not None:
-            self._pacer.advance(max(self.now, self._pacer.last_frame_end) + 1, last=True)
+    def _end_stretch(self) -> None:
+        if self._stretch and self.now is not None:
+            self._stretch.finish(self.now)
 
     def _resize(self, size: Size) -> None:
         if size != self.size:
-            if self._pacer:
+            if self._stretch:
                 self._reset(f"the sensor went from {self.size} to {size}")
             self.size, self._event_clock = size, EventClock()
 
@@ -223,12 +196,12 @@ class Stream:
             self._reset(f"sensor time jumped by {(time - self.now) / 1e6:+.3f} s")
 
     def _reset(self, why: str) -> None:
-        self._flush()
-        self._pacer = self.now = None
+        self._end_stretch()
+        self._stretch = self.now = None
         self._frame_clock.forget_arrivals()
         self._misfits.clear()
         self.counts.resets += 1
-        self._notify(Notice("reset", f"{why}; starting afresh"))
+        self._report.notify(Notice("reset", f"{why}; starting afresh"))
 
 
 def warm_up(parameters: Parameters, fine: bool = False) -> None:

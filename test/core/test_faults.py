@@ -161,8 +161,8 @@ def test_good_state_survives_a_step_in_brightness(play, clip, recovers):
     recovers(play(with_frames(clip, dim)), since=BEGIN + 40_000)
 
 
-def test_recovery_from_lost_packets(play, clip, recovers):
-    lost = (clip.events.t > BEGIN + 60_000) & (clip.events.t < END)
+def test_recovery_from_a_loss_too_short_to_be_a_gap(play, clip, recovers):
+    lost = (clip.events.t > END - 8000) & (clip.events.t < END)
     recovers(play(replace(clip, events=clip.events[~lost])))
 
 

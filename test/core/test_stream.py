@@ -137,13 +137,6 @@ def test_slow_frames_alone_are_all_used(play, scene):
     assert (outcome.images[0] == outcome.images[-1]).mean() > 0.95
 
 
-def test_frames_carry_the_clock_while_events_are_silent(play, clip):
-    silent = (clip.events.t > 1_100_000) & (clip.events.t < 1_700_000)
-    outcome = play(replace(clip, events=clip.events[~silent]))
-    assert set(np.diff(outcome.times)) == {5000}
-    assert not outcome.notices
-
-
 def test_the_paper_waits_for_a_frame(play, scene):
     outcome = play([scene().events], method="paper")
     assert not outcome.images

@@ -1,0 +1,1 @@
+"""Tells missing events from a scene that has come to rest."""

@@ -1,0 +1,138 @@
+"""Decides, frame by frame, whether to use it as it is, correct it or set it aside."""
+
+from collections import deque
+
+from silhouette_ros.core.data import Frame, Size
+from silhouette_ros.core.history import History
+from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.core.report import Report
+from silhouette_ros.core.trust.agreement import Agreement, compare, mean_score
+from silhouette_ros.core.trust.alignment import Alignment, Timing
+from silhouette_ros.core.trust.findings import Findings
+from silhouette_ros.core.trust.flicker import FlickerWatch
+from silhouette_ros.core.trust.prices import Prices
+from silhouette_ros.core.trust.probes import MEMORY_US, Probes
+from silhouette_ros.core.trust.record import FITTING, PAIRS, TrackRecord
+from silhouette_ros.core.trust.search import MOST_LATE_US, best_alignment
+
+_LAGS_US = (4000, 8000)  # By which real pixels may trail a frame that is sound.
+_ALIKE_US = 4000  # By which two searches may differ, and yet concur.
+_RECENT_US = 100_000
+
+
+class Referee:
+    """Each verdict rests on the events up to its frame's end, whenever that frame came."""
+
+    def __init__(self, size: Size, origin: int, parameters: Parameters, report: Report) -> None:
+        self.parameters = parameters
+        self.confirmed = False  # The latest frame was seen to agree.
+        self._alignment = self._proposed = Alignment()
+        self._counts = report.counts
+        self._probes = Probes(size, origin)
+        self._record = TrackRecord()
+        self._flicker = FlickerWatch(self._probes, report.notify)
+        self._findings = Findings(report.notify, lambda: self.parameters.correct_frames)
+        self._frames: deque[Frame] = deque(maxlen=PAIRS + 2)
+
+    @property
+    def admits_frames(self) -> bool:
+        return self._record.trusted or not self.parameters.correct_frames
+
+    @property
+    def applied(self) -> Alignment:
+        """What will be done to the next frame."""
+        return self._alignment if self.parameters.correct_frames else Alignment()
+
+    def span(self, frame: Frame) -> tuple[int, int]:
+        """When a frame was exposed, as it will be used."""
+        return self.applied.timing.span(frame)
+
+    def watch(self, history: History, until: int) -> None:
+        """Take note of events, before the history forgets them."""
+        skim = self.confirmed and self._record.is_settled(until)
+        self._probes.follow(history, until, skim)
+        self._flicker.check()
+
+    def review(self, frame: Frame, history: History) -> Frame | None:
+        """The next frame as it should be used, or None to set it aside."""
+        applied, now = self.applied, self.span(frame)[1]
+        self.watch(history, now)
+        self._frames.append(frame)
+        frames = self._comparable(now)
+        self.confirmed, admitted = False, self._record.trusted
+        if len(frames) > 1 and (agreement := self._compare(frames[-2:])):
+            self.confirmed, refuted = self._record.add(agreement)
+            admitted = self._record.trusted and not refuted
+            if refuted:
+                self._findings.doubt(agreement)
+            if self._record.wants_search(now, self._findings.in_doubt):
+                self._search(frames[:-1], now)  # The last one's events may be yet to come.
+        if self.parameters.correct_frames and not admitted:
+            self._counts.frames_set_aside += 1
+            return None
+        return applied.apply(frame)
+
+    def finish(self) -> None:
+        """Tell a doubt that no search came to, unless the frames have stopped since."""
+        if self._frames and self._probes.until - self.span(self._frames[-1])[1] < _RECENT_US:
+            self._findings.tell_doubt()
+
+    def status(self) -> dict[str, float | str]:
+        """Times are in seconds. Nothing, until there has been a frame."""
+        if not self._frames:
+            return {}
+        timing, place = self._alignment
+        start, end = timing.span(self._frames[-1])
+        return {
+            "frame_agreement": self._record.score,
+            "frames_trusted": int(self._record.trusted),
+            "frame_offset": timing.late / 1e6,
+            "frame_exposure": (end - start) / 1e6,
+            "frame_shift_x": place.right,
+            "frame_shift_y": place.down,
+            "frame_flip_x": int(place.mirrored),
+            "frame_flip_y": int(place.upside_down),
+            **self._findings.status(),
+        }
+
+    def _comparable(self, now: int) -> list[Frame]:
+        """The recent frames whose events are all known."""
+        since = max(now - MEMORY_US + MOST_LATE_US, self._probes.unbroken_since)
+        spans = ((frame, *self._alignment.timing.span(frame)) for frame in self._frames)
+        return [frame for frame, start, end in spans if since <= start and end <= now]
+
+    def _compare(self, pair: list[Frame]) -> Agreement | None:
+        """A pair that falls short gets the benefit of the doubt that its pixels were slow."""
+        (late, exposure), place = self._alignment
+        agreement = compare(self._probes, pair, self._alignment)
+        if agreement and self._record.refutes(agreement):
+            for lag in _LAGS_US:
+                lagged = compare(self._probes, pair, Alignment(Timing(late - lag, exposure), place))
+                if lagged and not self._record.refutes(lagged):
+                    return lagged
+        return agreement
+
+    def _search(self, frames: list[Frame], now: int) -> None:
+        if (present := mean_score(self._probes, frames, self._alignment)) is None:
+            return
+        prices = Prices(self._alignment, round(self.parameters.exposure_time * 1e6))
+        found, score = best_alignment(self._probes, frames, prices, self._record.worst)
+        proposed, self._proposed = self._proposed, found
+        if score <= FITTING or found == self._alignment:
+            hopeless = not self._record.trusted and present <= FITTING
+            self._findings.fail_to_explain(swapped=score < -FITTING, hopeless=hopeless)
+            watchful = self._findings.in_doubt or bool(self._alignment.timing.exposure)
+            self._record.carry_on(present, now, watchful)
+        elif self._record.trusted and not any(
+            _alike(found, x) for x in (self._alignment, proposed)
+        ):
+            self._record.ask_again(now)  # One search can be wrong about a fault this slight.
+        else:
+            self._alignment = found
+            self._record.start_over(score, now)
+            self._findings.explain(found, frames[-1])
+
+
+def _alike(one: Alignment, other: Alignment) -> bool:
+    same_faults = all(bool(a) == bool(b) for a, b in zip(one.timing, other.timing, strict=True))
+    return same_faults and one.is_near(other, _ALIKE_US)

@@ -1,0 +1,160 @@
+"""Looks for the alignment under which a few frames best show what the events foretold.
+
+In steady motion a delay looks like a shift, so time and place are searched together, and each
+departure from the frames as they came has to pay its way.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from silhouette_ros.core.data import Array, Frame
+from silhouette_ros.core.trust.agreement import LOG, MOST_EVENTS, mean_score
+from silhouette_ros.core.trust.alignment import FLIPS, Alignment, Place, Timing
+from silhouette_ros.core.trust.prices import Prices
+from silhouette_ros.core.trust.probes import TICK_US, Probes
+
+MOST_LATE_US = 56_000  # 50 ms, and the lag of real pixels.
+
+_ROUGH_LATES_US = range(-MOST_LATE_US, MOST_LATE_US + 1, 4000)
+_ROUGH_SHIFTS = range(-16, 17, 2)  # Pixels.
+_FINE_LATES_US = (-8000, -6000, -4000, -2000, -1000, 0, 1000, 2000, 4000, 6000, 8000)
+_FINE_SHIFTS = range(-2, 3)
+_EXPOSURE_STEPS = 16  # Up to the frame period,
+_LONGEST_EXPOSURE_US = 100_000  # or this.
+_BUSIEST = 400  # Probes that are used. The rest add only time and noise.
+_CLOSE = 0.8  # A score of agreement that ends the search.
+
+
+class _Found(NamedTuple):
+    alignment: Alignment
+    merit: float  # The size of its correlation, whatever the sign, less its prices.
+
+
+def best_alignment(
+    probes: Probes, frames: Sequence[Frame], prices: Prices, worst_score: float
+) -> tuple[Alignment, float]:
+    """And its score, which is negative if ON and OFF are swapped.
+
+    Looks near the present alignment, whose `worst_score` of late is given, then further afield.
+    """
+    search = _Search(probes, frames, prices)
+    found = search.nearby()
+    score = mean_score(probes, frames, found.alignment) or 0.0
+    # What mends a poor fit may be a small shift that stands in for a long delay.
+    suspect = worst_score < _CLOSE and found.alignment != prices.present
+    for flip in dict.fromkeys([prices.present.place.flip, *FLIPS]):
+        if abs(score) > _CLOSE and not suspect:
+            break
+        suspect, other = False, search.everywhere(flip)
+        if other.merit > found.merit:
+            found, score = other, mean_score(probes, frames, other.alignment) or 0.0
+    return found.alignment, score
+
+
+class _Search:
+    """Correlates many timings with many places at once."""
+
+    def __init__(self, probes: Probes, frames: Sequence[Frame], prices: Prices) -> None:
+        self._probes, self._frames, self._prices = probes, frames, prices
+        self._own_exposure = frames[-1].end - frames[-1].start
+        logs = [cv2.LUT(frame.image, LOG) for frame in frames]
+        self._changes = [after - before for before, after in pairwise(logs)]
+        late = prices.present.timing.late
+        timings = [Timing(late + by) for by in (-MOST_LATE_US // 2, 0, MOST_LATE_US // 2)]
+        activity = np.abs(self._foretold(timings, np.s_[:])).sum(axis=(0, 1))
+        self._chosen = np.argsort(-activity, kind="stable")[:_BUSIEST]
+
+    def nearby(self) -> _Found:
+        """Within a few milliseconds and pixels of the present alignment."""
+        return self._refine(self._prices.present)
+
+    def everywhere(self, flip: Place) -> _Found:
+        """At any offset in time and place, with the frames flipped this way."""
+        exposure = self._prices.present.timing.exposure
+        timings = [Timing(late, exposure) for late in _ROUGH_LATES_US]
+        match = self._match(timings, self._shown(flip, _ROUGH_SHIFTS))
+        return self._refine(self._best(match, timings, flip, _ROUGH_SHIFTS).alignment)
+
+    def _refine(self, start: Alignment) -> _Found:
+        late, exposure = start.timing
+        lates = [0, self._prices.present.timing.late, *(late + by for by in _FINE_LATES_US)]
+        timings = [Timing(each, exposure) for each in lates]
+        shown = self._shown(start.place, _FINE_SHIFTS)
+        match = self._match(timings, shown)
+        found = self._best(match, timings, start.place, _FINE_SHIFTS)
+        place = found.alignment.place
+
+        # Prices decide whether to move in time, but not how far.
+        row = _FINE_SHIFTS.index(place.down - start.place.down)
+        column = _FINE_SHIFTS.index(place.right - start.place.right)
+        fit = np.abs(match[row, :, column])
+        peak = int(fit.argmax())
+        chosen = max((0, 1, peak), key=lambda i: fit[i] * (1 - self._prices.of_late(lates[i])))
+
+        # A longer exposure hides any other misfit, so it is judged where there is least of that.
+        down, closest, right = np.unravel_index(np.abs(match).argmax(), match.shape)
+        exposure = self._exposure(timings[closest], shown[:, down, right, None, None])
+        alignment = Alignment(Timing(lates[chosen], exposure), place)
+        return found._replace(alignment=self._prices.without_trifles(alignment, self._own_exposure))
+
+    def _exposure(self, timing: Timing, shown: Array) -> int:
+        period = min(after.end - before.end for before, after in pairwise(self._frames))
+        longest = min(period, _LONGEST_EXPOSURE_US)
+        widest = timing._replace(exposure=longest)
+        if widest.span(self._frames[-1])[1] > self._probes.until + TICK_US:
+            return timing.exposure
+        steps = np.linspace(0, longest, _EXPOSURE_STEPS + 1).round(-3).astype(int).tolist()
+        exposures = [timing.exposure, *steps]
+        match = self._match([timing._replace(exposure=each) for each in exposures], shown)
+        prices = [self._prices.of_exposure(each, self._own_exposure) for each in exposures]
+        return exposures[np.argmax(np.abs(match.ravel()) * np.subtract(1, prices))]
+
+    def _match(self, timings: Sequence[Timing], shown: Array) -> Array:
+        """Correlations, by shift down, timing and shift right."""
+        events = np.concatenate(self._foretold(timings, self._chosen), axis=-1)
+        match = events @ shown.transpose(1, 0, 2)  # One large product would start BLAS's threads.
+        powers = np.einsum("ij,ij->i", events, events), np.einsum("ijk,ijk->jk", shown, shown)
+        return np.asarray(match / np.sqrt(powers[0][:, None] * powers[1][:, None] + 1e-9))
+
+    def _best(
+        self, match: Array, timings: Sequence[Timing], middle: Place, shifts: range
+    ) -> _Found:
+        rights, downs = (np.add(shifts, each) for each in (middle.right, middle.down))
+        of_times = np.array([self._prices.of_late(timing.late) for timing in timings])
+        of_places = self._prices.of_shifts(rights, downs) + self._prices.of_flip(middle)
+        merit = np.abs(match) * (1 - of_times[:, None] - of_places[:, None])
+        best = row, timing, column = np.unravel_index(merit.argmax(), merit.shape)
+        place = middle._replace(right=int(rights[column]), down=int(downs[row]))
+        return _Found(Alignment(timings[timing], place), float(merit[best]))
+
+    def _foretold(self, timings: Sequence[Timing], chosen: Array | slice) -> Array:
+        """How the events changed, by pair, timing and probe."""
+        spans = [timing.span(frame) for frame in self._frames for timing in timings]
+        levels = self._probes.mean_levels(spans, chosen).reshape(
+            len(self._frames), len(timings), -1
+        )
+        change = np.diff(levels, axis=0)
+        return np.asarray(
+            (change - change.mean(axis=-1, keepdims=True)).clip(-MOST_EVENTS, MOST_EVENTS)
+        )
+
+    def _shown(self, middle: Place, shifts: range) -> Array:
+        """How the frames changed, by pair and probe, shift down and shift right."""
+        reach, step = shifts[-1], shifts.step
+        margin = reach + max(abs(middle.right), abs(middle.down))
+        y = self._probes.y[self._chosen] + margin - reach + middle.down
+        x = self._probes.x[self._chosen] + margin - reach + middle.right
+        pairs = []
+        for change in self._changes:
+            blocks = cv2.blur(middle.unflip(change), (2, 2), anchor=(0, 0))
+            blocks = cv2.copyMakeBorder(
+                blocks, margin, margin, margin, margin, cv2.BORDER_REPLICATE
+            )
+            shown = sliding_window_view(blocks, (2 * reach + 1,) * 2)[y, x, ::step, ::step]
+            pairs.append(shown - shown.mean(axis=0))
+        return np.concatenate(pairs)
