@@ -63,13 +63,28 @@ def solve(system: Array) -> Array:
 
 
 @kernel
-def square_pose(rays: Array, tilt: float, rotation: Array) -> Array:
-    """One of the two poses of a square whose corners an ideal camera sees at `rays`.
+def square_poses(rays: Array, side: float) -> Array:
+    """Both poses of each square whose corners an ideal camera sees at `rays`.
 
-    `tilt` is 1 or -1. Fills in `rotation`, for x right, y up and z out of the square. Returns its
-    centre in half sides, and then the sum of squared reprojection errors. This is IPPE (Collins and
-    Bartoli, 2014); OpenCV's fails for a square that is head-on or turned by exactly half a turn.
+    Each is a centre; a quaternion (x, y, z, w) for x right, y up and z out of the square; and the
+    sum of squared reprojection errors. This is IPPE (Collins and Bartoli, 2014). OpenCV's fails
+    for a square that is exactly head-on or half a turn round.
     """
+    poses, rotation = np.empty((len(rays), 2, 8)), np.empty((3, 3))
+    for square in range(len(rays)):
+        for way in range(2):
+            _fit_rotation(rays[square], 1.0 - 2 * way, rotation)
+            centre, pose = _fit_centre(rays[square], rotation), poses[square, way]
+            for axis in range(3):
+                pose[axis] = centre[axis] * side / 2
+            pose[3], pose[4], pose[5], pose[6] = _quaternion(rotation)
+            pose[7] = centre[3] / centre[2] ** 2
+    return poses
+
+
+@kernel
+def _fit_rotation(rays: Array, tilt: float, rotation: Array) -> None:
+    """`tilt` is 1 or -1."""
     warp = warp_onto(rays)
     x, y = project(warp, 0.0, 0.0)
     # Axes for a camera that looks straight at the square's centre.
@@ -91,12 +106,34 @@ def square_pose(rays: Array, tilt: float, rotation: Array) -> Array:
         for row in range(3):
             rotation[row, column] = (p * right[row] + q * down[row] + r * ahead[row]) / full
 
+
+@kernel
+def _fit_centre(rays: Array, rotation: Array) -> Array:
+    """In half sides; and then the sum of the squared distances from the corners to their rays."""
     system = np.zeros((4, 4))
     for corner, (u, v) in enumerate(SQUARE):
         depth = rotation[2, 0] * u - rotation[2, 1] * v
         for axis in range(2):
             ray, offset = rays[corner, axis], rotation[axis, 0] * u - rotation[axis, 1] * v
             add_equation(system, (1.0 - axis, float(axis), -ray, ray * depth - offset))
-    result = solve(system)
-    result[3] /= result[2] ** 2
-    return result
+    return solve(system)
+
+
+@kernel
+def _quaternion(r: Array) -> tuple[float, float, float, float]:
+    """Each row is the quaternion times one of its own parts; the longest is the most exact."""
+    xy, xz, yz = r[0, 1] + r[1, 0], r[0, 2] + r[2, 0], r[1, 2] + r[2, 1]
+    xw, yw, zw = r[2, 1] - r[1, 2], r[0, 2] - r[2, 0], r[1, 0] - r[0, 1]
+    rows = (
+        (1 + r[0, 0] - r[1, 1] - r[2, 2], xy, xz, xw),
+        (xy, 1 - r[0, 0] + r[1, 1] - r[2, 2], yz, yw),
+        (xz, yz, 1 - r[0, 0] - r[1, 1] + r[2, 2], zw),
+        (xw, yw, zw, 1 + r[0, 0] + r[1, 1] + r[2, 2]),
+    )
+    best = 0
+    for index in range(4):
+        if rows[index][index] > rows[best][best]:
+            best = index
+    x, y, z, w = rows[best]
+    length = np.copysign(np.sqrt(x * x + y * y + z * z + w * w), w)
+    return x / length, y / length, z / length, w / length

@@ -89,8 +89,9 @@ class OpenCvSearch:
         options = ARUCO.DetectorParameters() if modern else ARUCO.DetectorParameters_create()
         options.markerBorderBits = style.border
         options.detectInvertedMarker = style is Style.DARK
-        # The image is binary already, so one threshold is enough.
-        options.adaptiveThreshWinSizeMin = options.adaptiveThreshWinSizeMax = 23
+        # The image is binary already, so one threshold would do, but before 4.7 two must agree.
+        options.adaptiveThreshWinSizeMin = 23 if modern else 13
+        options.adaptiveThreshWinSizeMax = 23
         # Small tags have ragged sides and cells, and lie close to the outline of their paper.
         options.minMarkerPerimeterRate = 4 * _SMALLEST_SIDE / max(image.shape)
         options.polygonalApproxAccuracyRate = 0.06

@@ -18,7 +18,9 @@ class Sighting(NamedTuple):
 
     def shrunk(self, scale: int) -> Sighting:
         """In the sensor's pixels, from an image with `scale` times as many each way."""
-        return self._replace(corners=(self.corners - (scale - 1) / 2) / scale)
+        return (
+            self._replace(corners=(self.corners - (scale - 1) / 2) / scale) if scale > 1 else self
+        )
 
     def lies_on(self, other: Sighting) -> bool:
         centre = self.corners.mean(axis=0).tolist()

@@ -33,6 +33,8 @@ class TagTracker:
         self, family: str = "36h11", search_period: float = 0.0, search: Search | None = None
     ) -> None:
         self.search_period = search_period
+        #: The least time between searches while tags are in sight, for a caller that is behind.
+        self.rest = 0.0
         self.searches = 0
         self._family = family
         self._search = search or best_search(family)[0]
@@ -48,7 +50,8 @@ class TagTracker:
         tags, lost = self._follow(t, image)
         if not tags and lost and lost[0][0] == self._now:  # All gone at once: a jolt or a cut.
             self._searched_at[0] = -np.inf
-        for candidate in self._candidates(t, image):
+        resting = tags and t - max(self._searched_at) < 1e6 * self.rest
+        for candidate in () if resting else self._candidates(t, image):
             place = _place_among(tags, candidate)
             if place is not None:
                 tags[place] = self._improved(image, tags[place], candidate)

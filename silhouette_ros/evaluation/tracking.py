@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
-from silhouette_ros.core.data import FINE_SCALE, Image
+from silhouette_ros.core.data import FINE_SCALE, Array, Image
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.detectors.families import Tag
@@ -121,16 +121,23 @@ class Scores:
                 samples["Found %"].append(pose is not None)
                 if pose:
                     metres = plate.size * DISTANCE / FOCAL_LENGTH
-                    position, angle = pose_error(pose, metres, Pose(*truth[int(plate.value)]))
+                    position, angle = pose_error(pose, metres, truth[int(plate.value)])
                     samples["Position %"].append(100 * position)
                     samples["Angle °"].append(angle)
 
 
-def pose_error(pose: Pose, scale: float, truth: Pose) -> tuple[float, float]:
+def pose_error(pose: Pose, scale: float, truth: tuple[Array, Array]) -> tuple[float, float]:
     """The distance from the simulator's pose as a share of the range, and the angle in degrees."""
-    miss = np.linalg.norm(scale * pose.centre - truth.centre) / np.linalg.norm(truth.centre)
-    turn = pose.rotation.T @ truth.rotation @ np.diag([1, -1, -1])  # Its z points into the tag.
+    rotation, centre = truth
+    miss = np.linalg.norm(np.multiply(scale, pose.centre) - centre) / np.linalg.norm(centre)
+    turn = rotation_of(pose).T @ rotation @ np.diag([1, -1, -1])  # Its z points into the tag.
     return float(miss), float(np.degrees(np.linalg.norm(cv2.Rodrigues(turn)[0])))
+
+
+def rotation_of(pose: Pose) -> Array:
+    *axis, w = pose.quaternion
+    cross = np.cross(np.eye(3), axis)
+    return np.asarray(np.eye(3) + 2 * w * cross + 2 * cross @ cross)
 
 
 def _poses(

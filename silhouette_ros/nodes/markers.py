@@ -1,6 +1,7 @@
 """The `markers` node: silhouettes in, the ids and poses of AprilTags out."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ from silhouette_ros.wire.image import IMAGE_TYPE, ImageMessage
 
 _DEPTH = 100  # One packet of events can complete many images at once.
 _LONGEST_BATCH_SECONDS = 0.025  # If the waiting images would take longer, some are skipped.
-_COST_SMOOTHING = 0.05  # The latest image's weight in the running time for one.
+_REST_IN_SEARCHES = 3  # Meanwhile, searches get about a third of the time.
+_SMOOTHING = 0.05  # The latest call's weight in a running mean.
 _INFO_TYPE = "sensor_msgs/msg/CameraInfo"
 _AFTER_STAMP = 12  # Bytes into a serialized message.
 
@@ -38,7 +40,8 @@ class MarkerNode(Node):
         super().__init__(node_name, **kwargs)
         settings = declare(self, MarkerSettings, self._retune)
         search, library = best_search(settings.tag_family)
-        self._tracker = TagTracker(settings.tag_family, settings.search_period, search)
+        self._search = _Timed(search)
+        self._tracker = TagTracker(settings.tag_family, settings.search_period, self._search)
         self._estimator = PoseEstimator()
         warm_up()
 
@@ -48,7 +51,7 @@ class MarkerNode(Node):
         self._feed = ImageFeed(self, images, self._find)
         self._output = TagOutput(self, settings, self._feed.scale)
         self._waiting: list[bytes] = []
-        self._seconds_an_image = 0.001
+        self._examine = _Timed(self._feed.examine)
         self.get_logger().info(f"ready: searching {images.topic} with {library}")
 
     def _retune(self, settings: MarkerSettings) -> None:
@@ -56,27 +59,30 @@ class MarkerNode(Node):
         self._tracker.search_period = settings.search_period
 
     def _gather(self) -> None:
-        """The work goes to the back of the executor's queue. Done here, it would under overload
-        meet a new image at each turn, and the timers and services behind would never have theirs.
-        """
-        if not self._waiting and self.executor:
-            self.executor.create_task(self._process)
+        is_planned = bool(self._waiting)
         self._waiting.extend(self._feed.take())
+        if is_planned:
+            return
+        if len(self._waiting) > 1 and self.executor:
+            # Behind, every callback would find work, and the timers and services that queue
+            # among them would fall ever further back. So the work goes to the queue's end.
+            self.executor.create_task(self._process)
+        else:
+            self._process()
 
     def _process(self) -> None:
         waiting, self._waiting = self._waiting, []
         if not self._output.wants_tags():
             return
         self._lens.refresh()
-        room = int(_LONGEST_BATCH_SECONDS / self._seconds_an_image) + 1
+        room = int(_LONGEST_BATCH_SECONDS / self._examine.seconds) + 1
+        # On a slow computer, searches would otherwise leave no time for following.
+        self._tracker.rest = _REST_IN_SEARCHES * self._search.seconds if len(waiting) > room else 0
         if len(waiting) > room:  # Keep the newest, and others at even steps.
             self._feed.skip(len(waiting) - room)
             waiting = [waiting[i] for i in np.linspace(len(waiting) - 1, 0, room, dtype=int)[::-1]]
         for data in waiting:
-            began = time.perf_counter()
-            self._feed.examine(data)
-            spent = time.perf_counter() - began
-            self._seconds_an_image += _COST_SMOOTHING * (spent - self._seconds_an_image)
+            self._examine(data)
 
     def _find(self, message: ImageMessage) -> int:
         tags = self._tracker.track(message.stamp, message.image)
@@ -94,6 +100,20 @@ class MarkerNode(Node):
             else:
                 self.get_logger().warning(f"detections have no poses: {error}", once=True)
             return None
+
+
+class _Timed:
+    """A function, and the running mean of the seconds that it takes."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self.seconds = 0.001
+        self._function = function
+
+    def __call__(self, argument: Any) -> Any:
+        began = time.perf_counter()
+        result = self._function(argument)
+        self.seconds += _SMOOTHING * (time.perf_counter() - began - self.seconds)
+        return result
 
 
 class _Lens:

@@ -82,7 +82,7 @@ class TagOutput:
 
     def _numbers(self, tag: Tag, pose: Pose | None) -> list[float]:
         size = self.settings.tag_size
-        place = [*pose.centre.tolist(), *pose.quaternion()] if pose else [0.0] * _TURN.stop
+        place = pose.centre + pose.quaternion if pose else [0.0] * _TURN.stop
         return [*place, size, size, size / 50, *box_of(tag.sighting().shrunk(self._scale))]
 
 

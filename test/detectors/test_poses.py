@@ -1,5 +1,6 @@
 """Poses from corners that OpenCV's own camera models projected."""
 
+from collections import namedtuple
 from dataclasses import replace
 from itertools import product
 
@@ -9,8 +10,11 @@ import pytest
 
 from silhouette_ros.core.errors import InputError
 from silhouette_ros.detectors.families import Tag
-from silhouette_ros.detectors.poses import Pose, PoseEstimator
+from silhouette_ros.detectors.poses import PoseEstimator
+from silhouette_ros.evaluation.tracking import rotation_of
 from silhouette_ros.wire.camera_info import CameraInfo
+
+Truth = namedtuple("Truth", "rotation centre")
 
 PINHOLE = CameraInfo.pinhole([[200, 0, 172.5], [0, 205, 129.5], [0, 0, 1]])
 SIZE = 0.1
@@ -32,30 +36,27 @@ def estimate(corners, info=PINHOLE):
     return PoseEstimator().estimate(0, [Tag(0, corners)], SIZE, info)[0]
 
 
-def degrees_between(one, other):
-    return np.degrees(np.linalg.norm(cv2.Rodrigues(one.rotation.T @ other.rotation)[0]))
+def degrees_between(pose, truth):
+    turn = pose.rotation if isinstance(pose, Truth) else rotation_of(pose)
+    return np.degrees(np.linalg.norm(cv2.Rodrigues(turn.T @ truth.rotation)[0]))
 
 
 def test_exact_corners_give_the_exact_pose_even_head_on_and_at_half_turns():
     for *angles, x in product((0, -40), (0, 25), (0, 45, 90, 180, 270), (0, 0.2)):
-        truth = Pose(rotation(*angles), np.array([x, 0, 0.5]))
+        truth = Truth(rotation(*angles), np.array([x, 0, 0.5]))
         pose = estimate(seen(truth))
         assert degrees_between(pose, truth) < 0.3
         assert pose.centre == pytest.approx(truth.centre, abs=1e-4)
-
-        *axis, w = pose.quaternion()
-        turned = CORNERS + 2 * np.cross(axis, np.cross(axis, CORNERS) + w * CORNERS)
-        assert turned == pytest.approx(CORNERS @ pose.rotation.T, abs=1e-5)
 
 
 def test_noisy_corners_give_about_the_least_squares_pose():
     rng, excess = np.random.default_rng(0), []
     for _ in range(100):
-        truth = Pose(rotation(*rng.uniform((20, -40, 0), (50, 40, 360))), np.array([0.1, 0, 0.4]))
+        truth = Truth(rotation(*rng.uniform((20, -40, 0), (50, 40, 360))), np.array([0.1, 0, 0.4]))
         corners = seen(truth) + rng.normal(0, 0.2, (4, 2))
         start = cv2.Rodrigues(truth.rotation)[0], truth.centre.reshape(3, 1).copy()
         turn, centre = cv2.solvePnPRefineLM(CORNERS, corners, PINHOLE.K, PINHOLE.D, *start)
-        best = Pose(cv2.Rodrigues(turn)[0], centre)
+        best = Truth(cv2.Rodrigues(turn)[0], centre)
         excess.append(degrees_between(estimate(corners), truth) - degrees_between(best, truth))
     assert np.percentile(excess, 95) < 0.3
 
@@ -73,7 +74,7 @@ def test_noisy_corners_give_about_the_least_squares_pose():
 )
 def test_each_lens_is_undone(name, coefficients, model):
     info = replace(PINHOLE, model=name, D=np.array(coefficients, float))
-    truth = Pose(rotation(20, 30, 10), np.array([0.33, 0.22, 0.5]))
+    truth = Truth(rotation(20, 30, 10), np.array([0.33, 0.22, 0.5]))
     pose = estimate(seen(truth, info, model), info)
     assert pose.centre == pytest.approx(truth.centre, abs=5e-4)
     assert degrees_between(pose, truth) < 0.1
@@ -90,7 +91,7 @@ def test_each_lens_is_undone(name, coefficients, model):
     ],
 )
 def test_a_calibration_that_cannot_be_used_is_named(change, message):
-    corners = seen(Pose(rotation(0, 20, 0), np.array([0, 0, 0.5])))
+    corners = seen(Truth(rotation(0, 20, 0), np.array([0, 0, 0.5])))
     with pytest.raises(InputError, match=message):
         estimate(corners, replace(PINHOLE, **change))
 
@@ -99,7 +100,7 @@ def test_a_small_tag_keeps_its_tilt_and_still_follows_a_real_turn():
     rng, estimator = np.random.default_rng(0), PoseEstimator()
     alone, followed = [], []
     for ms, yaw in enumerate([*[25] * 300, *np.linspace(25, -25, 200), *[-25] * 500]):
-        truth = Pose(rotation(0, yaw, 0), np.array([0, 0, 1.0]))
+        truth = Truth(rotation(0, yaw, 0), np.array([0, 0, 1.0]))
         corners = seen(truth) + rng.normal(0, 0.2, (4, 2))
         (pose,) = estimator.estimate(1000 * ms, [Tag(0, corners)], SIZE, PINHOLE)
         if 50 <= ms < 300 or ms >= 700:

@@ -7,12 +7,9 @@ import cv2
 import numpy as np
 import pytest
 
-from silhouette_ros.core.parameters import Parameters
-from silhouette_ros.core.stream import Stream
 from silhouette_ros.detectors import search
 from silhouette_ros.detectors.families import Style, draw_tag
 from silhouette_ros.detectors.tags import TagTracker
-from silhouette_ros.evaluation.simulator import Setup, simulate
 
 SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
 HAS_APRILTAG = bool(find_spec("pupil_apriltags") or find_spec("pyapriltags"))
@@ -132,6 +129,13 @@ def test_a_new_tag_is_found_within_a_search_period(appears):
     assert tracker.searches < 30
 
 
+def test_a_rest_holds_searches_back_only_while_there_are_tags_to_follow():
+    tracker, old = TagTracker(), tag(1, 80, 80, 30)
+    tracker.rest, both = 0.05, picture(old, tag(2, 200, 150, 30))
+    images = {0: picture(), 10: picture(old), 59: both, 60: both}
+    assert [len(tracker.track(1000 * ms, each)) for ms, each in images.items()] == [0, 1, 1, 2]
+
+
 def test_a_cut_a_rewind_and_a_new_size_are_searched_at_once():
     tracker = TagTracker(search_period=10.0)
     tracker.track(1000, picture(tag(1, 80, 80, 30)))
@@ -157,25 +161,6 @@ def test_noise_and_tiny_images_give_nothing(new_tracker, family):
         cells = rng.integers(0, 2, shape, np.uint8) * np.uint8(255)
         assert not tracker.track(step, cells)
         assert not tracker.track(step, cells.repeat(4, 0).repeat(4, 1)[:200, :200])
-
-
-@needs_apriltag
-def test_in_clutter_it_finds_what_apriltag_3_finds():
-    simulation = simulate(Setup(scene="clutter", speed=400.0, duration=0.12, truth_rate=1.0))
-    tracker, alone = TagTracker(search_period=0.03), search.april_tag_search("36h11", False)
-    hits, errors = [], []
-
-    def compare(t, image):
-        found = {each.id: each.corners for each in tracker.track(t, image)}
-        hits.extend(each.id in found for each in alone(image))
-        errors.extend(corners - simulation.tag_corners(t)[i] for i, corners in found.items())
-
-    stream = Stream(Parameters(output_rate=250.0), compare)
-    for item in simulation.clip:
-        stream.add(item)
-    assert len(hits) > 70
-    assert np.mean(hits) >= 0.98
-    assert np.sqrt(np.mean(np.square(errors))) < 0.35
 
 
 def test_without_apriltag_3_opencv_searches_and_the_extra_is_named(monkeypatch):

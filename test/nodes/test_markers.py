@@ -23,10 +23,11 @@ from silhouette_ros.core.data import Size
 from silhouette_ros.detectors.families import draw_tag
 from silhouette_ros.detectors.poses import Pose
 from silhouette_ros.evaluation.simulator import Setup, simulate
-from silhouette_ros.evaluation.tracking import pose_error
+from silhouette_ros.evaluation.tracking import pose_error, rotation_of
 from silhouette_ros.nodes import reader
 from silhouette_ros.nodes.markers import MarkerNode
 from silhouette_ros.nodes.rig import RigError, ros_parameters
+from silhouette_ros.nodes.tracking_trial import run_tracking
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
 from silhouette_ros.wire.image import encode_image
 
@@ -38,9 +39,7 @@ def microseconds(header):
 
 
 def as_pose(position, turn):
-    axis = np.array([turn.x, turn.y, turn.z])
-    rotation, _ = cv2.Rodrigues(axis / np.linalg.norm(axis) * 2 * np.arccos(turn.w))
-    return Pose(rotation, np.array([position.x, position.y, position.z]))
+    return Pose([position.x, position.y, position.z], [turn.x, turn.y, turn.z, turn.w])
 
 
 def centre(detection):
@@ -121,7 +120,7 @@ def test_poses_match_the_truth(rig, add_node, arrays, simulation, patient, one_p
         pose_error(
             as_pose(each.pose.position, each.pose.orientation),
             1.0,
-            Pose(*simulation.tag_poses(microseconds(each.header))[each.id]),
+            simulation.tag_poses(microseconds(each.header))[each.id],
         )
         for each in tags
     ]
@@ -187,7 +186,7 @@ def test_one_id_three_times_is_three_of_everything(add_node, show, arrays, detec
     ]
     frames = ["tag36h11:7", "tag36h11:7_2", "tag36h11:7_3"]
     assert [each.child_frame_id for each in ours()[-1]] == [each.id for each in found] == frames
-    assert sorted(round(centre(each)[0], 1) for each in found) == [49.5, 149.5, 249.5]
+    assert sorted(centre(e)[0] for e in found) == pytest.approx([49.5, 149.5, 249.5], abs=0.1)
 
     for marker, detection, link in zip(markers, found, ours()[-1], strict=True):
         box, inner = detection.bbox, detection.results[0].pose.pose
@@ -200,7 +199,7 @@ def test_one_id_three_times_is_three_of_everything(add_node, show, arrays, detec
             assert pose.centre == pytest.approx(
                 ((centre(detection)[0] - 149.5) / 200, 0, 1), abs=0.01
             )
-            assert pose.rotation == pytest.approx(np.diag([1, -1, -1]), abs=0.06)
+            assert rotation_of(pose) == pytest.approx(np.diag([1, -1, -1]), abs=0.06)
 
 
 @pytest.mark.parametrize(
@@ -232,6 +231,14 @@ def test_markers_still_come_without_the_newer_packages(add_node, show, arrays, l
     assert arrays[-1].markers[1].id == 7
     assert "`detections` is not published, as vision_msgs is not installed" in log()
     assert "apt install ros-$ROS_DISTRO-tf2-msgs" in log()
+
+
+def test_the_benchmark_counts_what_the_node_answers():
+    result = run_tracking([page(25)] * 10 + [page(25, 125)] * 30, 200, PINHOLE)
+    images, poses = result.rates()
+    assert 39 in result.answers  # However many are skipped, the newest is not.
+    assert images < poses <= 2 * images
+    assert 0 < min(result.latencies()) <= result.wait_for(7, 0) < result.wait_for(8, 0) == np.inf
 
 
 def test_a_bad_image_is_named_and_counted(add_node, show, detections, collect, log):
