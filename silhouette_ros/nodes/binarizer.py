@@ -37,13 +37,13 @@ class BinarizerNode(Node):
         self._cleanup = ExitStack()  # First, since ROS also destroys a node that is half built.
         super().__init__(node_name, **kwargs)
         self._settings = settings = declare(self, BinarizerSettings, self._retune)
-        self._health = Health(self)
-        notify = self._health.notify
-        self._camera = Camera(self, settings, self._process, notify)
         with announcing_compilation(self.get_logger().info):
             warm_up(settings)
             warm_up_decoders()
 
+        self._health = Health(self)
+        notify = self._health.notify
+        self._camera = Camera(self, settings, self._process, notify)
         self._stream = Stream(settings, self._publish, notify)
         self._stream.wants_image = self._wants_image
         self._output = Output(self, "~", notify)

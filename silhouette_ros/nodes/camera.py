@@ -13,7 +13,7 @@ from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Notice, Notify
 from silhouette_ros.nodes.calibration import decode_calibration, load_calibration
 from silhouette_ros.nodes.exposures import Exposures
-from silhouette_ros.nodes.inbox import LARGE_MESSAGE_HINT, Inbox
+from silhouette_ros.nodes.inbox import LARGE_MESSAGE_HINT, PATIENCE_SECONDS, Inbox
 from silhouette_ros.nodes.settings import BinarizerSettings
 from silhouette_ros.wire.events import EVENT_TYPES, event_decoder
 from silhouette_ros.wire.fields import FieldReader
@@ -29,6 +29,7 @@ T = TypeVar("T")
 
 _DEFAULT_FRAME_ID = "camera"  # tf2 drops whatever has an empty one.
 _REPLAY_DEPTH = 4000  # 40 s of the player's packets, and within what Fast DDS allows.
+_REPLAY_PATIENCE_SECONDS = 15.0  # A player takes a while to start and to end.
 
 
 class Camera:
@@ -43,6 +44,7 @@ class Camera:
         url, reliable = settings.camera_info_url, settings.reliable_input
         self.calibration = load_calibration(url) if url else None
         self.sent_over = 0.0  # Seconds in which the input of the last `read` was published.
+        self._patience = _REPLAY_PATIENCE_SECONDS if reliable else PATIENCE_SECONDS
         self._notify, self._logger = notify, node.get_logger()
 
         def inbox(name: str, types: Collection[str], depth: int) -> Inbox:
@@ -116,9 +118,9 @@ class Camera:
 
     def check(self) -> None:
         """Report silence and loss."""
-        if silence := self._events.silence():
+        if silence := self._events.silence(self._patience):
             self._notify(Notice("no events", silence))
-        silence = self._images.silence()
+        silence = self._images.silence(self._patience)
         if silence and silence != self._reported_silence:  # Once: some cameras have no frames.
             self._notify(Notice("no frames", silence))
         self._reported_silence = silence

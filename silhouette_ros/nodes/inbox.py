@@ -27,7 +27,7 @@ QOS_OVERRIDES = QoSOverridingOptions(
 )
 LARGE_MESSAGE_HINT = "large messages need config/fastdds.xml in the sender's process too"
 
-_PATIENCE_SECONDS = 3.0
+PATIENCE_SECONDS = 3.0
 
 
 def message_class(type_name: str) -> Any:
@@ -119,9 +119,9 @@ class Inbox:
                 self.sent_over = (sent - first_sent) / 1e9 if sent else float("inf")
                 yield taken[0]
 
-    def silence(self) -> str | None:
+    def silence(self, patience: float = PATIENCE_SECONDS) -> str | None:
         """If nothing has come for some seconds, the likely cause and its fix."""
-        if time.monotonic() - self._heard_at < _PATIENCE_SECONDS:
+        if time.monotonic() - self._heard_at < patience:
             return None
         return f"nothing arrives on {self.topic}: {self._cause_of_silence()}"
 
