@@ -126,12 +126,16 @@ class BinarizerNode(Node):
             self._fine.add(labelled, self._settings)
 
         # Frames take longer to come than events, so they time the clock only if they are alone.
-        if now and self._stream.now is not None and (packets or not counts.events):
-            self._host_clock.observe(self._stream.now, now)
+        if now and (packets or not counts.events):
+            self._observe_clocks(now)
         self._worst_lag = max(self._worst_lag, backlog.seconds + time.monotonic() - began)
         self._shed_events += backlog.dropped_events
         if backlog.too_long:
             self._health.notify(backlog.notice())
+
+    def _observe_clocks(self, now: int) -> None:
+        if self._ros_time and self._ros_time.is_steady and self._stream.now is not None:
+            self._host_clock.observe(self._stream.now, now)
 
     def _make_label(self, reached: int, now: int | None) -> Label | None:
         """None if the host's time is needed, and is not known yet."""

@@ -13,6 +13,7 @@ _WINDOW_US = 30_000_000  # Long enough to show the drift, and short enough to fo
 _SETTLING_US = 2_000_000  # Over a shorter span, a slope is mostly jitter.
 _STEP_US = 20_000  # More than jitter explains: a clock was set, or a bag plays at another speed.
 _PATIENCE_US = 1_000_000  # A stall also makes arrivals late, but not for this long.
+_SET_BACK_US = 300_000  # If the host's clock goes back by less, stamps wait for it.
 
 
 class Timing(NamedTuple):
@@ -43,7 +44,7 @@ class HostClock:
 
     def timing(self, sensor: int, now: int) -> Timing:
         """The estimate so far. While there is none, `sensor` is taken to be `now`."""
-        if now < self._now - _STEP_US:
+        if now < self._now - _SET_BACK_US:
             self._era += 1
             self.restart()
         self._now = now

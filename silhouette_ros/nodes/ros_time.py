@@ -11,6 +11,7 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 
 _TICKS = 9  # Enough for a median that one late tick does not move.
+_OVERDUE_US = 200_000  # A tick may wait this long behind other work; later, time has paused.
 
 
 class RosTime:
@@ -26,6 +27,11 @@ class RosTime:
         )
         self._jumps = self._clock.create_jump_callback(any_change, post_callback=self._on_tick)
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether readings are close. Among the first few ticks they may be a whole tick low."""
+        return len(self._ticks) == _TICKS or not self._clock.ros_time_is_active
+
     def now(self) -> int:
         """0 until a simulated clock has ticked."""
         if len(self._ticks) < 2:
@@ -35,7 +41,8 @@ class RosTime:
         # A tick that was handled late reads low, so the highest guess is the best.
         steady = time.monotonic()
         guess = max(tick + round(speed * (steady - seen)) for seen, tick in self._ticks)
-        return min(guess, self._ticks[-1][1] + round(median(step for _, step in steps)))
+        next_tick = self._ticks[-1][1] + round(median(step for _, step in steps))
+        return min(guess, next_tick + _OVERDUE_US)
 
     def close(self) -> None:
         self._jumps.unregister()
