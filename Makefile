@@ -18,7 +18,7 @@ demo: $(READY)
 	dev/isolated $(BIN)/silhouette demo
 
 test: $(READY)
-	dev/isolated $(BIN)/pytest $(ARGS)
+	dev/isolated $(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 test-jazzy:
 	$(MAKE) test DISTRO=jazzy VENV=.venv-jazzy PYTHON=python3.12

@@ -21,6 +21,7 @@ from silhouette_ros.nodes.settings import BinarizerSettings
 
 _MAX_WAITING_BYTES = 128_000_000  # Two seconds at 5 million events a second.
 _EVENT_BYTES = 13
+_ADVICE = "lower fine_rate or the camera's event rate, or free a core"
 _COMPILE = "from silhouette_ros.core import stream as s; s.warm_up(s.Parameters(), fine=True)"
 
 
@@ -43,7 +44,8 @@ class _NotCompiledError(Exception):
 class FineImages:
     """Starts its thread and loads its kernels when it is first wanted.
 
-    When it falls behind it sheds images, and at last all its waiting input, and then starts afresh.
+    Skipping an image would save little, since most of the work goes into the state. So when it is
+    behind its images are late, until it sheds all its waiting input and starts afresh.
     """
 
     def __init__(self, node: Node, notify: Notify) -> None:
@@ -51,7 +53,7 @@ class FineImages:
         self._notify, self._logger = notify, node.get_logger()
         self._thread = threading.Thread(target=self._work, name="fine", daemon=True)
         self._compiler: subprocess.Popen[bytes] | None = None
-        self._skipped = self._shed_events = 0
+        self._shed_events = 0
         self._worst_lag = 0.0
 
         self._changed = threading.Condition()  # Guards the four below.
@@ -107,7 +109,6 @@ class FineImages:
             "fine_subscribers": subscribers,
             "fine_lag": lag,
             "fine_images": self.output.sent,
-            "skipped_fine_images": self._skipped,
             "shed_fine_events": self._shed_events,
         }
 
@@ -122,7 +123,7 @@ class FineImages:
 
     def _shed(self) -> None:
         self._shed_events += self._forget()
-        why = "they fell behind; lower fine_rate or the camera's event rate"
+        why = f"they fell behind; {_ADVICE}"
         if self._ready_at is None:
             why = "their kernels are not ready yet"
         self._notify(Notice("shed fine input", f"fine images start afresh: {why}"))
@@ -192,24 +193,16 @@ class FineImages:
         if self._stream is None:
             # Its faults are those of the plain stream, which reports them.
             self._stream = Stream(job.settings, self._publish, fine=True)
-            self._stream.wants_image = self._wants_image
+            self._stream.wants_image = lambda t: self._can_publish
         elif self._stream.parameters is not job.settings:
             self._stream.parameters = job.settings
         self._stream.add(job.item)
-        self._worst_lag = max(self._worst_lag, self._lag())
-        if self._lag() > HOPELESS * job.settings.max_lag:
+        lag = time.monotonic() - max(job.queued_at, self._ready_at or 0)
+        self._worst_lag = max(self._worst_lag, lag)
+        if lag > HOPELESS * job.settings.max_lag:
             self._shed()
-
-    def _lag(self) -> float:
-        return time.monotonic() - max(self._job.queued_at, self._ready_at or 0)
-
-    def _wants_image(self, t: int) -> bool:
-        lag = self._lag()
-        if behind := lag > self._job.settings.max_lag:
-            message = f"{lag:.2f} s behind, so shedding fine images; lower fine_rate"
-            self._notify(Notice("shed fine images", message))
-        self._skipped += behind or not self._can_publish
-        return self._can_publish and not behind
+        elif lag > job.settings.max_lag:
+            self._notify(Notice("fine lag", f"fine images are {lag:.2f} s late; {_ADVICE}"))
 
     def _publish(self, t: int, image: Image) -> None:
         self._can_publish = self.output.publish(t, image, self._job.label)

@@ -16,6 +16,8 @@ if "FASTDDS_DEFAULT_PROFILES_FILE" not in os.environ:  # Not under dev/isolated,
         FASTRTPS_DEFAULT_PROFILES_FILE=_PROFILE,
         ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST",
     )
+if worker := os.environ.get("PYTEST_XDIST_WORKER"):  # Or the workers would share /tf and /clock.
+    os.environ["ROS_DOMAIN_ID"] = str(1 + int(worker.removeprefix("gw")) % 100)
 
 
 @pytest.fixture(scope="session")
