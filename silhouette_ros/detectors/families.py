@@ -47,11 +47,6 @@ def dictionary(family: str) -> Any:
     return ARUCO.getPredefinedDictionary(getattr(ARUCO, f"DICT_APRILTAG_{family}"))
 
 
-def code_distance(family: str) -> int:
-    """The fewest cells in which two of the family's tags differ."""
-    return int(family.partition("h")[2])
-
-
 @cache
 def draw_tag(family: str, tag_id: int, style: Style = Style.DARK) -> Image:
     """One pixel a cell, with a margin of one cell. The top is OpenCV's, opposite to AprilTag's."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from silhouette_ros.core.data import Array, Image
 from silhouette_ros.core.jit import kernel, read_only
-from silhouette_ros.detectors.families import Tag, code_distance, draw_tag
+from silhouette_ros.detectors.families import Tag, draw_tag
 from silhouette_ros.detectors.geometry import SQUARE, Point, add_equation, project, solve, warp_onto
 
 _FURTHEST_CELLS = 8.0  # Any further, and a tag could be taken for a copy beside it.
@@ -15,10 +15,13 @@ _EDGE_REACH_CELLS = 0.45  # Either side of an edge: short of the next one's blur
 _MOST_SAMPLES = 16  # Across an edge; in smaller cells they are under a pixel apart.
 _LINE_PIXELS = 2.5  # Between the lines of samples that cross an edge.
 _MOST_LINES = 5
+_MARGIN_SHARES = (1.0, 0.6, 0.35, 0.15)  # Of the way from the outline to a margin cell's centre.
 _MOST_STEPS = 8
 _SETTLED_PIXELS = 0.2  # A step this small leaves far less than the image's own error.
 _SMALLEST_CELL_PIXELS = 1.0
 _LEAST_CONTRAST = 5.0  # Grey levels between ink and paper.
+# Fewer than each code could correct, so that clutter or a smudged other tag does not pass.
+_WRONG_CODE_CELLS = {"16h5": 0, "25h9": 2, "36h10": 3, "36h11": 4}
 _WRONG_FRAME_SHARE = 0.15  # Of the border's and the margin's cells, which clutter bleeds into.
 _LEAST_SCORE = 0.45  # Below this, corners are a pixel or more out. AprilTag 3 gives up near 0.6.
 _HOPELESS_SHARE = 0.3  # Of all cells: with more wrong at the start, no fit is tried.
@@ -31,8 +34,7 @@ def fit_tag(image: Image, family: str, tag: Tag, reach: float = 0.0) -> Tag | No
     score, in_code, in_frame = _align(read_only(image), cells, frame, corners, reach)
     fits = (
         score >= _LEAST_SCORE
-        # Fewer than the code could correct, so that a smudged other tag does not pass for this one.
-        and in_code < (code_distance(family) - 1) // 2
+        and in_code <= _WRONG_CODE_CELLS[family]
         and in_frame <= _WRONG_FRAME_SHARE * 4 * frame * (len(cells) - frame)
     )
     return Tag(tag.id, corners, tag.style, score, tag.copy) if fits else None
@@ -73,7 +75,8 @@ def _slide(image: Image, cells: Image, warp: Array, reach: float) -> None:
     matches = np.zeros((len(shifts), len(shifts)), np.float32)
     columns, mean = np.empty(len(shifts), np.uint32), cells.mean()
     for row, column in np.ndindex(*cells.shape):
-        x, y = _cell_centre(cells, warp, row, column)
+        u, v = _cell_centre(cells, row, column)
+        x, y = project(warp, u, v)
         weight = np.float32(cells[row, column] - mean)
         for right in range(len(shifts)):
             columns[right] = min(max(int(x + shifts[right] + 0.5), 0), image.shape[1] - 1)
@@ -97,8 +100,7 @@ def _read_cells(
     """
     values, totals, counts = np.empty(cells.shape), np.zeros(2), np.zeros(2)
     for row, column in np.ndindex(*cells.shape):
-        x, y = _cell_centre(cells, warp, row, column)
-        value = values[row, column] = _sample(image, x, y)
+        value = values[row, column] = _cell_value(image, cells, warp, row, column)
         if not np.isnan(value):
             totals[cells[row, column] // 255] += value
             counts[cells[row, column] // 255] += 1
@@ -112,6 +114,22 @@ def _read_cells(
         else:
             in_frame += agreement <= 0
     return ink, paper, in_code, in_frame
+
+
+@kernel
+def _cell_value(image: Image, cells: Image, warp: Array, row: int, column: int) -> float:
+    """The grey at its centre. A margin may be cut narrow, so there, the best on the way in."""
+    u, v = _cell_centre(cells, row, column)
+    inner_u, inner_v = min(max(u, -1.0), 1.0), min(max(v, -1.0), 1.0)
+    best = np.nan
+    for share in _MARGIN_SHARES:
+        x, y = project(warp, inner_u + share * (u - inner_u), inner_v + share * (v - inner_v))
+        value = _sample(image, x, y)
+        if not abs(best - cells[row, column]) <= abs(value - cells[row, column]):
+            best = value
+        if best == cells[row, column] or (u == inner_u and v == inner_v):
+            break
+    return best
 
 
 @kernel
@@ -130,6 +148,11 @@ def _step(image: Image, cells: Image, warp: Array, ink: float, paper: float) -> 
             continue
         du, dv = 1.0 - down, float(down)  # Across the edge.
         u, v = (column - 0.5 + du / 2) * cell - 1, (row - 0.5 + dv / 2) * cell - 1
+        out = du * u + dv * v
+        if abs(out) > 1 - cell / 2:  # The outline, which a narrow margin would seem to move.
+            x, y = project(warp, u + out * du * reach, v + out * dv * reach)
+            if (2 * _sample(image, x, y) > ink + paper) != (cells[0, 0] > 0):
+                continue
         grey = 0.0
         for line in range(lines):
             aside = ((line + 0.5) / lines - 0.5) * cell
@@ -141,7 +164,6 @@ def _step(image: Image, cells: Image, warp: Array, ink: float, paper: float) -> 
         # The share of paper around an edge tells how far it lies from where it was expected.
         sign = 1.0 if here > beyond else -1.0
         offset = sign * reach * (2 * (grey - ink) / (paper - ink) - 1)
-        out = du * u + dv * v
         terms = (du * u, du * v, du, dv * u, dv * v, dv, -out * u, -out * v, sign, offset)
         add_equation(system, terms)
     edges = system[8, 8]
@@ -170,9 +192,9 @@ def _cell_pixels(cells: Image, warp: Array) -> float:
 
 
 @kernel
-def _cell_centre(cells: Image, warp: Array, row: int, column: int) -> Point:
+def _cell_centre(cells: Image, row: int, column: int) -> Point:
     cell = 2 / (len(cells) - 2)
-    return project(warp, (column - 0.5) * cell - 1, (row - 0.5) * cell - 1)
+    return (column - 0.5) * cell - 1, (row - 0.5) * cell - 1
 
 
 @kernel

@@ -69,6 +69,14 @@ def test_spreading_ink_does_not_change_the_size(new_tracker, cut):
     assert side == pytest.approx(48, abs=0.25)
 
 
+@pytest.mark.parametrize(("side", "margin"), [(30, 2.0), (100, 2.5)])
+def test_a_tag_cut_close_and_stuck_on_black_keeps_its_size(side, margin):
+    truth = square(150.3, 120.6, side, 20)
+    label = picture((np.zeros((3, 3), np.uint8), square(150.3, 120.6, (side + 2 * margin) / 3, 20)))
+    (found,) = TagTracker().track(0, picture((draw_tag("36h11", 5), truth)) & ~label)
+    assert np.abs(found.corners - truth).max() < 0.6
+
+
 def kalibr_grid(side, degrees):
     """Three by four tags, and the squares of 0.3 sides that touch their corners."""
     board = np.full((60, 60), 255, np.uint8)
