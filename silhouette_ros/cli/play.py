@@ -3,6 +3,7 @@
 import argparse
 import sys
 import time
+from collections.abc import Callable
 
 from silhouette_ros.cli.options import (
     STAMP_PARAMETERS,
@@ -44,9 +45,7 @@ def main(args: argparse.Namespace) -> None:
         if args.wait_for or not args.no_wait:
             topic = player.resolve_topic_name("events")
             print(f"waiting for a subscriber to {topic}", file=sys.stderr)
-            while not player.has_listener(args.wait_for):
-                time.sleep(0.05)
-            time.sleep(_DISCOVERY_SECONDS)
+            _wait_until_steady(lambda: player.has_listener(args.wait_for))
         while True:
             for item in paced(with_progress(recording, recording), args.rate):
                 player.send(item)
@@ -54,3 +53,11 @@ def main(args: argparse.Namespace) -> None:
                 break
         player.flush()
         time.sleep(_LINGER_SECONDS)
+
+
+def _wait_until_steady(has_listener: Callable[[], bool]) -> None:
+    since = time.monotonic()
+    while time.monotonic() - since < _DISCOVERY_SECONDS:
+        time.sleep(0.05)
+        if not has_listener():
+            since = time.monotonic()

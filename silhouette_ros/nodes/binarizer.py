@@ -1,7 +1,7 @@
 """The `silhouette` node: a camera's topics in, binary images out."""
 
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
@@ -10,24 +10,21 @@ from rclpy.node import Node
 
 from silhouette_ros.core.data import Image
 from silhouette_ros.core.jit import announcing_compilation
-from silhouette_ros.core.report import Notice
 from silhouette_ros.core.stream import Stream, warm_up
 from silhouette_ros.nodes.backlog import Backlog
 from silhouette_ros.nodes.camera import Camera
 from silhouette_ros.nodes.fine import FineImages
 from silhouette_ros.nodes.health import Health
-from silhouette_ros.nodes.host_clock import HostClock
-from silhouette_ros.nodes.output import Label, Output
+from silhouette_ros.nodes.labels import Label, Labeller
+from silhouette_ros.nodes.output import Output
 from silhouette_ros.nodes.parameters import declare
 from silhouette_ros.nodes.preview import Preview
-from silhouette_ros.nodes.ros_time import RosTime
 from silhouette_ros.nodes.runtime import run
 from silhouette_ros.nodes.settings import BinarizerSettings
 from silhouette_ros.wire.events import warm_up as warm_up_decoders
 
 _POLL_SECONDS = 0.1  # Humble has no callback for a new subscriber.
 _GRACE_SECONDS = 1.0  # For the last fine images, beyond the lag that is allowed.
-_NO_CLOCK = Notice("no clock", "no images until /clock ticks: clock is host, with use_sim_time")
 
 
 class BinarizerNode(Node):
@@ -50,10 +47,8 @@ class BinarizerNode(Node):
         self._fine = FineImages(self, notify)
         self._cleanup.callback(self._fine.finish, 0)
         self._preview = Preview(self, notify)
-        self._ros_time: RosTime | None = None
-        if settings.clock == "host":
-            self._ros_time = self._cleanup.enter_context(closing(RosTime(self)))
-        self._host_clock = HostClock()
+        self._labeller = Labeller(self, settings, self._camera, notify)
+        self._cleanup.callback(self._labeller.close)
         self._label: Label | None = None
         self._can_publish = self._worth_drawing = False
         self._shed_events = 0
@@ -91,11 +86,13 @@ class BinarizerNode(Node):
     def _retune(self, settings: BinarizerSettings) -> None:
         if settings.method != self._settings.method:
             warm_up(settings)
-        self._settings = self._stream.parameters = settings
+        self._settings = self._stream.parameters = self._labeller.settings = settings
 
     def _poll(self) -> None:
         heard = self._fine.poll() or self._output.subscribers() or self._preview.subscribers()
-        if self._settings.lazy and not heard:
+        # A player waits for our subscription, so a replay loses nothing to a first compilation.
+        replay_is_due = self._settings.reliable_input and not self._stream.counts.events
+        if (self._settings.lazy and not heard) or (replay_is_due and self._fine.is_loading):
             self._camera.disconnect()
         else:
             self._camera.connect()
@@ -107,10 +104,10 @@ class BinarizerNode(Node):
         packets, frames = self._camera.read(self._settings)
         if not packets and not frames:
             return
-        now = self._ros_time.now() if self._ros_time else None
         backlog = Backlog(packets, frames, self._camera.sent_over, self._settings.max_lag)
         self._can_publish = self._output.subscribers() > 0
-        self._label = self._make_label(backlog.reached, now)
+        self._labeller.arrive(backlog.reached)
+        self._label = self._labeller.label()
 
         labelled = []
         for item, worth_drawing in backlog:
@@ -120,33 +117,17 @@ class BinarizerNode(Node):
             self._preview.add(item)
             self._stream.add(item)
             if counts.resets != resets:
-                self._host_clock.restart()
-                self._label = self._make_label(backlog.reached, now)
+                self._label = self._labeller.label(after_reset=True)
         if self._fine.poll():
             self._fine.add(labelled, self._settings)
 
         # Frames take longer to come than events, so they time the clock only if they are alone.
-        if now and (packets or not counts.events):
-            self._observe_clocks(now)
+        if packets or not counts.events:
+            self._labeller.learn(self._stream.now)
         self._worst_lag = max(self._worst_lag, backlog.seconds + time.monotonic() - began)
         self._shed_events += backlog.dropped_events
         if backlog.too_long:
             self._health.notify(backlog.notice())
-
-    def _observe_clocks(self, now: int) -> None:
-        if self._ros_time and self._ros_time.is_steady and self._stream.now is not None:
-            self._host_clock.observe(self._stream.now, now)
-
-    def _make_label(self, reached: int, now: int | None) -> Label | None:
-        """None if the host's time is needed, and is not known yet."""
-        if now == 0:
-            self._health.notify(_NO_CLOCK)
-            return None
-        timing = self._host_clock.timing(reached, now) if now else None
-        return Label(self._frame_id(), timing, self._camera.calibration, self._settings.rectify)
-
-    def _frame_id(self) -> str:
-        return self._settings.frame_id or self._camera.frame_id
 
     def _wants_image(self, t: int) -> bool:
         wanted = self._can_publish or self._preview.is_due()
@@ -178,9 +159,9 @@ class BinarizerNode(Node):
             "shed_events": self._shed_events,
             "failed_images": self._output.failures + self._fine.output.failures,
             **self._fine.status(),
-            **self._host_clock.status(),
+            **self._labeller.clock.status(),
         }
-        self._health.report(str(status["mode"]), self._frame_id(), values)
+        self._health.report(str(status["mode"]), self._labeller.frame_id, values)
         self._worst_lag = 0.0
 
 

@@ -16,7 +16,8 @@ from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Notice, Notify
 from silhouette_ros.core.stream import Stream, warm_up
 from silhouette_ros.nodes.backlog import HOPELESS
-from silhouette_ros.nodes.output import Label, Output
+from silhouette_ros.nodes.labels import Label
+from silhouette_ros.nodes.output import Output
 from silhouette_ros.nodes.settings import BinarizerSettings
 
 _MAX_WAITING_BYTES = 128_000_000  # Two seconds at 5 million events a second.
@@ -67,6 +68,10 @@ class FineImages:
         self._stream: Stream | None = None
         self._ready_at: float | None = None
         self._can_publish = False
+
+    @property
+    def is_loading(self) -> bool:
+        return self._thread.is_alive() and self._ready_at is None
 
     def poll(self) -> bool:
         """Whether anything subscribes. If nothing does, all state is let go."""

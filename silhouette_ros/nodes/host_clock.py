@@ -37,16 +37,16 @@ class HostClock:
         self._line: Timing | None = None
         self._bin = self._now = self._era = self._on_time_at = 0
 
-    def restart(self) -> None:
-        """Forget the estimate, since one of the clocks has jumped."""
-        self._bins.clear()
-        self._line = None
+    def restart_if_off(self, sensor: int, now: int) -> None:
+        """After the stream's reset: forget the estimate, unless it was only a gap in the input."""
+        if abs(now - sensor - self.timing(sensor, now).offset_at(sensor)) > _STEP_US:
+            self._restart()
 
     def timing(self, sensor: int, now: int) -> Timing:
         """The estimate so far. While there is none, `sensor` is taken to be `now`."""
         if now < self._now - _SET_BACK_US:
             self._era += 1
-            self.restart()
+            self._restart()
         self._now = now
         line = self._line or Timing(sensor, now - sensor, 0.0, now, self._era)
         return line._replace(now=now)
@@ -56,7 +56,7 @@ class HostClock:
         offset = now - sensor
         late = offset - self.timing(sensor, now).offset_at(sensor)
         if late < -_STEP_US or (late > _STEP_US and now - self._on_time_at > _PATIENCE_US):
-            self.restart()
+            self._restart()
         if late <= _STEP_US or not self._line:
             self._on_time_at = now
 
@@ -79,6 +79,10 @@ class HostClock:
             "clock_offset": f"{self._line.offset / 1e6:.6f}",
             "clock_drift_ppm": self._line.drift * 1e6,
         }
+
+    def _restart(self) -> None:
+        self._bins.clear()
+        self._line = None
 
     def _fit(self, now: int) -> None:
         first, last = self._bins[0][0], self._bins[-1][0]

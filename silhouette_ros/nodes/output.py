@@ -1,6 +1,6 @@
 """The silhouettes going out, each with the camera info that describes it."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from rclpy.duration import Duration
@@ -11,8 +11,9 @@ from silhouette_ros.core.data import Image, Size
 from silhouette_ros.core.errors import InputError, SilhouetteError
 from silhouette_ros.core.report import Notice, Notify
 from silhouette_ros.nodes.calibration import Calibration
-from silhouette_ros.nodes.host_clock import Stamps, Timing
+from silhouette_ros.nodes.host_clock import Stamps
 from silhouette_ros.nodes.inbox import QOS_OVERRIDES
+from silhouette_ros.nodes.labels import Label
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
 from silhouette_ros.wire.image import encode_image
 from silhouette_ros.wire.rectifier import Rectifier
@@ -20,15 +21,6 @@ from silhouette_ros.wire.rectifier import Rectifier
 _DEPTH = 100  # One packet can complete many images at once.
 _FAREWELL = Duration(seconds=1)  # The longest that a stalled subscriber delays the node's end.
 _UNCALIBRATED = CameraInfo(np.zeros((3, 3)), np.zeros(0), np.zeros((3, 3)), np.zeros((3, 4)), "")
-
-
-class Label(NamedTuple):
-    """How to send the images of some input, as things stood when it came."""
-
-    frame_id: str
-    timing: Timing | None  # None keeps sensor time.
-    calibration: Calibration | None
-    rectify: bool
 
 
 class Output:

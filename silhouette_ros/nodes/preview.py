@@ -10,7 +10,7 @@ from silhouette_ros.core.errors import SilhouetteError
 from silhouette_ros.core.report import Notice, Notify
 from silhouette_ros.nodes.host_clock import Stamps
 from silhouette_ros.nodes.inbox import QOS_OVERRIDES
-from silhouette_ros.nodes.output import Label
+from silhouette_ros.nodes.labels import Label
 from silhouette_ros.recordings import SideBySide
 from silhouette_ros.wire.image import encode_image
 

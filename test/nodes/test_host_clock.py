@@ -38,6 +38,15 @@ def test_the_drift_carries_it_over_a_long_silence():
     assert np.abs(stamps - truth)[-10:].max() < 2000
 
 
+@pytest.mark.parametrize(("jump", "expected"), [(0, 0), (-700_000, 5000)])
+def test_a_reset_keeps_the_estimate_unless_the_sensors_clock_jumped(jump, expected):
+    sensor = np.arange(0, 1_000_000, 5000)
+    _, clock = stamps_of(sensor, HOST + sensor)
+    t, now = 1_200_000 + jump, HOST + 1_205_000
+    clock.restart_if_off(t, now)
+    assert Stamps()(t, clock.timing(t, now)) == HOST + 1_200_000 + expected
+
+
 def test_a_stall_does_not_move_the_stamps():
     sensor = np.arange(0, 6_000_000, 5000)
     arrival = jittered(HOST + sensor)

@@ -1,0 +1,66 @@
+"""The stamp, frame and calibration that the images of some input go out with."""
+
+from typing import NamedTuple
+
+from rclpy.node import Node
+
+from silhouette_ros.core.report import Notice, Notify
+from silhouette_ros.nodes.calibration import Calibration
+from silhouette_ros.nodes.camera import Camera
+from silhouette_ros.nodes.host_clock import HostClock, Timing
+from silhouette_ros.nodes.ros_time import RosTime
+from silhouette_ros.nodes.settings import BinarizerSettings
+
+_NO_CLOCK = Notice("no clock", "no images until /clock ticks: clock is host, with use_sim_time")
+
+
+class Label(NamedTuple):
+    """As things stood when the input came, since fine images go out later."""
+
+    frame_id: str
+    timing: Timing | None  # None keeps sensor time.
+    calibration: Calibration | None
+    rectify: bool
+
+
+class Labeller:
+    """For each read of the camera, call `arrive`, then `label` as needed, then `learn`."""
+
+    def __init__(
+        self, node: Node, settings: BinarizerSettings, camera: Camera, notify: Notify
+    ) -> None:
+        self.settings = settings
+        self.clock = HostClock()
+        self._camera, self._notify = camera, notify
+        self._ros_time = RosTime(node) if settings.clock == "host" else None
+        self._reached = self._now = 0
+
+    @property
+    def frame_id(self) -> str:
+        return self.settings.frame_id or self._camera.frame_id
+
+    def arrive(self, reached: int) -> None:
+        """Note that input up to this sensor time has just come."""
+        if self._ros_time:
+            self._reached, self._now = reached, self._ros_time.now()
+
+    def label(self, after_reset: bool = False) -> Label | None:
+        """None if the host's time is needed, and is not known yet."""
+        timing = None
+        if self._ros_time:
+            if not self._now:
+                self._notify(_NO_CLOCK)
+                return None
+            if after_reset:
+                self.clock.restart_if_off(self._reached, self._now)
+            timing = self.clock.timing(self._reached, self._now)
+        return Label(self.frame_id, timing, self._camera.calibration, self.settings.rectify)
+
+    def learn(self, reached: int | None) -> None:
+        """Refine the clock, from the time that the stream has reached, which no stray can move."""
+        if self._ros_time and self._ros_time.is_steady and reached is not None:
+            self.clock.observe(reached, self._now)
+
+    def close(self) -> None:
+        if self._ros_time:
+            self._ros_time.close()
