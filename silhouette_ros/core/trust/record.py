@@ -10,7 +10,7 @@ PAIRS = 3  # Of frames, that a search looks at.
 # Scores of agreement. Sound pairs reach 0.8 to 0.97 on real cameras, and unrelated ones about 0.
 FITTING = 0.6  # Chance reaches about 0.45 somewhere in a search.
 _SOUND = 0.95  # Expected of a camera, until a search has shown its best.
-_FLAWLESS = 0.98  # No correction would pay.
+_FLAWLESS, _FLAWLESS_IF_UNSURE = 0.95, 0.98  # No correction would pay.
 _SLIP, _DROP = 0.06, 0.2  # Falls that call for a search, and that set frames aside.
 
 # Between searches. The pause grows for as long as they change nothing.
@@ -24,6 +24,8 @@ class TrackRecord:
 
     def __init__(self) -> None:
         self.trusted = True
+        self.unsure = False  # The frames' timing is assumed or estimated, so more may be gained.
+        self.fruitless_searches = 0  # Since trust was last lost or won.
         self._scores: deque[float] = deque(maxlen=PAIRS)
         self._usual = _SOUND
         self._searched_score = 0.0
@@ -47,6 +49,7 @@ class TrackRecord:
         trusted = confirmed or (self.trusted and not (refuted and agreement.foretold))
         if trusted != self.trusted:
             self.trusted, self._search_at, self._pause = trusted, -MAX_TIME, _FIRST_PAUSE_US
+            self.fruitless_searches = 0
         self._scores.append(agreement.score)
         self._usual = max(self._usual, self.worst)
         return confirmed, refuted
@@ -54,8 +57,9 @@ class TrackRecord:
     def wants_search(self, now: int, in_doubt: bool = False) -> bool:
         if len(self._scores) < PAIRS:
             return False
+        flawless = _FLAWLESS_IF_UNSURE if self.unsure else _FLAWLESS
         slipped = self.trusted and self.score < self._searched_score - _SLIP
-        return slipped or (now >= self._search_at and (in_doubt or self.score < _FLAWLESS))
+        return slipped or (now >= self._search_at and (in_doubt or self.score < flawless))
 
     def is_settled(self, now: int) -> bool:
         """Whether no search is likely to look at the present."""
@@ -63,7 +67,7 @@ class TrackRecord:
 
     def start_over(self, score: float, now: int) -> None:
         """A search found a better alignment, with this score."""
-        self.trusted, self._usual = True, score
+        self.trusted, self._usual, self.fruitless_searches = True, score, 0
         self._scores.extend([score] * PAIRS)
         self.ask_again(now)
 
@@ -73,6 +77,7 @@ class TrackRecord:
 
     def carry_on(self, score: float, now: int, watchful: bool) -> None:
         """A search found nothing better than the present alignment, with this score."""
+        self.fruitless_searches += 1
         self._usual = score if score > FITTING else _SOUND
         if watchful or not self.trusted:
             self._pause = min(2 * self._pause, _WATCHFUL_PAUSE_US)

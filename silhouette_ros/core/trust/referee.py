@@ -7,7 +7,7 @@ from silhouette_ros.core.history import History
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Report
 from silhouette_ros.core.trust.agreement import Agreement, compare, mean_score
-from silhouette_ros.core.trust.alignment import Alignment, Timing
+from silhouette_ros.core.trust.alignment import FLIPS, Alignment, Timing
 from silhouette_ros.core.trust.findings import Findings
 from silhouette_ros.core.trust.flicker import FlickerWatch
 from silhouette_ros.core.trust.prices import Prices
@@ -17,6 +17,7 @@ from silhouette_ros.core.trust.search import MOST_LATE_US, best_alignment
 
 _LAGS_US = (4000, 8000)  # By which real pixels may trail a frame that is sound.
 _ALIKE_US = 4000  # By which two searches may differ, and yet concur.
+_THOROUGH_SEARCHES = 2  # After these, each tries only one flip, so as to be short.
 _RECENT_US = 100_000
 
 
@@ -56,6 +57,8 @@ class Referee:
     def review(self, frame: Frame, history: History) -> Frame | None:
         """The next frame as it should be used, or None to set it aside."""
         applied, now = self.applied, self.span(frame)[1]
+        assumed = frame.end - frame.start == self._prices.assumed_exposure
+        self._record.unsure = assumed or any(self._alignment.timing)
         self.watch(history, now)
         self._frames.append(frame)
         frames = self._comparable(now)
@@ -95,6 +98,10 @@ class Referee:
             **self._findings.status(),
         }
 
+    @property
+    def _prices(self) -> Prices:
+        return Prices(self._alignment, round(self.parameters.exposure_time * 1e6))
+
     def _comparable(self, now: int) -> list[Frame]:
         """The recent frames whose events are all known."""
         since = max(now - MEMORY_US + MOST_LATE_US, self._probes.unbroken_since)
@@ -115,8 +122,10 @@ class Referee:
     def _search(self, frames: list[Frame], now: int) -> None:
         if (present := mean_score(self._probes, frames, self._alignment)) is None:
             return
-        prices = Prices(self._alignment, round(self.parameters.exposure_time * 1e6))
-        found, score = best_alignment(self._probes, frames, prices, self._record.worst)
+        flips = list(dict.fromkeys([self._alignment.place.flip, *FLIPS]))
+        if (turn := self._record.fruitless_searches - _THOROUGH_SEARCHES) >= 0:
+            flips = [flips[turn % len(flips)]]
+        found, score = best_alignment(self._probes, frames, self._prices, flips, self._record.worst)
         proposed, self._proposed = self._proposed, found
         if score <= FITTING or found == self._alignment:
             hopeless = not self._record.trusted and present <= FITTING

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from silhouette_ros.core.data import Array, Frame
 from silhouette_ros.core.trust.agreement import LOG, MOST_EVENTS, mean_score
-from silhouette_ros.core.trust.alignment import FLIPS, Alignment, Place, Timing
+from silhouette_ros.core.trust.alignment import Alignment, Place, Timing
 from silhouette_ros.core.trust.prices import Prices
 from silhouette_ros.core.trust.probes import TICK_US, Probes
 
@@ -36,18 +36,19 @@ class _Found(NamedTuple):
 
 
 def best_alignment(
-    probes: Probes, frames: Sequence[Frame], prices: Prices, worst_score: float
+    probes: Probes, frames: Sequence[Frame], prices: Prices, flips: Sequence[Place], worst: float
 ) -> tuple[Alignment, float]:
     """And its score, which is negative if ON and OFF are swapped.
 
-    Looks near the present alignment, whose `worst_score` of late is given, then further afield.
+    Looks near the present alignment, whose `worst` recent score is given. Unless that fits
+    closely, it goes on to look everywhere, with each of `flips` in turn.
     """
     search = _Search(probes, frames, prices)
     found = search.nearby()
     score = mean_score(probes, frames, found.alignment) or 0.0
     # What mends a poor fit may be a small shift that stands in for a long delay.
-    suspect = worst_score < _CLOSE and found.alignment != prices.present
-    for flip in dict.fromkeys([prices.present.place.flip, *FLIPS]):
+    suspect = worst < _CLOSE and found.alignment != prices.present
+    for flip in flips:
         if abs(score) > _CLOSE and not suspect:
             break
         suspect, other = False, search.everywhere(flip)
@@ -117,7 +118,8 @@ class _Search:
     def _match(self, timings: Sequence[Timing], shown: Array) -> Array:
         """Correlations, by shift down, timing and shift right."""
         events = np.concatenate(self._foretold(timings, self._chosen), axis=-1)
-        match = events @ shown.transpose(1, 0, 2)  # One large product would start BLAS's threads.
+        match = np.einsum("ti,ip->tp", events, shown.reshape(len(shown), -1))  # `@` starts threads.
+        match = match.reshape(len(timings), *shown.shape[1:]).transpose(1, 0, 2)
         powers = np.einsum("ij,ij->i", events, events), np.einsum("ijk,ijk->jk", shown, shown)
         return np.asarray(match / np.sqrt(powers[0][:, None] * powers[1][:, None] + 1e-9))
 
