@@ -51,6 +51,12 @@ class History:
         begin, end = t.searchsorted((after, until), "right")
         return Window(t[begin:end], codes[begin:end])
 
+    def latest(self, until: int) -> int:
+        """The time of the last event up to `until`, or -MAX_TIME if there is none."""
+        t = self._t[self._first : self._end]
+        count = t.searchsorted(until, "right")
+        return int(t[count - 1]) if count else -MAX_TIME
+
     def forget(self, until: int, spare_us: int = 0) -> None:
         """Drop the events up to `until`, but for the last `spare_us` of them as room allows."""
         t = self._t[self._first : self._end]

@@ -52,8 +52,8 @@ class GapFinder:
         self.sure_until = MAX_TIME
         while self._heard < until and now - self._heard > _SHORTEST_US:
             begin = self._heard
-            if len(soon := self._history.between(begin, begin + _SHORTEST_US).t):
-                self._heard, self._before = int(soon[-1]), None
+            if (soon := self._history.latest(begin + _SHORTEST_US)) > begin:
+                self._heard, self._before = soon, None
                 continue
             later = self._history.between(begin, now).t
             end = int(later[0]) if len(later) else None

@@ -19,7 +19,7 @@ MEMORY_US = 512_000
 _COUNT = 1000
 _TICKS = MEMORY_US // TICK_US
 _SILENT_TICKS = 4  # With no event on the whole sensor for this long, some may be missing.
-_SKIMMED_PER_TICK, _LONGEST_STRIDE = 800, 6  # Events that are read when skimming.
+_SKIMMED_PER_TICK, _LONGEST_STRIDE = 1200, 4  # Events that are read when skimming.
 _SCATTER = (0.7548776662, 0.5698402910)  # The R2 sequence: even, and in step with no pattern.
 _DOWN, _RIGHT = np.array([0, 1, 0, 1]), np.array([0, 1, 1, 0])  # One diagonal, then the other.
 
