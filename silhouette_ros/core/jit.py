@@ -4,6 +4,7 @@ import os
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any, TypeVar, cast
@@ -27,7 +28,12 @@ def _hidden(module: str) -> Iterator[None]:
 
 # numba fails to import beside a `coverage` older than 7.6.1, as Ubuntu's are. It uses that
 # package only when this variable asks it to.
-with nullcontext() if os.environ.get("NUMBA_JIT_COVERAGE") else _hidden("coverage"):
+with (
+    nullcontext() if os.environ.get("NUMBA_JIT_COVERAGE") else _hidden("coverage"),
+    warnings.catch_warnings(),
+):
+    # numba also looks at SciPy, which on Ubuntu 22.04 is older than the numpy that numba needs.
+    warnings.filterwarnings("ignore", "A NumPy version", module="scipy")
     import numba
     from numba.core import event
 
