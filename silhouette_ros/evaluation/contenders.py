@@ -10,12 +10,15 @@ from silhouette_ros.core.pacer import MethodFactory
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.evaluation.baselines.catalogue import BASELINES, configure, tuned_settings
+from silhouette_ros.evaluation.baselines.fibar import Fibar
 from silhouette_ros.evaluation.metrics import mcc
 from silhouette_ros.recordings import Clip
 
 DEFAULT = Parameters().method
 OURS = (DEFAULT, "paper")
-GREY_FRAME = "frame"  # The camera's frame as it is, which only detectors can score.
+FINE = "fine"
+# These stay grey, so only detectors can score them. The first is the camera's frame as it is.
+GREY = GREY_FRAME, GREY_EDI, FIBAR = "frame", "grey edi", "fibar"
 NAMES = (*OURS, *BASELINES)
 
 Images = dict[int, Image]
@@ -24,20 +27,21 @@ Images = dict[int, Image]
 class Contender(NamedTuple):
     parameters: Parameters
     method: MethodFactory = make_method
+    fine: bool = False
 
     def changed(self, **changes: Any) -> "Contender":
         return self._replace(parameters=replace(self.parameters, **changes))
 
     def images(self, clip: Clip, times: Iterable[int]) -> Images:
         """For each time, the nearest image of the output, if there is one within half a period."""
-        period = self.parameters.period_us
+        period = self.parameters.fine_period_us if self.fine else self.parameters.period_us
         wanted = {(t + period // 2) // period * period: t for t in times}
         images: Images = {}
 
         def keep(t: int, image: Image) -> None:
             images[wanted[t]] = image.copy()
 
-        stream = Stream(self.parameters, keep, method=self.method)
+        stream = Stream(self.parameters, keep, method=self.method, fine=self.fine)
         stream.wants_image = wanted.__contains__
         for item in clip:
             stream.add(item)
@@ -51,10 +55,21 @@ class Contender(NamedTuple):
 
 
 def contender(name: str, light: str = "gentle", base: Parameters | None = None) -> Contender:
-    """One of NAMES, or GREY_FRAME. A baseline takes the settings that were tuned for `light`."""
+    """Any of the names above. A baseline takes the settings that were tuned for `light`."""
     base = base or Parameters()
     if name in OURS:
         return Contender(replace(base, method=name))
+    if name == FINE:
+        return Contender(base, fine=True)
+    if name == FIBAR:
+        return Contender(base, Fibar)
+    if name == GREY_EDI:
+        return grey_edi(tuned_settings("edi", light)["contrast"], base)
     if name == GREY_FRAME:
         return Contender(base, configure("otsu", {"algorithm": "none"}))
     return Contender(base, configure(name, tuned_settings(name, light)))
+
+
+def grey_edi(contrast: float, base: Parameters | None = None) -> Contender:
+    settings = {"contrast": contrast, "algorithm": "none"}
+    return Contender(base or Parameters(), configure("edi", settings))

@@ -1,5 +1,6 @@
 """A table of results, as text for the terminal and the docs, and as JSON."""
 
+import json
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -43,6 +44,14 @@ class Table:
             for name, row in self.rows.items()
         }
         return {"title": self.title, "note": self.note, "rows": rows}
+
+
+def markdown_of(tables: Iterable[Table]) -> str:
+    return "\n".join(table.markdown() for table in tables)
+
+
+def json_of(tables: Iterable[Table]) -> str:
+    return json.dumps([table.as_json() for table in tables], indent=2)
 
 
 def mean(values: Iterable[float]) -> float:

@@ -1,22 +1,79 @@
 """The fine images' stages, in order."""
 
-import cv2
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
-from silhouette_ros.core.data import FINE_SCALE, Array, Image, Size
-from silhouette_ros.core.level.method import LevelMethod
+from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, Array, Frame, Image, Size
+from silhouette_ros.core.fine import counter, sweep
+from silhouette_ros.core.fine.cut import find_cut
+from silhouette_ros.core.fine.drawing import draw
+from silhouette_ros.core.fine.exchange import UNKNOWN, exchange
+from silhouette_ros.core.fine.flow import find_flow
+from silhouette_ros.core.fine.integration import Activity, integrate, judge
+from silhouette_ros.core.fine.learning import Learning
+from silhouette_ros.core.fine.maps import (
+    QUADS,
+    Average,
+    PerPixel,
+    PerQuad,
+    PerTile,
+    Reading,
+    add_enlarged,
+    halved,
+    limited,
+    to_quads,
+)
+from silhouette_ros.core.fine.still import Still, change_during, correct, develop
+from silhouette_ros.core.fine.warp import NEAREST, carry
+from silhouette_ros.core.history import History
+from silhouette_ros.core.level.pixels import f32
+from silhouette_ros.core.level.smear import remove_smear
+from silhouette_ros.core.level.tiles import TILE, blur, tile_shape
+from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
 
-LONGEST_STEP_US = 20_000
+_LONGEST_STEP_US = 20_000  # Over longer, the flow outruns the search.
+_SHORTEST_STEP_US = 12_000  # A shorter step is shown but not kept: each one blurs the average.
+_FIRST_VARIANCE = 0.1  # The same for readings and average, so that neither rules at the start.
+_NEW_CONTRAST = 0.1  # A change of the contrast's log for which a frame is deblurred again.
+_PARTIAL_EDGE = 2.2  # Events. Edges this weak suggest that the exposure was longer than stated.
+_FIRING = 0.2  # Events a pixel at which an unseen quad has its full say in the flow.
 
 
-class FineMethod(LevelMethod):
-    """Averages the level along the motion."""
+class _Moment(NamedTuple):
+    """All that is known at one time."""
+
+    time: int
+    counts: counter.Counts
+    still: Still | None  # The newest that has been taken in.
+    reading: Reading
+    average: Average
+    coarse: PerPixel  # The average at the sensor's resolution,
+    soft: PerPixel  # and that softened.
+    unseen: PerTile  # From 1, where neither frames nor motion have shown the scene, to 0.
+
+
+class FineMethod(Method):
+    """Keeps a reading for each pixel and an average for each point of the scene."""
+
+    needs_frames = False
 
     def __init__(self, size: Size, parameters: Parameters) -> None:
         super().__init__(size, parameters)
         self.image_size = Size(FINE_SCALE * size.height, FINE_SCALE * size.width)
-        self._average: Array | None = None
+        self.state = np.zeros(size, np.uint32)
+        self._learning = Learning()
+        self._still: Still | None = None
+        self._everywhere = np.ones(tile_shape(size), f32)
+        grey, unsure = np.zeros(size, f32), np.full(size, _FIRST_VARIANCE, f32)
+        reading = Reading(grey, unsure)
+        average = Average(np.zeros(self.image_size, f32), halved(unsure), halved(grey))
+        self._kept = self._shown = _Moment(
+            -MAX_TIME, self.state.copy(), None, reading, average, grey, grey, self._everywhere
+        )
 
     @property
     def period_us(self) -> int:
@@ -24,30 +81,94 @@ class FineMethod(LevelMethod):
 
     @property
     def steps_per_image(self) -> int:
-        return -(-self.period_us // LONGEST_STEP_US)
+        return -(-self.period_us // _LONGEST_STEP_US)
 
     def step(self, now: int) -> None:
-        grey = np.interp(self.state, (0, self._response.cut, 255), (0, 128, 255)).astype(np.uint8)
-        size = self.image_size[::-1]
-        large = cv2.resize(grey, size, interpolation=cv2.INTER_CUBIC)
-        if self._average is None or min(self.size) < 32:
-            self._average = large
-            return
-        small = cv2.resize(self._average, self.size[::-1], interpolation=cv2.INTER_AREA)
-        search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
-        search.setFinestScale(1)
-        flow = cv2.resize(cv2.blur(search.calc(grey, small, np.empty(0)), (9, 9)), size)
-        places = FINE_SCALE * flow + np.indices(self.image_size, np.float32)[::-1].transpose(
-            1, 2, 0
+        kept, still, sensor = self._kept, self._still, self._learning.sensor
+
+        # Move each pixel's reading by its events, and towards a new frame.
+        change = counter.between(kept.counts, self.state, sensor.tilt)
+        activity = judge(change)
+        reading = integrate(kept.reading, change, activity, sensor)
+        unseen, variance = kept.unseen, kept.average.variance
+        if still and still is not kept.still:
+            unseen, variance = self._take_in(still, reading, activity)
+
+        # Carry the average to where the readings show the scene. Where it is unseen, an edge
+        # that fires nothing may be a ghost of the first moment, and has no say.
+        silent = limited(1 - activity.events / _FIRING, 0.0, 1.0)
+        say = 1 - to_quads(unseen, silent) * silent
+        flow = find_flow(blur(reading.brightness, 1), kept.soft, say)
+        brightness = carry(kept.average.brightness, flow, FINE_SCALE * TILE, NEAREST)
+        average = Average(
+            brightness, carry(variance, flow, QUADS, UNKNOWN), blur(kept.average.noise, 1)
         )
-        moved = cv2.remap(
-            self._average, places, np.empty(0), cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE
+
+        # Let each correct the other, and take out the error that they share.
+        carried = average.variance.copy()
+        miss, correction, surprise = exchange(reading, average, activity.events, sensor.contrast)
+        if (error := sweep.shared_error(miss, carried, flow, unseen)) is not None:
+            np.subtract(reading.brightness, error, out=reading.brightness)
+            correction -= error
+        add_enlarged(average.brightness, correction)
+        unseen = sweep.still_unseen(unseen, still.blind if still else self._everywhere, flow)
+
+        coarse = halved(average.brightness)
+        self._shown = _Moment(
+            now, self.state.copy(), still, reading, average, coarse, blur(coarse, 1), unseen
         )
-        self._average = cv2.addWeighted(moved, 0.65, large, 0.35, 0)
+        if now - kept.time >= _SHORTEST_STEP_US:
+            self._kept = self._shown
+            self._learning.note_step(activity, surprise)
 
     def render(self, out: Image) -> None:
-        assert self._average is not None
-        sharp = cv2.addWeighted(
-            self._average, 1.8, cv2.GaussianBlur(self._average, (0, 0), 3), -0.8, 0
-        )
-        cv2.threshold(sharp, 128, 255, cv2.THRESH_BINARY, out)
+        shown = self._shown
+        cut = find_cut(shown.coarse, shown.soft, shown.average.noise, shown.unseen)
+        draw(shown.average.brightness, shown.soft, cut, out)
+
+    def propagate(self, t: Array, codes: Array) -> None:
+        counter.count(codes, self.state.ravel())
+
+    def adapt(self, frame: Frame, history: History, now: int) -> None:
+        learning, before = self._learning, self._still
+        if not learning.has_seen_frame:
+            frame = self._meet_first(frame, history, now)
+        sensor = learning.sensor
+        self._still = develop(frame, history, now, self.state, sensor)
+        if before:
+            learning.compare(before, self._still)
+            if abs(math.log(learning.sensor.contrast / sensor.contrast)) > _NEW_CONTRAST:
+                self._still = develop(frame, history, now, self.state, learning.sensor)
+        if self._kept.time == -MAX_TIME:  # Start from the frame's own moment, when it is sharpest.
+            self.step(now)
+
+    def coast(self, history: History, now: int) -> None:
+        self._still = None
+
+    def inherit(self, previous: Method) -> None:
+        assert isinstance(previous, FineMethod)
+        self._learning = previous._learning
+
+    def status(self) -> dict[str, float]:
+        contrast, tilt, _ = self._learning.sensor
+        return {"c": contrast, "on_off_ratio": tilt**2}
+
+    def _meet_first(self, frame: Frame, history: History, now: int) -> Frame:
+        change = change_during(frame, history, now)
+        span = self._learning.guess(frame.image, change.net)
+        # The images of the exposure itself have nothing but this frame to go by.
+        if span < _PARTIAL_EDGE and now < frame.end:
+            return replace(frame, image=remove_smear(frame.image, change.net, judge(change).trust))
+        return frame
+
+    def _take_in(
+        self, still: Still, reading: Reading, activity: Activity
+    ) -> tuple[PerTile, PerQuad]:
+        """Correct the readings by a frame. Return what stays unseen, and the new variance."""
+        kept, sensor = self._kept, self._learning.sensor
+        since = counter.between(still.counts, self.state, sensor.tilt)
+        sharp = integrate(still.sharp, since, activity._replace(noise=0.0), sensor)
+        correct(reading, sharp, still.clipped, kept.unseen)
+        # Where the frame is the first to show the scene, the average gives way to it too.
+        variance, found = kept.average.variance, np.square(kept.unseen) * (1 - still.blind)
+        return kept.unseen * still.blind, variance + UNKNOWN * to_quads(found, variance)

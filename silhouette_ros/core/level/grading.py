@@ -29,7 +29,7 @@ class Graded(NamedTuple):
 def grade(image: Image, previous: Graded | None, total: Array) -> Graded:
     """`total` is each pixel's count of events since the previous frame."""
     soft = soften(image)
-    noise, clip = _noise_and_clip(image, soft)
+    noise, clip = noise_and_clip(image, soft)
     before = previous.soft if previous else soft
     mean, clipped, dark, fired, changed = _survey(image, soft, before, total, noise, clip)
     fired, changed = blur(fired, 1), blur(changed, 1)
@@ -37,7 +37,8 @@ def grade(image: Image, previous: Graded | None, total: Array) -> Graded:
     return Graded(image, soft, noise, clip, mean, clipped, dark, flickering.astype(f32))
 
 
-def _noise_and_clip(image: Image, soft: Image) -> tuple[float, int]:
+def noise_and_clip(image: Image, soft: Image) -> tuple[float, int]:
+    """In grey levels. `soft` is the image, softened."""
     values, residues = _histograms(image, soft).cumsum(axis=1)
     top = int(values.searchsorted(0.995 * values[-1]))
     # The median residue, interpolated because it is only a grey level or two.

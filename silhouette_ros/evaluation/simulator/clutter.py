@@ -35,6 +35,7 @@ _NEAR: Sequence[Wanted] = (("tag", 30), ("code", 2.75), ("text", 11))
 _GAP = 9  # Pixels between plates.
 _CELL = (112, 120)  # The room that each of a few plates has to itself.
 _CAPITAL = 21  # The font's capitals at a scale of 1, without their stroke.
+_USUAL_CORRECTION = 1  # M, which most QR generators default to.
 _LEAVES = 600
 
 
@@ -109,7 +110,7 @@ class _PlateShop:
 
     def _code(self, module: float) -> Poster:
         plate = Poster(blank_sheet(*[2 * round(13.5 * module)] * 2))  # Three modules of margin.
-        plate.print_code(code_text(self._rng), 0, 0, module)
+        plate.print_code(code_text(self._rng), 0, 0, module, _USUAL_CORRECTION)
         return plate
 
     def _text(self, height: float, like: Poster | None = None) -> Poster:

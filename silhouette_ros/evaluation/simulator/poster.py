@@ -73,8 +73,11 @@ class Poster:
         self.tags[tag] = rectangle(x, y, side, side)
         self.plates.append(Plate("tag", str(tag), self.tags[tag], side))
 
-    def print_code(self, text: str, x: float, y: float, module: float) -> None:
-        cells = np.asarray(cv2.QRCodeEncoder.create().encode(text), np.uint8)
+    def print_code(self, text: str, x: float, y: float, module: float, level: int = 0) -> None:
+        """`level` is the error correction, from 0 for L to 3 for H."""
+        options = cv2.QRCodeEncoder.Params()
+        options.correction_level = level
+        cells = np.asarray(cv2.QRCodeEncoder.create(options).encode(text), np.uint8)
         side = len(cells) * module
         self.paste(cells, x, y, side)
         self.qr_text = text

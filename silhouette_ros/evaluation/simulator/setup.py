@@ -45,6 +45,11 @@ class Setup(ParameterSet):
         "mosaic is typical under colour filters.",
         choices=("typical", "harsh", "mosaic"),
     )
+    exposure: float = parameter(
+        0.0,
+        "In seconds; 0 draws one to suit the light. A long one slows the frames.",
+        limits=(0.0, 0.5),
+    )
     duration: float = parameter(1.0, "Seconds to record.", limits=(0.05, 120.0))
     seed: int = parameter(0, "Chooses the content, motion and sensor.", limits=(0, 2**31))
     truth_rate: float = parameter(200.0, "Truth images per second.", limits=(1.0, 5000.0))

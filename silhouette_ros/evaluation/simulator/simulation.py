@@ -1,5 +1,6 @@
 """Steps the camera through time, and records what both halves of the sensor see."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,6 +28,7 @@ from silhouette_ros.wire.camera_info import CameraInfo
 START_US = 1_000_000  # ROS reads a stamp of 0 as "none".
 FRAME_PERIOD_US = 40_000
 
+_READOUT_US = 2_000
 _STEP_PIXELS = 0.6  # The furthest that the image moves between renderings.
 
 
@@ -73,6 +75,11 @@ class Simulation:
         """A grey image with no blur or noise, in even light."""
         return self._world.optics.sharp(t - START_US)
 
+    @property
+    def event_contrast(self) -> float:
+        """The change of log brightness that fires an event."""
+        return self._world.sensor.contrast
+
     @cached_property
     def _world(self) -> _World:
         return _World(self.setup)
@@ -104,6 +111,8 @@ def simulate(setup: Setup, on_progress: Callable[[float], object] = lambda _: No
     optics, speed, for_frames = world.optics, world.top_speed, world.for_frames
     duration = round(setup.duration * 1e6)
     exposure = 1000 * int(for_frames.integers(*_exposure_range(setup), endpoint=True))
+    exposure = 1000 * math.ceil(setup.exposure * 1e3) or exposure
+    frame_period = max(FRAME_PERIOD_US, exposure + _READOUT_US)
     truth_period = round(1e6 / setup.truth_rate)
     step = next(us for us in (1000, 500, 250, 200, 100, 50) if us * speed <= _STEP_PIXELS * 1e6)
 
@@ -111,8 +120,8 @@ def simulate(setup: Setup, on_progress: Callable[[float], object] = lambda _: No
     pixels = EventPixels(world.sensor, radiance, optics.white, world.for_events)
     packets, frames = [], []
     collected = np.zeros(SIZE, np.float32)
-    for begin in range(0, duration, FRAME_PERIOD_US):
-        end = min(begin + FRAME_PERIOD_US, duration)
+    for begin in range(0, duration, frame_period):
+        end = min(begin + frame_period, duration)
         fired = [pixels.noise(START_US + begin, START_US + end)]
         for t in range(begin + step, end + 1, step):
             previous, radiance = radiance, optics.radiance(t)

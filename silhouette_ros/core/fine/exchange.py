@@ -1,0 +1,140 @@
+"""The readings and the average correct each other, each as far as it is the surer.
+
+A pixel's errors stay put while the scene moves on, so each side sees the other's errors as noise.
+This is a Kalman filter for every pair of a pixel and the point of the scene that it now sees.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from silhouette_ros.core.fine.maps import (
+    Average,
+    PerPixel,
+    PerQuad,
+    Reading,
+    enlarge_row,
+    grain,
+    halved,
+    quartered,
+    repeat_row,
+    to_quads,
+)
+from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.level.pixels import clamp, f32
+from silhouette_ros.core.level.tiles import blur
+
+UNKNOWN = 4.0  # The variance of what has just come into view: the square of a print's contrast.
+
+_LIGHT_REACH = 4  # Passes of blur over tiles. A change this broad is the light's, and is followed.
+_AGEING = 0.0005  # The variance that the average gains in a step, so that it never freezes.
+_SLIP = 0.025  # Square pixels by which carrying is off, which costs the most at edges.
+_MISFIT = 0.5  # The share of a misfit's power that the average gains as variance.
+_ROUNDING = 0.15  # Events squared: how far a pixel that fires is from its last event.
+_FIRING = 0.5  # Events a pixel from which all of that applies.
+_LEAST_NOISE = 0.001  # A variance, so that no reading is taken for exact.
+_UNSHARED = 0.3  # The share of the average's variance that differs within a quad.
+
+
+class Outcome(NamedTuple):
+    miss: PerPixel  # The readings less the average, before either was corrected.
+    correction: PerPixel  # To be added to the average.
+    surprise: float  # The noise that was found, over the noise that was expected.
+
+
+class _Survey(NamedTuple):
+    """Of the readings against the average."""
+
+    mean: PerQuad  # Of the miss.
+    noise: PerQuad  # The power of the part of the miss that no edge explains.
+    slope: PerQuad  # The average's, squared.
+    variance: PerQuad  # The readings'.
+
+
+def exchange(reading: Reading, average: Average, events: PerQuad, contrast: float) -> Outcome:
+    """Correct the readings and both variances in place. `events` are a pixel's in this step."""
+    coarse = halved(average.brightness)
+    miss = reading.brightness - coarse
+    survey = _survey(miss, coarse, reading.variance)
+    known = 1 / (1 + np.square(average.variance))
+    sums, weights = (blur(quartered(each), _LIGHT_REACH) for each in (survey.mean * known, known))
+    light = to_quads(sums / weights, known)
+    # Noise differs from pixel to pixel. What a quad shares is a wrong flow, or a change of scene.
+    misfit = blur(np.square(survey.mean - light) - survey.noise, 2)
+    rounding, surprise = _age(average.variance, survey, misfit, events, contrast)
+    correction = _share(reading, average.variance, miss, light, rounding)
+    _settle(average, survey, rounding)
+    return Outcome(miss, correction, surprise)
+
+
+@kernel
+def _survey(miss: PerPixel, coarse: PerPixel, variance: PerPixel) -> _Survey:
+    mean = halved(miss)
+    slope = np.zeros_like(mean)
+    for y in range(len(miss) // 2):
+        upper, lower, out = coarse[2 * y], coarse[2 * y + 1], slope[y]
+        for x in range(len(upper) // 2):
+            one, other = upper[2 * x] - lower[2 * x + 1], upper[2 * x + 1] - lower[2 * x]
+            out[x] = f32(0.5) * (one * one + other * other)
+    return _Survey(mean, grain(miss), blur(slope, 1), halved(variance))
+
+
+@kernel
+def _age(
+    variance: PerQuad, survey: _Survey, misfit: PerQuad, events: PerQuad, contrast: float
+) -> tuple[PerQuad, float]:
+    """Raise the average's variance. Return the variance of the rounding, and the surprise."""
+    rounding, whole = np.empty_like(variance), f32(_ROUNDING * contrast * contrast)
+    found = expected = f32(_LEAST_NOISE)
+    for y in range(len(variance)):
+        carried, rounded, own, noise = variance[y], rounding[y], survey.variance[y], survey.noise[y]
+        for x in range(len(carried)):
+            rounded[x] = f32(_LEAST_NOISE) + whole * clamp(events[y, x] / f32(_FIRING), 0, 1)
+        for x in range(len(carried)):
+            known = f32(max(carried[x], own[x]) < f32(UNKNOWN / 4))
+            found += known * noise[x]
+            expected += known * (own[x] + rounded[x] + f32(_UNSHARED) * carried[x])
+        slope, wrong = survey.slope[y], misfit[y]
+        for x in range(len(carried)):
+            carried[x] += f32(_AGEING) + f32(_SLIP) * slope[x]
+            carried[x] += f32(_MISFIT) * clamp(wrong[x], 0, UNKNOWN)
+    return rounding, float(found / expected)
+
+
+@kernel
+def _settle(average: Average, survey: _Survey, rounding: PerQuad) -> None:
+    """What the correction leaves of the average's variance, and the noise that it brings in."""
+    variance, noise, rounded = average.variance.ravel(), average.noise.ravel(), rounding.ravel()
+    own, found = survey.variance.ravel(), survey.noise.ravel()
+    for i in range(len(variance)):
+        gain = variance[i] / (variance[i] + own[i] + rounded[i])
+        variance[i] *= f32(1) - gain
+        noise[i] = (f32(1) - gain) ** 2 * noise[i] + gain * gain * found[i]
+
+
+@kernel
+def _share(
+    reading: Reading, variance: PerQuad, miss: PerPixel, light: PerQuad, rounding: PerQuad
+) -> PerPixel:
+    """Correct the readings by their share of the miss, and return the average's."""
+    correction, rows = np.empty_like(miss), np.empty((4, 2 * light.shape[1]), f32)
+    lit, carried, rounded, share = rows[0], rows[1], rows[2], rows[3]
+    for y in range(len(miss)):
+        enlarge_row(light, y, lit)
+        if y % 2 == 0:
+            repeat_row(variance[y // 2], carried)
+            repeat_row(rounding[y // 2], rounded)
+        brightness, own, off, out = (
+            reading.brightness[y],
+            reading.variance[y],
+            miss[y],
+            correction[y],
+        )
+        for x in range(len(out)):
+            share[x] = f32(1) / (carried[x] + own[x] + rounded[x])
+        for x in range(len(out)):
+            out[x] = lit[x] + carried[x] * share[x] * (off[x] - lit[x])
+        for x in range(len(out)):
+            brightness[x] -= own[x] * share[x] * (off[x] - lit[x])
+            own[x] *= f32(1) - own[x] * share[x]
+    return correction

@@ -1,0 +1,157 @@
+"""How well each tile matches at every shift nearby: an exhaustive search on small images."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from silhouette_ros.core.data import Array, Image
+from silhouette_ros.core.fine.maps import Flow, PerPixel, PerTile, halved
+from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.level.pixels import f32
+
+u8, u16, u32, u64 = np.uint8, np.uint16, np.uint32, np.uint64
+
+_BLOCK = 4  # A tile's side at half size. A row of it fills one 32-bit word.
+_MARGIN = 2  # Blocks of padding, which bound a search's reach.
+_WHOLE_REACH = 8  # At an eighth of the size: the whole image may move 64 px in a step.
+_TILE_REACH = 6  # At half size: a tile may move 12 px against the rest.
+_GREY, _WHITE = 31, 63  # A block's column of four differences must fit a byte.
+_LEVELS = 40.0  # Per unit of log brightness. Stronger edges clip, and so count no more.
+_SURROUND = 7  # The side of the box whose mean is taken out, so that the light may change.
+
+
+class Matches(NamedTuple):
+    """`costs[i]` is each tile's mismatch at `shifts[i]`. The shifts form a square, row by row."""
+
+    costs: NDArray[np.uint16]
+    shifts: NDArray[np.float32]
+
+    def best(self) -> tuple[Flow, PerTile, PerTile]:
+        """Each tile's best shift, its cost there, and its mean cost."""
+        return _best(self.costs, self.shifts)
+
+    def commonest(self) -> NDArray[np.float32]:
+        """The shift that suits the whole image best; of equals, the nearest to the middle."""
+        return np.asarray(self.shifts[_commonest(self.costs, self.shifts)])
+
+    def cost_of(self, flow: Flow) -> PerTile:
+        """At the shift nearest to each tile's flow."""
+        return _cost_of(self.costs, self.shifts, flow)
+
+
+def search(now: PerPixel, before: PerPixel) -> Matches:
+    """Compare tiles of `now` with `before`, around the shift of the image as a whole."""
+    halves = halved(now), halved(before)
+    eighths = halved(halved(halves[0])), halved(halved(halves[1]))
+    whole = _match(eighths, 8, np.zeros(2, f32), _WHOLE_REACH).commonest()
+    return _match(halves, 2, whole, _TILE_REACH)
+
+
+def _match(images: tuple[Array, Array], shrink: int, centre: Array, reach: int) -> Matches:
+    dx, dy = (round(each / shrink) for each in centre.tolist())
+    now, before = (image - cv2.blur(image, (_SURROUND, _SURROUND)) for image in images)
+    costs = _costs(_padded(now, 0, 0), _padded(before, dx, dy), reach)
+    offsets = np.indices((2 * reach + 1,) * 2, f32)[::-1].reshape(2, -1).T - reach
+    return Matches(costs, np.ascontiguousarray(offsets * shrink + centre))
+
+
+@kernel
+def _padded(detail: Array, dx: int, dy: int) -> Image:
+    """As bytes, moved back by a shift, in whole blocks with a margin of grey."""
+    height, width = detail.shape
+    rows, columns = -(-height // _BLOCK) + 2 * _MARGIN, -(-width // _BLOCK) + 2 * _MARGIN
+    padded = np.full((rows * _BLOCK, columns * _BLOCK), _GREY, u8)
+    top, left = _MARGIN * _BLOCK - dy, _MARGIN * _BLOCK - dx
+    first, stop = max(-left, 0), min(width, padded.shape[1] - left)
+    for y in range(max(-top, 0), min(height, padded.shape[0] - top)):
+        source, target = detail[y, first:], padded[y + top, first + left :]
+        for x in range(stop - first):
+            level = np.int32(source[x] * f32(_LEVELS) + f32(_GREY + 0.5))
+            target[x] = min(max(level, np.int32(0)), np.int32(_WHITE))
+    return padded
+
+
+@kernel
+def _costs(now: Image, before: Image, reach: int) -> NDArray[np.uint16]:
+    """Sums of absolute differences, weighted 1, 2, 1 over the blocks around each."""
+    width, stride = now.shape[1], now.shape[1] // _BLOCK
+    rows, columns = now.shape[0] // _BLOCK - 2 * _MARGIN, stride - 2 * _MARGIN
+    costs = np.empty(((2 * reach + 1) ** 2, rows, columns), u16)
+    here, there, down = now.ravel(), before.ravel(), u64(width)
+    tall = np.zeros((rows + 2) * width, u8)
+    words, blocks = tall.view(u32), np.zeros((rows + 2) * stride + 2, u16)
+    wide, length = np.empty((rows + 2) * stride, u16), u64(_BLOCK * columns)
+    for shift in range(len(costs)):
+        dy, dx = divmod(shift, 2 * reach + 1)
+        for row in range(rows):
+            start = ((row + _MARGIN) * width + _MARGIN) * _BLOCK
+            to = u64((row + 1) * width + _BLOCK)
+            a, b = u64(start), u64(start + (dy - reach) * width + dx - reach)
+            for x in range(length):
+                total = u8(0)
+                for y in range(_BLOCK):
+                    p, q = here[a + x + u64(y) * down], there[b + x + u64(y) * down]
+                    total = u8(total + u8(max(p, q) - min(p, q)))
+                tall[to + x] = total
+        for i in range(len(words)):
+            pairs = u32(u32(words[i] & 0xFF00FF) + u32(words[i] >> 8 & 0xFF00FF))
+            blocks[i] = u16(pairs) + u16(pairs >> 16)
+        for i in range(len(wide)):
+            wide[i] = blocks[i] + 2 * blocks[i + 1] + blocks[i + 2]
+        out = costs[shift].ravel()
+        for row in range(rows):
+            at, to, step = u64(row * stride), u64(row * columns), u64(stride)
+            for x in range(u64(columns)):
+                out[to + x] = wide[at + x] + 2 * wide[at + x + step] + wide[at + x + step + step]
+    return costs
+
+
+@kernel
+def _best(costs: NDArray[np.uint16], shifts: Array) -> tuple[Flow, PerTile, PerTile]:
+    shape = costs.shape[1:]
+    # With the index in the low bits, one minimum finds both.
+    least, total = np.full(costs[0].size, 2**32 - 1, u32), np.zeros(costs[0].size, u32)
+    for shift in range(len(costs)):
+        each = costs[shift].ravel()
+        for i in range(len(each)):
+            least[i] = min(least[i], u32(u32(each[i]) << 16 | shift))
+            total[i] += each[i]
+    flow = np.empty((2, len(least)), f32)
+    side, flat = round(len(costs) ** 0.5), costs.reshape(len(costs), -1)
+    for i in range(len(least)):
+        best = np.int64(least[i] & 0xFFFF)
+        for axis, (stride, place) in enumerate(((1, best % side), (side, best // side))):
+            flow[axis, i] = shifts[best, axis]
+            if 0 < place < side - 1:  # The tip of a V through the costs on either side.
+                before, after = f32(flat[best - stride, i]), f32(flat[best + stride, i])
+                flow[axis, i] += (before - after) / (
+                    max(before, after) - f32(flat[best, i]) + f32(1)
+                )
+    mean = total.astype(f32) / f32(len(costs))
+    return flow.reshape((2, *shape)), (least >> 16).astype(f32).reshape(shape), mean.reshape(shape)
+
+
+@kernel
+def _commonest(costs: NDArray[np.uint16], shifts: Array) -> int:
+    middle, winner, least = shifts[len(shifts) // 2], 0, np.inf
+    for shift in range(len(costs)):
+        each, total = costs[shift].ravel(), u64(0)
+        for i in range(len(each)):
+            total += each[i]
+        cost = total + abs(shifts[shift, 0] - middle[0]) + abs(shifts[shift, 1] - middle[1])
+        if cost < least:
+            winner, least = shift, cost
+    return winner
+
+
+@kernel
+def _cost_of(costs: NDArray[np.uint16], shifts: Array, flow: Flow) -> PerTile:
+    side, spacing = round(len(costs) ** 0.5), shifts[1, 0] - shifts[0, 0]
+    result = np.empty(costs.shape[1:], f32)
+    for y, x in np.ndindex(result.shape):
+        column = min(max(round((flow[0, y, x] - shifts[0, 0]) / spacing), 0), side - 1)
+        row = min(max(round((flow[1, y, x] - shifts[0, 1]) / spacing), 0), side - 1)
+        result[y, x] = costs[row * side + column, y, x]
+    return result

@@ -1,0 +1,50 @@
+"""Finds the image where no frame shows it, from the events and the flow.
+
+Events tell only of change, so the readings and the average start with the same error: the scene as
+it first was. Carrying the average turns that error into its slope along the flow, which shows in
+the miss between them. Summing the miss along the flow gives the error back.
+"""
+
+import math
+
+import cv2
+import numpy as np
+
+from silhouette_ros.core.fine.exchange import UNKNOWN
+from silhouette_ros.core.fine.maps import Flow, PerPixel, PerQuad, PerTile, to_quads
+from silhouette_ros.core.fine.warp import carry
+from silhouette_ros.core.level.pixels import f32
+from silhouette_ros.core.level.tiles import TILE, blur
+
+_GAIN = 0.22  # Per step. Much more overshoots, since the flow is found from the same image.
+_REACH = 40.0  # Pixels over which the sum fades: about the length of a tag's side.
+_STRIDES = (1, 2, 4, 8, 16, 32)  # Pixels. Each doubles the length that has been summed.
+_SLOW = 1.0  # Square pixels in a step. A slower flow has no sure direction.
+_TRAVEL = 30.0  # Pixels of motion that take the first error down by a factor of e.
+_DRIFT = 0.1  # How unseen a tile stays for as long as frames are blind to it.
+_NEGLIGIBLE = 0.002  # A mean weight that is not worth the time, as from a lamp or two.
+
+
+def shared_error(miss: PerPixel, variance: PerQuad, flow: Flow, unseen: PerTile) -> PerPixel | None:
+    """What to take from both, or None if that is next to nothing. `variance` is the average's."""
+    speed = np.hypot(*flow)
+    weight = unseen * speed / (speed * speed + _SLOW)
+    if weight.mean() < _NEGLIGIBLE:
+        return None
+    gain = to_quads(_GAIN * weight, variance) * (variance < UNKNOWN / 4)
+    slope = blur(miss, 1) * cv2.resize(gain, miss.shape[::-1])
+    direction = flow / np.maximum(speed, f32(1e-3))
+    return _sum_along(slope, direction) - _sum_along(slope, -direction)
+
+
+def still_unseen(unseen: PerTile, blind: PerTile, flow: Flow) -> PerTile:
+    """After a step. `blind` is the share of each tile that frames cannot see."""
+    left = unseen * np.exp(np.hypot(*flow) / -_TRAVEL)
+    return np.asarray(np.maximum(left, _DRIFT * blind))
+
+
+def _sum_along(slope: PerPixel, direction: Flow) -> PerPixel:
+    total = carry(slope, direction / 2, TILE, 0.0)
+    for stride in _STRIDES:
+        total += math.exp(-stride / _REACH) * carry(total, direction * stride, TILE, 0.0)
+    return total
