@@ -3,15 +3,16 @@
 import argparse
 from pathlib import Path
 
-from silhouette_ros.cli.options import add_parameter_flags, given
+from silhouette_ros.cli.options import add_parameter_flags, add_storage_flag, given
 from silhouette_ros.cli.progress import progress_bar
 from silhouette_ros.evaluation.simulator import Setup, simulate
 from silhouette_ros.recordings import write_recording
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    kinds = "a .npz, which keeps the truth; or a .mcap or bag folder, which cannot"
+    kinds = "a .npz, which keeps the truth; or a .mcap, .db3 or bag folder, which cannot"
     parser.add_argument("out", type=Path, metavar="OUT", help=kinds)
+    add_storage_flag(parser)
     add_parameter_flags(parser, of=Setup)
 
 
@@ -19,5 +20,5 @@ def main(args: argparse.Namespace) -> None:
     setup = Setup(**given(args, Setup.specs()))
     with progress_bar(setup.name, setup.duration) as advance:
         clip = simulate(setup, advance).clip
-    write_recording(clip, args.out)
+    write_recording(clip, args.out, storage=args.storage)
     print(f"wrote {args.out}: {len(clip.events):,} events and {len(clip.frames):,} frames")

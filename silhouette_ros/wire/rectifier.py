@@ -15,7 +15,8 @@ class Rectifier:
     """
 
     def __init__(self, raw: CameraInfo, size: Size) -> None:
-        if raw.model == "equidistant":
+        self._size = size
+        if raw.model.lower() in ("equidistant", "fisheye", "kannala_brandt"):
             make_maps = cv2.fisheye.initUndistortRectifyMap
         elif raw.model in ("plumb_bob", "rational_polynomial") or not raw.D.any():
             make_maps = cv2.initUndistortRectifyMap  # type: ignore[assignment]
@@ -33,6 +34,9 @@ class Rectifier:
         self.info = CameraInfo(matrix, np.zeros(5), np.eye(3), projection)
 
     def __call__(self, image: Image) -> Image:
+        """Raises InputError for an image of another size."""
+        if image.shape != self._size:
+            raise InputError(f"the calibration is for {self._size}, not {Size(*image.shape)}")
         # The nearest pixel keeps the image binary; a repeated border draws no false edge.
         no_fractions = np.empty(0)
         return np.asarray(

@@ -5,7 +5,7 @@ from collections import deque
 import cv2
 import numpy as np
 
-from silhouette_ros.core.data import Events, Frame, Image
+from silhouette_ros.core.data import FINE_SCALE, Events, Frame, Image, Size
 
 _TITLES = ("frame", "events", "silhouette")
 _TITLE_HEIGHT = 22
@@ -25,8 +25,10 @@ class SideBySide:
         self._packets: deque[Events] = deque()
         self._held = 0
         self._shown: Frame | None = None
+        self._size: Size | None = None
 
     def add(self, item: Events | Frame) -> None:
+        self._size = item.size or self._size
         if isinstance(item, Frame):
             self._frames.append(item)
         elif len(item):
@@ -36,10 +38,14 @@ class SideBySide:
                 self._held -= len(self._packets.popleft())
 
     def compose(self, t: int, silhouette: Image) -> Image:
-        """A BGR picture of sensor time `t`."""
-        shape = silhouette.shape
-        panels = (self._frame_at(t, shape), self._events_at(t, shape), silhouette[..., None])
-        return _arrange(panels, *shape)
+        """A BGR picture of sensor time `t`. A fine image has the other two enlarged to its size."""
+        height, width = silhouette.shape
+        scale = FINE_SCALE if self._size == (height / FINE_SCALE, width / FINE_SCALE) else 1
+        shape = (height // scale, width // scale)
+        panels = [self._frame_at(t, shape), self._events_at(t, shape)]
+        if scale > 1:
+            panels = [panel.repeat(scale, 0).repeat(scale, 1) for panel in panels]
+        return _arrange((*panels, silhouette[..., None]), height, width)
 
     def _frame_at(self, t: int, shape: tuple[int, ...]) -> Image:
         begun = [index for index, frame in enumerate(self._frames) if frame.start <= t]
