@@ -1,7 +1,6 @@
 """silhouette benchmark: measure speed and memory."""
 
 import argparse
-import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from silhouette_ros.cli.progress import counted
 from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.evaluation.benchmark import compare, scale
 from silhouette_ros.evaluation.loads import reference_load
+from silhouette_ros.evaluation.table import json_of, markdown_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,10 +27,7 @@ def main(args: argparse.Namespace) -> None:
     progress = partial(counted, name="timing")
     with _one_core():
         tables = [*compare(clip, args.repeats, progress), scale(clip, args.repeats, progress)]
-    if args.json:
-        print(json.dumps([table.as_json() for table in tables], indent=2))
-    else:
-        print("\n".join(table.markdown() for table in tables))
+    print(json_of(tables) if args.json else markdown_of(tables))
 
 
 @contextmanager

@@ -14,13 +14,13 @@ from silhouette_ros.cli.options import (
 )
 from silhouette_ros.cli.progress import counted
 from silhouette_ros.core.errors import ParameterError, require
-from silhouette_ros.evaluation import suite
+from silhouette_ros.evaluation import legibility, suite
 from silhouette_ros.evaluation.degrade import with_light
 from silhouette_ros.evaluation.figures import Sheet, save_plots
 from silhouette_ros.evaluation.recorded import evaluate_recording, withhold_frames
 from silhouette_ros.evaluation.simulator import Setup
 from silhouette_ros.evaluation.studies import Studies, own_setups
-from silhouette_ros.evaluation.table import Table
+from silhouette_ros.evaluation.table import Table, json_of, markdown_of
 from silhouette_ros.evaluation.tuning import tune_baselines
 from silhouette_ros.recordings import Clip
 from silhouette_ros.recordings.delay import with_covering_delay
@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flag("--json", action="store_true", help="print the tables as JSON")
     flag("--no-detectors", action="store_true", help="skip the downstream tasks, which are slow")
     flag = parser.add_argument_group("the simulated suite, used with no RECORDING").add_argument
+    flag("--fine", action="store_true", help="score the fine images on small plates among clutter")
     flag("--full", action="store_true", help="more seeds and conditions, and the studies")
     flag("--duration", type=float, metavar="S", help="of each scene. Default: 0.5; 1 with --full.")
     flag("--tune", action="store_true", help="only print the baselines' best settings, as JSON")
@@ -51,12 +52,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     _check(args)
     if args.tune:
-        lights = counted(Setup.specs()["light"].choices, "tuning")
+        lights = counted(("gentle", "low", "glare", "uneven"), "tuning")
         print(json.dumps({light: tune_baselines(light) for light in lights}, indent=2))
         return
-    tables, sheet, inputs = _on_recording(args) if args.recording else _on_suite(args)
-    markdown = "\n".join(table.markdown() for table in tables)
-    as_json = json.dumps([table.as_json() for table in tables], indent=2)
+    work = _on_recording if args.recording else _on_small_plates if args.fine else _on_suite
+    tables, sheet, inputs = work(args)
+    markdown, as_json = markdown_of(tables), json_of(tables)
     print(as_json if args.json else f"{markdown}\nTables, plots and images are in {args.out}")
     with staged(args.out / "tables.md", inputs) as path:
         path.write_text(markdown)
@@ -71,8 +72,12 @@ def main(args: argparse.Namespace) -> None:
 
 def _check(args: argparse.Namespace) -> None:
     """Fail now, and not after minutes of work."""
-    if args.recording and (args.full or args.tune or args.duration is not None):
-        raise ParameterError("--full, --tune and --duration are for the suite, not a RECORDING")
+    if args.recording and (args.fine or args.full or args.tune or args.duration is not None):
+        raise ParameterError(
+            "--fine, --full, --tune and --duration are for the suite, not a RECORDING"
+        )
+    if args.fine and (args.no_detectors or args.tune):
+        raise ParameterError("--fine is scored by detectors alone, and has nothing to tune")
     for name in _FOR_RECORDINGS:
         if not args.recording and getattr(args, name) is not None:
             raise ParameterError(f"--{name.replace('_', '-')} needs a RECORDING")
@@ -101,6 +106,16 @@ def _on_suite(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Path]]
     for setup in counted(list(own_setups()) if args.full else [], "studies"):
         studies.add_own(setup)
     return scores.tables() + studies.tables(), scores.sheet, []
+
+
+def _on_small_plates(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Path]]:
+    duration = args.duration or (1.0 if args.full else 0.5)
+    scores = legibility.Legibility()
+    for case in counted(
+        list(legibility.cases(3 if args.full else 1, duration, args.full)), "suite"
+    ):
+        scores.add(*case)
+    return scores.tables(), scores.sheet, []
 
 
 def _on_recording(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Path]]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -11,7 +12,15 @@ from silhouette_ros.core.data import Array
 from silhouette_ros.core.errors import InputError
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.evaluation import detectors
-from silhouette_ros.evaluation.contenders import DEFAULT, GREY_FRAME, NAMES, Images, contender
+from silhouette_ros.evaluation.contenders import (
+    DEFAULT,
+    FIBAR,
+    FINE,
+    GREY,
+    NAMES,
+    Images,
+    contender,
+)
 from silhouette_ros.evaluation.figures import Sheet
 from silhouette_ros.evaluation.table import Table, mean
 from silhouette_ros.evaluation.tasks import Samples, score_pixels
@@ -19,6 +28,8 @@ from silhouette_ros.recordings import Clip
 
 _MOMENTS = 14  # Images of each contender that the detectors get.
 _MOST_TRUTH = 1000
+_SLOPE_STEP = 6  # Pixels: far enough to rise above the rounding of grey levels.
+_RINGS = 6
 
 
 def withhold_frames(clip: Clip, every: int) -> Clip:
@@ -32,13 +43,40 @@ def withhold_frames(clip: Clip, every: int) -> Clip:
 
 
 def binary_truth(clip: Clip) -> dict[int, Array]:
-    """Sharp grey images are cut at one Otsu threshold for them all, so motion cannot shift it."""
+    """Sharp grey images are evened out for the lens's vignette, and cut at one Otsu threshold.
+
+    Both are the same for all the images, so that motion cannot shift them.
+    """
     truth = dict(clip.truth[:: len(clip.truth) // _MOST_TRUTH + 1])
     grey = [image for image in truth.values() if image.dtype != bool]
     if not grey:
         return truth
-    threshold = cv2.threshold(np.vstack(grey), 0, 255, cv2.THRESH_OTSU)[0]
-    return {t: image > threshold for t, image in truth.items()}
+    gain = 1 / vignette(np.maximum.reduce(grey))
+    gain *= 255 / max(float((image * gain).max()) for image in [*grey, np.ones(1)])
+    even = {t: cv2.convertScaleAbs(image * gain) for t, image in truth.items()}
+    threshold = cv2.threshold(np.vstack(list(even.values())), 0, 255, cv2.THRESH_OTSU)[0]
+    return {t: image > threshold for t, image in even.items()}
+
+
+def vignette(image: Array) -> Array:
+    """The light at each pixel, as a share of that at the centre.
+
+    It is the median slope of plain areas towards the rim, which edges do not sway.
+    """
+    y, x = np.indices(image.shape) - (np.array(image.shape)[:, None, None] - 1) / 2
+    radius = (x * x + y * y) / max(float((x * x + y * y).max()), 1)  # Squared, and 1 in a corner.
+    logs = np.log(cv2.blur(image.astype(np.float32), (3, 3)) + 1)
+    near, far = np.s_[:-_SLOPE_STEP], np.s_[_SLOPE_STEP:]
+    rise, run, where = (
+        np.concatenate([(each[far] + sign * each[near]).ravel() for each in (field, field.T)])
+        for field, sign in ((logs, -1), (radius, -1), (radius / 2, 1))
+    )
+    rings, slopes = np.linspace(0, 1, _RINGS + 1), []
+    for inner, outer in pairwise(rings):
+        radial = np.abs(run) > 0.5 * np.abs(run[where <= outer]).max(initial=0)
+        chosen = radial & (inner <= where) & (where <= outer)
+        slopes.append(min(float(np.median(rise[chosen] / run[chosen])), 0) if chosen.any() else 0)
+    return np.asarray(np.exp(np.interp(radius, rings, np.cumsum([0, *slopes]) / _RINGS)))
 
 
 def evaluate_recording(
@@ -60,24 +98,38 @@ def evaluate_recording(
         f", and {len(truth)} truth images." if truth else ". MCC needs truth: see --sharp-every."
     )
     table, sheet = Table("This recording", note, corner="method"), Sheet()
-    for name in progress([*NAMES, GREY_FRAME] if clip.frames else [DEFAULT]):
+    for name in progress([FINE, *NAMES, *GREY] if clip.frames else [FINE, DEFAULT, FIBAR]):
         who = contender(name, light, parameters)
+        if name == FINE:  # At the same moments as the rest.
+            who = who.changed(fine_rate=parameters.output_rate)
         images = who.images(clip, moments)
         if not images:
             raise InputError(f"{name} gave no image; a recording of one frame needs a --delay")
         samples: Samples = defaultdict(list)
-        if truth and name != GREY_FRAME:
+        if truth and name not in GREY:
             # Truth times are arbitrary, so look at a rate that puts an image close to each.
-            close = who.changed(output_rate=max(parameters.output_rate, 5000.0))
+            rate = max(parameters.output_rate, 5000.0)
+            close = who.changed(output_rate=rate, fine_rate=rate)
             times = [t for t in truth if t >= moments[0]]
-            score_pixels(close.images(clip, times), truth, samples)
+            score_pixels(_sensor_sized(close.images(clip, times), clip), truth, samples)
         if downstream:
             _detect(images, text, samples)
         table.rows[name] = {metric: mean(values) for metric, values in samples.items()}
+        images = _sensor_sized(images, clip)
         for t in moments[:: max((len(moments) - 1) // 2, 1)]:
             if t in images:
                 sheet.setdefault(f"{(t - moments[0]) / 1000:g} ms", {})[name] = images[t]
     return table, sheet
+
+
+def _sensor_sized(images: Images, clip: Clip) -> Images:
+    """A fine image is brought down by the majority of each pixel's four."""
+    return {
+        t: image
+        if image.shape == clip.size
+        else (cv2.resize(image, clip.size[::-1]) > 127) * np.uint8(255)
+        for t, image in images.items()
+    }
 
 
 def _moments(clip: Clip, parameters: Parameters) -> list[int]:
