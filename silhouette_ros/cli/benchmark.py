@@ -8,7 +8,7 @@ from functools import partial
 
 from silhouette_ros.cli.progress import counted
 from silhouette_ros.core.errors import ParameterError
-from silhouette_ros.evaluation.benchmark import compare, scale
+from silhouette_ros.evaluation.benchmark import compare, fine_cost, scale
 from silhouette_ros.evaluation.loads import reference_load
 from silhouette_ros.evaluation.table import json_of, markdown_of
 
@@ -26,7 +26,8 @@ def main(args: argparse.Namespace) -> None:
     clip = reference_load(duration=args.duration)
     progress = partial(counted, name="timing")
     with _one_core():
-        tables = [*compare(clip, args.repeats, progress), scale(clip, args.repeats, progress)]
+        tables = compare(clip, args.repeats, progress)
+        tables += [measure(clip, args.repeats, progress) for measure in (scale, fine_cost)]
     print(json_of(tables) if args.json else markdown_of(tables))
 
 

@@ -3,6 +3,7 @@
 import math
 import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -15,7 +16,7 @@ from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.evaluation.baselines.catalogue import configure, tuned_settings
-from silhouette_ros.evaluation.contenders import DEFAULT, OURS, Contender, contender
+from silhouette_ros.evaluation.contenders import DEFAULT, FINE, OURS, Contender, contender
 from silhouette_ros.evaluation.loads import enlarged, scaled
 from silhouette_ros.evaluation.table import Table
 from silhouette_ros.recordings import Clip
@@ -72,8 +73,34 @@ def scale(clip: Clip, repeats: int, progress: Progress = iter) -> Table:
     return table
 
 
+def fine_cost(clip: Clip, repeats: int, progress: Progress = iter) -> Table:
+    """Fine images at their default rate, beside the plain run on the same load."""
+    note = f"50 a second, beside `{DEFAULT}` at 1,000 a second on the same load."
+    table = Table("Fine images", note, corner="load")
+    loads = {
+        "the load above": clip,
+        "events alone": replace(clip, frames=[]),
+        "4 times the pixels and the events": enlarged(clip, Size(*(2 * n for n in clip.size))),
+    }
+    jobs: dict[str, Callable[[], None]] = {
+        f"{name}: {who}": partial(_feed, contender(who, base=REFERENCE), list(load))
+        for name, load in loads.items()
+        for who in (DEFAULT, FINE)
+    }
+    seconds = _best_times(jobs, repeats, progress)
+    for name, load in loads.items():
+        taken, job = seconds[f"{name}: {FINE}"], jobs[f"{name}: {FINE}"]
+        ratio = taken / seconds[f"{name}: {DEFAULT}"]
+        table.rows[name] = {
+            **_rates(load, taken),
+            "x plain": ratio,
+            "peak MB": _peak_megabytes(job),
+        }
+    return table
+
+
 def _feed(who: Contender, items: Sequence[Events | Frame]) -> None:
-    stream = Stream(who.parameters, method=who.method)
+    stream = Stream(who.parameters, method=who.method, fine=who.fine)
     for item in items:
         stream.add(item)
     stream.finish()

@@ -21,7 +21,7 @@ def silhouette(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def tables(silhouette):
     """Run a command with --json, and return each table's rows by its title."""
-    for module in ("doxapy", "matplotlib", "pupil_apriltags", "zxingcpp", "rapidocr_onnxruntime"):
+    for module in ("doxapy", "matplotlib", "pupil_apriltags", "zxingcpp", "rapidocr"):
         pytest.importorskip(module)
 
     def run(*args):
@@ -37,6 +37,7 @@ def test_a_simulated_file_is_scored_against_its_truth(silhouette, tables, tmp_pa
     assert np.load("s.npz")["truth"].dtype == bool
     rows = tables("evaluate", "s.npz", "--add-light", "low")["This recording"]
     assert rows["level"]["mcc"] > 0.95 > rows["otsu"]["mcc"]
+    assert rows["fine"]["mcc"] > 0.95
     assert rows["level"]["qr"] > 0.6  # The reader misses some in the truth too.
     results = tmp_path / "out/evaluation"
     assert "| level" in (results / "tables.md").read_text()
@@ -64,6 +65,7 @@ def test_the_benchmark_reports_every_row(tables):
     assert results["Speed"]["level"].keys() >= {"Mev/s", "x real time", "x floor", "peak MB"}
     assert len(results["Time per stage"]["paper"]) == 4
     assert len(results["Scaling"]) == 5
+    assert all(row["x plain"] > 0 for row in results["Fine images"].values())
 
 
 @pytest.mark.parametrize(
@@ -74,6 +76,7 @@ def test_the_benchmark_reports_every_row(tables):
         (["evaluate", "--text", "STOP"], "needs a RECORDING"),
         (["evaluate", "x.npz", "--full"], "for the suite"),
         (["evaluate", "x.npz", "--sharp-every", "1"], "--sharp-every"),
+        (["evaluate", "--fine", "--no-detectors"], "detectors"),
         (["benchmark", "--repeats", "0"], "--repeats"),
     ],
 )

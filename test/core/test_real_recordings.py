@@ -26,7 +26,7 @@ def run(play, recordings):
 
 
 def test_ocr_reads_the_book_better_than_from_the_frame(run):
-    pytest.importorskip("rapidocr_onnxruntime")
+    pytest.importorskip("rapidocr")
     clip, images = run("book-title.npz", output_rate=500.0)
     frame, *ours = (
         detectors.character_error_rate(detectors.read_text(image), TITLE)

@@ -48,7 +48,7 @@ def test_character_error_rate(read, rate):
 
 
 def test_ocr_reads_tilted_lines_in_order():
-    pytest.importorskip("rapidocr_onnxruntime")
+    pytest.importorskip("rapidocr")
     text = simulate(Setup(scene="text", duration=0.05))
     read = detectors.read_text(text.clip.truth[0][1] * np.uint8(255))
     assert detectors.character_error_rate(read, " ".join(text.poster.lines)) < 0.05

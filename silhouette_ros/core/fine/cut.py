@@ -18,6 +18,7 @@ from silhouette_ros.core.fine.maps import (
     halved,
     limited,
     quartered,
+    repeat_row,
     to_quads,
 )
 from silhouette_ros.core.jit import kernel
@@ -27,29 +28,34 @@ from silhouette_ros.core.level.tiles import blur, fill
 
 _PRINT = np.ones((7, 7), np.uint8)  # Quads. What is narrower is print, and what is wider, ground.
 _EDGE = np.ones((3, 3), np.uint8)  # Quads within which a sharp edge goes from black to white.
-_ROUGH = 0.2  # The share of its finest detail that the image keeps, for finding paper and ink.
+_AROUND = 3  # Passes of blur over quads, for the noise and the mean around one.
+_ROUGH_NOISE = 0.03  # The variance at which half the finest detail counts towards paper and ink.
+
+# The contrast that an edge or print needs.
+_FAINT = 0.07  # With no noise.
+_FAINT_UNSEEN = 0.12  # On top while the scene is unseen, since its image then has streaks.
+_NOISE = 2.1  # Standard deviations of noise on top.
 _GRAIN = 1.5  # Times the grain, which the noise is at least: a still camera's never averages out.
-_NOISE_REACH = 3  # Passes of blur, since one quad's noise is a single sample.
+_EXPECTED = 0.4  # The share that is waived if paper and ink straddle the ground's cut,
+_STRADDLE = 0.12  # by this contrast on either side.
+_SURE = 0.7  # The share by which a contrast must pass its need, to get wholly its own cut.
 
-_FAINT_UNSEEN = 0.12  # Added while the scene is unseen, since its image then has streaks.
-_FAINT = 0.07  # The contrast under which nothing is an edge or print,
-_NOISE = 2.1  # with this many standard deviations of noise on top.
-_SURE = 0.7  # The share of that need by which a contrast must pass it, to surely be one.
-_EXPECTED = 0.4  # The share that is waived if paper and ink straddle the ground's cut.
-_STRADDLE = 0.12  # The contrast by which they must, on either side.
-
-_MIDDLE = 0.51  # Of the way from ink to paper, for a low contrast.
-_BOW = 0.067  # Added to that for each unit of contrast: half-way in light is higher than in logs.
-_MOST_BOW = 2.0  # The contrast from which it rises no further.
-_DARK_GROUND = 0.45  # The same for a plain area. In doubt it is white, as a code's margin must be.
+# Where the cut lies, as a share of the way from black to white.
+_MIDDLE = 0.51  # For a low contrast.
+_BOW = 0.067  # Added for each unit of contrast: half-way in light is higher than half-way in logs,
+_MOST_BOW = 2.0  # up to this contrast.
+_DARK_GROUND = 0.45  # For a plain area. In doubt it is white, as a code's margin must be.
 _WHITE_UNSEEN = 0.2  # Taken from that while the scene is unseen: what has not moved is mid-grey.
-_DECIDED = 4.0  # Times its mean's distance from the cut, by which a plain area is kept from it.
-_FURTHEST = 0.3  # The distance that counts at most, so that print beside it is not outweighed.
+
+_THIN = 0.15  # Of its distance from the mean, by which print's cut moves off: blur fattens it.
+_DECIDED = 4.0  # The same for a plain area, which keeps its noise from crossing the cut,
+_FURTHEST = 0.3  # for a distance up to this, so that print beside it is not outweighed.
 _PLAINNESS = 6.0  # Per unit of contrast: how fast edges rule a tile out as a measure of the light.
 _BLANK = 1e-4  # The weight of an imagined dark edge, which makes an empty scene white.
 
-_SHARPEST, _SMOOTHEST = -0.5, 0.85  # The blurred image's share, for clean print and for noise.
-_NOISY = 22.0  # The square of the ratio of contrast to noise that is half-way between those.
+_SHARP = 2.0  # Times its difference from the softened image, by which clean print is sharpened.
+_SMOOTHEST = 0.85  # The softened image's share where there is only noise.
+_NOISY = 55.0  # The square of the ratio of contrast to noise that is half-way between those.
 
 
 class Cut(NamedTuple):
@@ -65,28 +71,30 @@ class _Range(NamedTuple):
 def find_cut(coarse: PerPixel, soft: PerPixel, noise: PerQuad, unseen: PerTile) -> Cut:
     """From the average at the sensor's resolution, as it is and softened."""
     mean, doubt = halved(soft), float(unseen.mean())
-    noise, grainy = blur(noise, _NOISE_REACH), blur(grain(coarse), _NOISE_REACH)
-    least, most = _extremes(coarse, soft, mean)
+    noise, grainy = blur(noise, _AROUND), blur(grain(coarse), _AROUND)
+    least, most = _extremes(coarse, soft, mean, 1 / (1 + noise / _ROUGH_NOISE))
     ink = cv2.morphologyEx(least, cv2.MORPH_OPEN, _PRINT)
     paper = cv2.morphologyEx(most, cv2.MORPH_CLOSE, _PRINT)
     printed, edge = _Range(ink, paper), _Range(cv2.erode(mean, _EDGE), cv2.dilate(mean, _EDGE))
     faint = _FAINT + _FAINT_UNSEEN * doubt + _NOISE * np.sqrt(np.maximum(noise, _GRAIN * grainy))
     ground = to_quads(_ground_cut(mean, edge, faint, doubt), mean)
-    level = _level(printed, edge, blur(mean, _NOISE_REACH), ground, faint)
+    level = _level(printed, edge, blur(mean, _AROUND), ground, faint)
     return Cut(level, _smoothing(printed, edge, noise))
 
 
 @kernel
-def _extremes(coarse: PerPixel, soft: PerPixel, mean: PerQuad) -> _Range:
-    """Of each quad."""
+def _extremes(coarse: PerPixel, soft: PerPixel, mean: PerQuad, rough: PerQuad) -> _Range:
+    """Of each quad, in the softened image with the share `rough` of its detail put back."""
     height, width = soft.shape
     extremes = _Range(mean.copy(), mean.copy())
     least, most = np.empty(width, f32), np.empty(width, f32)
+    kept = np.empty(2 * rough.shape[1], f32)
     for y in range(height // 2):
+        repeat_row(rough[y], kept)
         upper, lower, above, below = coarse[2 * y], coarse[2 * y + 1], soft[2 * y], soft[2 * y + 1]
         for x in range(width):
-            one = above[x] + f32(_ROUGH) * (upper[x] - above[x])
-            other = below[x] + f32(_ROUGH) * (lower[x] - below[x])
+            one = above[x] + kept[x] * (upper[x] - above[x])
+            other = below[x] + kept[x] * (lower[x] - below[x])
             least[x], most[x] = min(one, other), max(one, other)
         black, white = extremes.black[y], extremes.white[y]
         for x in range(width // 2):
@@ -125,7 +133,8 @@ def _level(
     for i in range(len(level)):
         needed = need[i] * (f32(1) - f32(_EXPECTED) * _straddles(ink[i], paper[i], base[i]))
         own = clamp((paper[i] - ink[i] - needed) / (f32(_SURE) * need[i]), 0, 1)
-        level[i] += own * (_middle(ink[i], paper[i]) - level[i])
+        middle = _middle(ink[i], paper[i])
+        level[i] += own * (middle + f32(_THIN) * (middle - mean[i]) - level[i])
     return result
 
 
@@ -137,8 +146,8 @@ def _smoothing(printed: _Range, edge: _Range, noise: PerQuad) -> PerQuad:
     black, white = edge.black.ravel(), edge.white.ravel()
     for i in range(len(share)):
         contrast, power = max(paper[i] - ink[i], white[i] - black[i]), f32(_NOISY) * variance[i]
-        noisy = power / (power + contrast * contrast + f32(1e-9))
-        share[i] = f32(_SHARPEST) + f32(_SMOOTHEST - _SHARPEST) * noisy
+        noisy = power**2 / (power**2 + (contrast * contrast) ** 2 + f32(1e-12))
+        share[i] = f32(_SMOOTHEST + _SHARP) * noisy - f32(_SHARP)
     return result
 
 
