@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from itertools import pairwise
 
+import cv2
 import rclpy
 from rclpy.context import Context
 from rclpy.executors import Executor, SingleThreadedExecutor
@@ -52,6 +53,7 @@ def run(*node_types: Callable[..., Node]) -> None:
     """Spin one node of each type until SIGINT or SIGTERM, then call its `finish`, if it has one."""
     # numba loads SciPy's BLAS if it can: 25 MB and a pool of threads that no kernel uses.
     sys.modules.setdefault("scipy.linalg", None)  # type: ignore[arg-type]
+    cv2.setNumThreads(1)  # On images this small, its pool only takes the other threads' time.
     try:
         with (
             suppress(KeyboardInterrupt),

@@ -100,10 +100,10 @@ except KeyboardInterrupt:
     assert (result.stdout, result.stderr) == ("stopped\n", "")
 
 
-def test_humbles_executor_gives_the_images_and_keeps_nothing_from_a_spin(
+def test_humbles_executor_gives_the_images_and_waits_on_no_lasting_future(
     rig, images, noise_clip, offline, patient, log
 ):
-    # Prints the most callbacks that any future holds, once the node has stopped spinning.
+    # Each spin leaves callbacks on its future, so one that lasts would grow without end.
     code = """
 import gc, sys
 sys.modules["rclpy.experimental"] = None
@@ -113,14 +113,13 @@ from silhouette_ros.nodes.binarizer import BinarizerNode, run
 class Counting(BinarizerNode):
     def __init__(self, **options):
         super().__init__(**options)
-        self.most = 0
-        self.create_timer(0.3, self.count)
+        self.futures = set()
+        self.create_timer(0.5, self.count)
 
     def count(self):
-        gc.unfreeze()
-        futures = [each for each in gc.get_objects() if type(each) is Future]
-        self.most = max(self.most, *(len(each._callbacks) for each in futures))
-        print(type(self.executor).__name__, "holds", self.most, file=sys.stderr, flush=True)
+        self.futures |= {each for each in gc.get_objects() if type(each) is Future}
+        waited_on = sum(bool(each._callbacks) for each in self.futures)
+        print(type(self.executor).__name__, "futures:", waited_on, file=sys.stderr, flush=True)
 run(Counting)
 """
     from silhouette_ros.nodes.rig import ros_parameters
@@ -131,10 +130,12 @@ run(Counting)
             rig.connect()
             rig.play(noise_clip)
             rig.wait_for(lambda: images == offline(noise_clip), "give every image")
-            rig.wait_for(lambda: log().count(" holds ") >= 3, "spin for a while")
+            rig.wait_for(
+                lambda: re.search(r"SingleThreadedExecutor futures: [3-9]", log()),
+                "renew its future",
+            )
         finally:
             rig.process.terminate()
-    assert set(re.findall(r"\w+ holds \d+", log())) == {"SingleThreadedExecutor holds 1"}
 
 
 def test_a_parameter_file_that_misses_the_node_gets_a_warning(rig, tmp_path, log):
