@@ -34,8 +34,8 @@ _ROUGH_NOISE = 0.03  # The variance at which half the finest detail counts towar
 # The contrast that an edge or print needs.
 _FAINT = 0.07  # With no noise.
 _FAINT_UNSEEN = 0.12  # On top while the scene is unseen, since its image then has streaks.
-_NOISE = 2.1  # Standard deviations of noise on top.
-_GRAIN = 1.5  # Times the grain, which the noise is at least: a still camera's never averages out.
+_NOISE = 1.85  # Standard deviations of noise on top.
+_GRAIN = 4.5  # Times the grain, which the noise is at least: a still camera's never averages out.
 _EXPECTED = 0.4  # The share that is waived if paper and ink straddle the ground's cut,
 _STRADDLE = 0.12  # by this contrast on either side.
 _SURE = 0.7  # The share by which a contrast must pass its need, to get wholly its own cut.
@@ -55,7 +55,7 @@ _BLANK = 1e-4  # The weight of an imagined dark edge, which makes an empty scene
 
 _SHARP = 2.0  # Times its difference from the softened image, by which clean print is sharpened.
 _SMOOTHEST = 0.85  # The softened image's share where there is only noise.
-_NOISY = 55.0  # The square of the ratio of contrast to noise that is half-way between those.
+_NOISY = 45.0  # The square of the ratio of contrast to noise that is half-way between those.
 
 
 class Cut(NamedTuple):

@@ -33,6 +33,7 @@ _MISFIT = 0.5  # The share of a misfit's power that the average gains as varianc
 _ROUNDING = 0.15  # Events squared: how far a pixel that fires is from its last event.
 _FIRING = 0.5  # Events a pixel from which all of that applies.
 _LEAST_NOISE = 0.001  # A variance, so that no reading is taken for exact.
+_ECHO = 0.4  # How alike the average's noise and the readings' are, since they correct each other.
 _UNSHARED = 0.3  # The share of the average's variance that differs within a quad.
 
 
@@ -109,7 +110,8 @@ def _settle(average: Average, survey: _Survey, rounding: PerQuad) -> None:
     for i in range(len(variance)):
         gain = variance[i] / (variance[i] + own[i] + rounded[i])
         variance[i] *= f32(1) - gain
-        noise[i] = (f32(1) - gain) ** 2 * noise[i] + gain * gain * found[i]
+        kept = (f32(1) - gain) * (f32(1) - gain + f32(2 * _ECHO) * gain)
+        noise[i] = kept * noise[i] + gain * gain * found[i]
 
 
 @kernel
