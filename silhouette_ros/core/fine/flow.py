@@ -20,7 +20,8 @@ from silhouette_ros.core.level.tiles import TILE
 _CONSENSUS = (6.0, 2.5)  # Pixels from the smooth flow at which a match counts half, by round.
 _NOISE_COST = 300.0  # What a tile's costs in the search may differ by for no reason.
 _OWN_SHARE = 0.8  # Of the smooth flow's cost, which a tile's own match must be under.
-_SMALLEST_BODY = 8  # Tiles. Their own matches are rougher, and earn a second round of refinement.
+_SMALLEST_BODY = 7  # Blocks of 2x2 tiles: a small word. Its flow earns a second refinement.
+_RIM = 2  # Tiles along the border, whose content may be new to the view.
 _OUTLIER = 0.5  # Pixels from the smooth flow at which a tile's say in refining it is a quarter.
 _STIFFNESS = 3.0  # Per square pixel: holds the smooth flow's terms where a blank scene does not.
 
@@ -32,7 +33,7 @@ _PRODUCTS = tuple(np.add.outer(each, each) for each in (_AXIS, _Y, _X))
 def find_flow(now: PerPixel, before: PerPixel, say: PerQuad) -> Flow:
     """Between two softened images. `say` is each quad's weight in the refinement."""
     smooth, own = _first_guess(now, before)
-    for _ in range(1 + (np.count_nonzero(own[0]) >= _SMALLEST_BODY)):
+    for _ in range(2 if _has_body(own) else 1):
         evidence = gather(now, carry(before, smooth + own, TILE, np.nan), say, own)
         belongs = np.square(1 / (1 + _squared(solve(evidence, own)) / _OUTLIER**2))
         step = _fit(evidence * belongs)
@@ -53,6 +54,13 @@ def _first_guess(now: PerPixel, before: PerPixel) -> tuple[Flow, Flow]:
         smooth += _fit(np.array([say, 0 * say, say, *(say * away)]))
     apart = least < _OWN_SHARE * matches.cost_of(smooth) - _NOISE_COST
     return smooth, (best - smooth) * apart
+
+
+def _has_body(own: Flow) -> bool:
+    """Whether tiles that leave the smooth flow lie together. Lone ones are mistakes."""
+    apart = own[0, _RIM:-_RIM, _RIM:-_RIM] != 0
+    pairs = apart[1:] & apart[:-1]
+    return bool(np.count_nonzero(pairs[:, 1:] & pairs[:, :-1]) >= _SMALLEST_BODY)
 
 
 def _fit(evidence: Evidence) -> Flow:
