@@ -13,7 +13,7 @@ from silhouette_ros.detectors.families import draw_tag
 from silhouette_ros.recordings import Clip, write_recording
 
 pytest.importorskip("rapidocr")
-pytest.importorskip("zxingcpp")
+zxing = pytest.importorskip("zxingcpp")
 
 HOSTILE = "bay\x1b[2J\n7"
 
@@ -28,7 +28,7 @@ def signs(tmp_path):
     """A still camera before a tag at (20, 20) to (59, 59), a QR code and a word."""
     page = np.full((130, 200), 255, np.uint8)
     page[15:65, 15:65] = draw_tag("36h11", 7).repeat(5, 0).repeat(5, 1)
-    code = cv2.QRCodeEncoder.create().encode(HOSTILE).repeat(3, 0).repeat(3, 1)
+    code = np.array(zxing.create_barcode(HOSTILE, zxing.BarcodeFormat.QRCode).to_image(scale=3))
     page[5 : 5 + len(code), 100 : 100 + len(code)] = code
     cv2.putText(page, "EXIT", (20, 115), cv2.FONT_HERSHEY_SIMPLEX, 0.9, (0,), 3)
     grey = cv2.GaussianBlur(page // 2 + 40, (3, 3), 0.5)

@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 
-import cv2
 import numpy as np
 import pytest
 
@@ -255,7 +254,7 @@ def test_a_bad_image_is_named_and_counted(add_node, show, detections, collect, l
 
 
 def test_the_reader_escapes_its_log_and_skips_while_busy(add_node, show, collect, log, monkeypatch):
-    pytest.importorskip("zxingcpp")
+    zxing = pytest.importorskip("zxingcpp")
     readings, busy, go_on = (
         collect(Detection2DArray, "readings"),
         threading.Event(),
@@ -269,7 +268,7 @@ def test_the_reader_escapes_its_log_and_skips_while_busy(add_node, show, collect
 
     monkeypatch.setattr(reader, "read_print", slowly)
     node = add_node(reader.ReaderNode, read_text=False)
-    code = cv2.QRCodeEncoder.create().encode("bay\x1b[2J\n7").repeat(4, 0).repeat(4, 1)
+    code = np.array(zxing.create_barcode("bay\x1b[2J\n7", zxing.BarcodeFormat.QRCode).to_image(4))
     sent = count()
     show(lambda: busy.is_set() and next(sent) == 10, code, source="silhouette/fine")
     (ours,) = node.get_subscriptions_info_by_topic(node.resolve_topic_name("silhouette/fine/image"))
