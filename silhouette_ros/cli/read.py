@@ -26,10 +26,12 @@ from silhouette_ros.detectors.tags import TagTracker
 from silhouette_ros.detectors.tally import Thing, tally
 from silhouette_ros.nodes.detector_settings import MarkerSettings, ReaderSettings
 from silhouette_ros.recordings.delay import with_covering_delay
+from silhouette_ros.recordings.rate import with_fitting_fine_rate
 
 _LOG = logging.getLogger(__name__)
 
 _KINDS = ("tag", "code", "text")
+_MOST_SPELLINGS = 2  # Beside the likeliest, in a row of the table.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +59,8 @@ def main(args: argparse.Namespace) -> None:
     with open_from(args) as recording:
         if args.delay is None:
             parameters = with_covering_delay(parameters, recording)
+        if args.fine_rate is None:
+            parameters = with_fitting_fine_rate(parameters, recording)
         reader = _Reader(args, parameters)
         # A bar and the lines would write over each other.
         lines_show = args.json and sys.stdout.isatty()
@@ -135,6 +139,8 @@ def _as_table(things: list[Thing], looks: dict[str, list[int]]) -> str:
         span = (f"{(end(thing.times) - start) / 1e6:.3f}" for end in (min, max))
         often = f"{len(thing.times):,} of {len(looks[thing.kind]):,}"
         value, *others = map(printable, thing.values)
+        if more := len(others[_MOST_SPELLINGS:]):
+            others[_MOST_SPELLINGS:] = [f"and {more} more"]
         also = f"   (also read as {', '.join(others)})" if others else ""
         rows.append((thing.kind, next(span), next(span), often, value + also))
     a, b, c = (max(len(row[column]) for row in rows) for column in (1, 2, 3))

@@ -72,7 +72,9 @@ def _slide(image: Image, cells: Image, warp: Array, reach: float) -> None:
     stride = _cell_pixels(cells, warp) / 2
     count = int(min(reach / stride + 1, 2 * _FURTHEST_CELLS))
     shifts = stride * np.arange(-count, count + 1)
-    matches = np.zeros((len(shifts), len(shifts)), np.float32)
+    matches = np.empty((len(shifts), len(shifts)), np.float32)
+    for down, right in np.ndindex(*matches.shape):  # Of equal matches, the nearest wins.
+        matches[down, right] = -abs(down - count) - abs(right - count)
     columns, mean = np.empty(len(shifts), np.uint32), cells.mean()
     for row, column in np.ndindex(*cells.shape):
         u, v = _cell_centre(cells, row, column)

@@ -23,7 +23,7 @@ def read_print(
     The image has `scale` times the sensor's width and height. Raises MissingExtraError.
     """
     patterns = [*tags, *(read_codes(image) if "code" in kinds else ())]
-    lines = read_text(image, scale, min_score) if "text" in kinds else []
+    lines = read_text(image, min_score) if "text" in kinds else []
     # A pattern of cells can pass for characters.
     lines = [line for line in lines if not any(map(line.lies_on, patterns))]
     return [each.shrunk(scale) for each in patterns + lines]

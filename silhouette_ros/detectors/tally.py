@@ -8,6 +8,7 @@ from difflib import SequenceMatcher
 from silhouette_ros.detectors.sighting import Sighting
 
 _ALIKE = 0.75  # The share of their letters that two readings of one line have in common.
+_MOST_COMPARED = 20
 _NEAR_US = 300_000  # A misreading comes while the line is in sight, or about one reading away.
 
 
@@ -20,8 +21,13 @@ class Thing:
 
     @property
     def values(self) -> list[str]:
-        """The likeliest first. Of two equals, the longer: OCR drops letters and spaces."""
-        return sorted(self.spellings, key=lambda each: (-self.spellings[each], -len(each)))
+        """The likeliest first: that which has most in common with all the readings."""
+        common = self.spellings.most_common(_MOST_COMPARED)
+
+        def support(value: str) -> float:
+            return sum(count * _likeness(value, other) for other, count in common)
+
+        return sorted(self.spellings, key=support, reverse=True)
 
 
 def tally(sightings: Iterable[tuple[int, Sighting]]) -> list[Thing]:
@@ -40,8 +46,8 @@ def tally(sightings: Iterable[tuple[int, Sighting]]) -> list[Thing]:
             meant.spellings += thing.spellings
         else:
             things.append(thing)
-    order = {id(thing): place for place, thing in enumerate(by_value.values())}
-    return sorted(things, key=lambda each: (each.kind, order[id(each)]))
+    order = {key: place for place, key in enumerate(by_value)}
+    return sorted(things, key=lambda e: (e.kind, min(order[e.kind, each] for each in e.spellings)))
 
 
 def _is_misreading(thing: Thing, of: Thing) -> bool:
@@ -51,4 +57,8 @@ def _is_misreading(thing: Thing, of: Thing) -> bool:
         return False
     one, other = ("".join(each.values[0].casefold().split()) for each in (thing, of))
     same_numbers = [*filter(str.isdigit, one)] == [*filter(str.isdigit, other)]
-    return same_numbers and SequenceMatcher(None, one, other).ratio() >= _ALIKE
+    return same_numbers and _likeness(one, other) >= _ALIKE
+
+
+def _likeness(one: str, other: str) -> float:
+    return SequenceMatcher(None, one, other).ratio()

@@ -3,7 +3,6 @@
 from functools import cache
 from typing import Any
 
-import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Image
@@ -11,9 +10,8 @@ from silhouette_ros.core.errors import require
 from silhouette_ros.detectors.sighting import Sighting
 
 _SMALLEST_SIDE = 16  # Pixels: a smaller image holds no line, and would be enlarged enormously.
-_SOFTENING = 0.5  # The sensor's pixels, as a Gaussian's sigma: it was trained on photographs.
 _BOXES = "口回囗"  # Characters that any frame or square resembles.
-_STROKES = "0Oo1Il"  # Alone, these are more often a ring or a bar.
+_RINGS, _BARS = "0Oo", "1Il"  # Alone, these are more often shapes than print.
 
 
 def recognise(image: Image, any_way_up: bool = True) -> list[Sighting]:
@@ -32,19 +30,16 @@ def recognise(image: Image, any_way_up: bool = True) -> list[Sighting]:
     )
 
 
-def read_text(image: Image, scale: int, min_score: float) -> list[Sighting]:
-    """The lines of a binary image at `scale` times the sensor's size, without those that are
-    likely to be clutter. Raises MissingExtraError.
-    """
-    softened = np.asarray(cv2.GaussianBlur(image, (0, 0), _SOFTENING * scale), np.uint8)
-    return [line for line in recognise(softened) if line.score >= min_score and _is_print(line)]
+def read_text(image: Image, min_score: float) -> list[Sighting]:
+    """The lines that are not likely to be clutter. Raises MissingExtraError."""
+    return [line for line in recognise(image) if line.score >= min_score and _is_print(line)]
 
 
 def _is_print(line: Sighting) -> bool:
     letters = [each for each in line.value if each.isalnum() and each not in _BOXES]
-    if len(letters) == 1:
-        return letters[0].isascii() and letters[0] not in _STROKES
-    return bool(letters)
+    if len(letters) == 1 and (letters[0] in _BARS or not letters[0].isascii()):
+        return False
+    return not set(letters) <= set(_RINGS)
 
 
 def _in_reading_order(lines: list[Sighting]) -> list[Sighting]:

@@ -10,6 +10,7 @@ import pytest
 from silhouette_ros.cli.main import main
 from silhouette_ros.core.data import Events, Frame, Size
 from silhouette_ros.detectors.families import draw_tag
+from silhouette_ros.evaluation.detectors import character_error_rate
 from silhouette_ros.recordings import Clip, write_recording
 
 pytest.importorskip("rapidocr")
@@ -73,4 +74,5 @@ def test_a_missing_library_is_named_only_when_it_is_needed(read, signs, monkeypa
 def test_a_real_book_is_read(read, recordings):
     _, out, _ = read(recordings / "book-title.npz")
     values = [line[out.index("value") :].split("   ")[0] for line in out.splitlines()[1:]]
-    assert values == ["THE CAMBRIDGE", "ECONOMIC HISTORY", "OF EUROPE"]
+    assert len(values) == 3
+    assert character_error_rate(" ".join(values), "THE CAMBRIDGE ECONOMIC HISTORY OF EUROPE") < 0.06

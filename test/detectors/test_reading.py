@@ -73,9 +73,16 @@ def things(kind, *readings):
 def test_a_misreading_joins_its_line():
     readings = enumerate(["HORTH GATE", "NORTH GATE", "NORTHGATE", "NORTH GATE", "SLOW"])
     assert things("text", *readings) == [
-        (["NORTH GATE", "HORTH GATE", "NORTHGATE"], 4),
+        (["NORTH GATE", "NORTHGATE", "HORTH GATE"], 4),
         (["SLOW"], 1),
     ]
+
+
+def test_the_spelling_that_agrees_with_the_rest_beats_a_repeated_slip():
+    readings = enumerate(
+        ["HSTORX", "HISTORY", "HSTORX", "HISTORY:", "HLSTORY", "HISTORV", "MISTORY"]
+    )
+    assert things("text", *readings)[0][0][0] == "HISTORY"
 
 
 @pytest.mark.parametrize(
