@@ -21,7 +21,7 @@ FIRST_FRAME_WAIT_US = 100_000
 FRAME_TIMEOUT_US = 150_000
 COAST_US = 40_000
 REPLAY_US = 200_000  # Events kept to rebuild the state from, should its frames prove wrong.
-HARMLESS_OFFSET_US = 9_000
+HARMLESS_OFFSET_US = 9_000  # A smaller correction keeps the state.
 MAX_WAITING_FRAMES = 256
 
 MethodFactory = Callable[[Size, Parameters], Method]
@@ -41,7 +41,10 @@ class Pacer:
         self.waiting: list[Frame] = []
         self._new_method, self._history, self._referee = new_method, history, referee
         self._on_due = on_due
-        self._stamped_until = self._exposed_until = self._whole_from = -MAX_TIME
+        self._stamped_until = -MAX_TIME  # The latest frame's end as it came,
+        self._exposed_until = -MAX_TIME  # and that of the latest in the state, as it was used.
+        self._whole_from = -MAX_TIME  # The end of the latest gap.
+        self._replay_until = -MAX_TIME  # Steps up to here have given their images before.
         self._exposure = 0
         self._alignment = referee.applied  # Of the frames in the state.
         self._open(origin)
@@ -96,7 +99,7 @@ class Pacer:
                 self._coast(update_at)
 
     def _open(self, origin: int) -> None:
-        self.time = self._shown_until = origin - 1  # The state holds every event up to here.
+        self.time = self._stepped_until = origin - 1  # The state holds the events up to `time`.
         self.coasting = self._started = False
         self._origin, self._coast_at = origin, origin + COAST_US
 
@@ -111,7 +114,7 @@ class Pacer:
         deadline = self.time + FIRST_FRAME_WAIT_US
         usable = self.waiting and self._referee.admits_frames
         if usable and (due := self._due(self.waiting[0])) <= deadline:
-            self._shown_until, self._coast_at = due - 1, MAX_TIME
+            self._stepped_until, self._coast_at = due - 1, MAX_TIME
             self.time = self._saved_at = min(self.time, due)
         elif until <= deadline and not last:
             return False
@@ -128,7 +131,7 @@ class Pacer:
 
     def _show(self, until: int) -> None:
         period, steps = self.method.period_us, self.method.steps_per_image
-        first, stop = (-(-time * steps // period) for time in (self._shown_until + 1, until))
+        first, stop = (-(-time * steps // period) for time in (self._stepped_until + 1, until))
         if first >= stop:
             return
         times = [step * period // steps for step in range(first, stop)]
@@ -137,10 +140,10 @@ class Pacer:
         for time, end in zip(times, t.searchsorted(times, "right").tolist(), strict=True):
             self.method.propagate(t[begin:end], codes[begin:end])
             begin = end
-            self.time = self._shown_until = time
+            self.time = self._stepped_until = time
             if self.has_image:
                 self.method.step(time)
-                if time % period == 0:
+                if time % period == 0 and time > self._replay_until:
                     self._on_due(time, self.method)
 
     def _move_to(self, time: int) -> None:
@@ -157,8 +160,7 @@ class Pacer:
         if frame is None:
             self._do_without(now)
         elif frame.end > self._exposed_until:
-            moved = not alignment.is_near(self._alignment, HARMLESS_OFFSET_US)
-            if moved and self.has_image and not self.coasting:
+            if not alignment.is_near(self._alignment, HARMLESS_OFFSET_US):
                 self._move_to(now)
                 self._forget_scene()  # Misplaced frames leave marks that may never heal.
             self._alignment = alignment
@@ -180,7 +182,8 @@ class Pacer:
     def _do_without(self, now: int) -> None:
         """Turn to events alone. A state that rests on unconfirmed frames is rebuilt from them."""
         if self._on_faith and now - self._confirmed_at > REPLAY_US:
-            self.time = max(self._origin - 1, self._history.forgotten_until)
+            self._replay_until = max(self._replay_until, self._stepped_until)
+            self.time = self._stepped_until = max(self._origin - 1, self._history.forgotten_until)
             self._coast_at = self.time + 1 + COAST_US
             self.renew()
         elif not self.coasting:

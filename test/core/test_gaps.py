@@ -1,6 +1,7 @@
 """Missing events give no images, and a quiet scene keeps its own."""
 
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pytest
@@ -60,7 +61,7 @@ def test_fine_images_skip_a_gap(clip):
     def images_of(items):
         images = {}
         stream = Stream(on_image=lambda t, image: images.update({t: image.copy()}), fine=True)
-        for item in items:
+        for item in takewhile(lambda _: 1_420_000 not in images, items):
             stream.add(item)
         return images
 

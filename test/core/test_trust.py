@@ -1,6 +1,7 @@
 """Frames that disagree with the events are corrected or set aside, and the cause is named."""
 
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pytest
@@ -125,13 +126,15 @@ def test_auto_exposure_is_followed(clip):
 
 
 @pytest.fixture(scope="module")
-def hopeless(clip, scene):
+def hopeless(clip):
     rng, first = np.random.default_rng(0), clip.frames[0].image
-    others = scene(scene="tags").frames
+    blocks = np.kron(rng.integers(30, 220, (26, 35), np.uint8), np.ones((10, 10), np.uint8))[
+        :, :346
+    ]
     return {
         "frozen": lambda frame: first,
         "frozen, with new noise": lambda frame: first + rng.integers(0, 4, clip.size, np.uint8),
-        "another scene": lambda frame: others[frame.start // 40_000 % len(others)].image,
+        "another scene": lambda frame: np.roll(blocks, frame.start // 8000, axis=1),
         "noise": lambda frame: rng.integers(0, 256, clip.size, np.uint8),
         "negative": lambda frame: 255 - frame.image,
     }
@@ -181,15 +184,17 @@ def test_switched_off_it_reports_and_changes_nothing(play, clip, clean):
     assert outcome.score(clip, SETTLED) < clean.score(clip, SETTLED) - 0.1
 
 
-def test_fine_images_are_corrected_too(clip):
-    def last_image(items):
-        images = []
-        stream = Stream(on_image=lambda t, image: images.append(image.copy()), fine=True)
-        for item in items:
+def test_fine_images_are_corrected_or_rebuilt_too(clip, hopeless):
+    def image_of(spoilt):
+        images = {}
+        stream = Stream(on_image=lambda t, image: images.update({t: image.copy()}), fine=True)
+        for item in takewhile(lambda _: 1_360_000 not in images, spoilt):
             stream.add(item)
-        return images[-1]
+        return images[1_360_000]
 
-    assert np.mean(last_image(changed(clip, flipped(0, 1))) != last_image(clip)) < 0.01
+    assert np.mean(image_of(changed(clip, flipped(0, 1))) != image_of(clip)) < 0.01
+    alone = image_of(replace(clip, frames=[]))
+    assert np.array_equal(image_of(changed(clip, showing(hopeless["another scene"]))), alone)
 
 
 @pytest.mark.parametrize("lag", [3000, 6000])
@@ -200,7 +205,12 @@ def test_slow_pixels_are_no_fault(play, clip, lag):
 
 
 @pytest.mark.parametrize(
-    "setup", [{"motion": "still"}, {"motion": "slow", "sensor": "harsh"}, {"light": "glare"}]
+    "setup",
+    [
+        {"motion": "still"},
+        {"motion": "slow", "sensor": "harsh"},
+        {"light": "glare", "speed": 300.0},
+    ],
 )
 def test_hard_scenes_raise_no_alarm(play, scene, setup):
     outcome = play(scene(**setup))
