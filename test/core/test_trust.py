@@ -169,6 +169,13 @@ def test_frames_are_set_aside_only_until_they_agree_again(play, clip, clean, hop
     assert outcome.score(clip, 1_200_000) > clean.score(clip, 1_200_000) - 0.01
 
 
+def test_frames_too_few_to_search_are_still_reported(play, clip):
+    spoilt = changed(clip, flipped(0, 1))
+    outcome = play(replace(spoilt, frames=spoilt.frames[1::6]), finish=False)
+    assert outcome.counts.frames_set_aside > 0
+    assert outcome.kinds == ["unrelated frames"]
+
+
 def test_a_correction_is_taken_back_when_the_fault_ends(play, clip):
     outcome = play(changed(clip, shifted(9, 0), range(9)))
     assert outcome.kinds[0] == "frame shift"

@@ -8,6 +8,7 @@ from silhouette_ros.core.trust.agreement import Agreement
 from silhouette_ros.core.trust.alignment import Alignment
 
 _SLOWEST_PIXELS_US = 10_000  # Real pixels trail the frames by up to this, which is no fault.
+_PATIENCE_US = 450_000  # Searches have found a cause by then, even in slow motion.
 _OPPOSITE, _ALIEN = -0.6, 0.6  # Scores of agreement. A milder lapse is not worth a word.
 
 _SWAPPED = Notice(
@@ -19,8 +20,8 @@ _FROZEN = Notice(
 )
 _UNRELATED = Notice(
     "unrelated frames",
-    "frames disagree with the events, and no offset in time or place explains it: they may be "
-    "of another scene or camera (check that both topics come from one sensor)",
+    "frames disagree with the events, and no offset in time or place was found to explain it: "
+    "they may be of another scene or camera (check that both topics come from one sensor)",
 )
 
 
@@ -30,6 +31,7 @@ class Findings:
     def __init__(self, notify: Notify, correcting: Callable[[], bool]) -> None:
         self._notify, self._correcting = notify, correcting
         self._doubt: Notice | None = None
+        self._tell_at: int | None = None
         self._failures = 0
         self._corrections: list[Notice] = []
 
@@ -65,8 +67,15 @@ class Findings:
         if self._failures > 1 or self._doubt is not _UNRELATED:
             self.tell_doubt()
 
+    def tell_if_overdue(self, now: int) -> None:
+        """No search is possible once the scene is still, or if frames are few."""
+        if self._doubt is None or self._tell_at is None:
+            self._tell_at = now + _PATIENCE_US if self._doubt else None
+        elif now >= self._tell_at:
+            self.tell_doubt()
+
     def tell_doubt(self) -> None:
-        notice, self._doubt = self._doubt, None
+        notice, self._doubt, self._tell_at = self._doubt, None, None
         if notice:
             self._tell(notice, "frames are set aside until they agree")
 

@@ -69,7 +69,9 @@ class Referee:
             if refuted:
                 self._findings.doubt(agreement)
             if self._record.wants_search(now, self._findings.in_doubt):
-                self._search(frames[:-1], now)  # The last one's events may be yet to come.
+                # If frames are early, the last one's events are yet to come.
+                self._search(frames[:-1] if len(frames) > PAIRS else frames, now)
+        self._findings.tell_if_overdue(now)
         if self.parameters.correct_frames and not admitted:
             self._counts.frames_set_aside += 1
             return None
@@ -127,14 +129,13 @@ class Referee:
             flips = [flips[turn % len(flips)]]
         found, score = best_alignment(self._probes, frames, self._prices, flips, self._record.worst)
         proposed, self._proposed = self._proposed, found
+        is_revision = _alike(found, self._alignment)
         if score <= FITTING or found == self._alignment:
             hopeless = not self._record.trusted and present <= FITTING
             self._findings.fail_to_explain(swapped=score < -FITTING, hopeless=hopeless)
             watchful = self._findings.in_doubt or bool(self._alignment.timing.exposure)
             self._record.carry_on(present, now, watchful)
-        elif self._record.trusted and not any(
-            _alike(found, x) for x in (self._alignment, proposed)
-        ):
+        elif self._record.trusted and not (_alike(found, proposed) or is_revision):
             self._record.ask_again(now)  # One search can be wrong about a fault this slight.
         else:
             self._alignment = found

@@ -38,7 +38,7 @@ class _Found(NamedTuple):
 def best_alignment(
     probes: Probes, frames: Sequence[Frame], prices: Prices, flips: Sequence[Place], worst: float
 ) -> tuple[Alignment, float]:
-    """And its score, which is negative if ON and OFF are swapped.
+    """The best alignment and its score, which is negative if ON and OFF are swapped.
 
     Looks near the present alignment, whose `worst` recent score is given. Unless that fits
     closely, it goes on to look everywhere, with each of `flips` in turn.
@@ -137,13 +137,10 @@ class _Search:
     def _foretold(self, timings: Sequence[Timing], chosen: Array | slice) -> Array:
         """How the events changed, by pair, timing and probe."""
         spans = [timing.span(frame) for frame in self._frames for timing in timings]
-        levels = self._probes.mean_levels(spans, chosen).reshape(
-            len(self._frames), len(timings), -1
-        )
-        change = np.diff(levels, axis=0)
-        return np.asarray(
-            (change - change.mean(axis=-1, keepdims=True)).clip(-MOST_EVENTS, MOST_EVENTS)
-        )
+        levels = self._probes.mean_levels(spans, chosen)
+        change = np.diff(levels.reshape(len(self._frames), len(timings), -1), axis=0)
+        change -= change.mean(axis=-1, keepdims=True)
+        return np.asarray(change.clip(-MOST_EVENTS, MOST_EVENTS))
 
     def _shown(self, middle: Place, shifts: range) -> Array:
         """How the frames changed, by pair and probe, shift down and shift right."""
@@ -154,9 +151,7 @@ class _Search:
         pairs = []
         for change in self._changes:
             blocks = cv2.blur(middle.unflip(change), (2, 2), anchor=(0, 0))
-            blocks = cv2.copyMakeBorder(
-                blocks, margin, margin, margin, margin, cv2.BORDER_REPLICATE
-            )
+            blocks = np.pad(blocks, margin)
             shown = sliding_window_view(blocks, (2 * reach + 1,) * 2)[y, x, ::step, ::step]
             pairs.append(shown - shown.mean(axis=0))
         return np.concatenate(pairs)
