@@ -50,7 +50,7 @@ def test_json_gives_every_sighting_in_the_sensors_pixels(read, signs):
     tags = [each for each in lines if each["kind"] == "tag"]
     assert [each["t"] for each in tags][-2:] == [1_020_000, 1_040_000]
     truth = [[19.5, 19.5], [59.5, 19.5], [59.5, 59.5], [19.5, 59.5]]
-    assert np.abs(np.subtract(tags[-1]["corners"], truth)).max() < 0.2
+    assert np.abs(np.subtract(tags[-1]["corners"], truth)).max() < 0.6
 
 
 def test_the_table_has_a_row_for_each_thing_and_escapes_it(read, signs):

@@ -59,6 +59,11 @@ def test_an_empty_image_gives_nothing(shape):
     assert read_print(np.zeros(shape, np.uint8), 2, ["code", "text"], 0.0) == []
 
 
+def test_two_fine_pixels_straddle_a_sensor_pixels_centre():
+    fine = Sighting("code", "", np.array([[0.0, 1], [6, 7]]))
+    assert fine.shrunk(2).corners.tolist() == [[-0.25, 0.25], [2.75, 3.25]]
+
+
 def test_control_characters_are_escaped_and_letters_are_not():
     assert printable("a\x1b[2J\r\n\0\x7f\x9b\u202e\\n") == r"a\x1b[2J\r\n\x00\x7f\x9b\u202e\\n"
     assert printable("Süd 出口 %s") == "Süd 出口 %s"
@@ -82,7 +87,9 @@ def test_the_spelling_that_agrees_with_the_rest_beats_a_repeated_slip():
     readings = enumerate(
         ["HSTORX", "HISTORY", "HSTORX", "HISTORY:", "HLSTORY", "HISTORV", "MISTORY"]
     )
-    assert things("text", *readings)[0][0][0] == "HISTORY"
+    assert (
+        things("text", *((ms, f"WORLD {end}") for ms, end in readings))[0][0][0] == "WORLD HISTORY"
+    )
 
 
 @pytest.mark.parametrize(
