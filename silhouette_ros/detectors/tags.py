@@ -13,6 +13,7 @@ from silhouette_ros.detectors.search import Search, best_search
 _MEMORY_US = 100_000  # How long a lost tag is looked for where it was last seen.
 _EAGER_US = 100_000  # Tags come into view in groups, so after a new one, searches are closer,
 _EAGER_SHARE = 1 / 4  # by this factor.
+_FAMILIAR_US = 2_000_000  # An id that comes back within this is not new.
 _GOOD_SCORE = 0.8  # A fit with the wrong width of border scores less.
 _TOP_SPEED = 10.0  # Image widths a second: 3,460 px/s on a DAVIS346.
 
@@ -40,6 +41,7 @@ class TagTracker:
         self._search = search or best_search(family)[0]
         self._known: list[tuple[int, Tag]] = []  # With when each was last seen, latest first.
         self._searched_at = [-np.inf] * len(_SEARCHES)
+        self._seen_at: dict[int, int] = {}  # By id.
         self._now, self._shape, self._eager_until = 0, (0, 0), 0
 
     def track(self, t: int, image: Image) -> list[Tag]:
@@ -57,7 +59,9 @@ class TagTracker:
                 tags[place] = self._improved(image, tags[place], candidate)
             elif tag := self._best_fit(image, candidate):
                 tags.append(_numbered(tag, tags, lost))
-                self._eager_until = t + _EAGER_US
+                if not 0 < t - self._seen_at.get(tag.id, t) < _FAMILIAR_US:
+                    self._eager_until = t + _EAGER_US
+        self._seen_at |= {tag.id: t for tag in tags}
         present = {tag.name for tag in tags}
         self._known = [(t, tag) for tag in tags]
         self._known += [(seen, tag) for seen, tag in lost if tag.name not in present]
