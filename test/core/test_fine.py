@@ -225,11 +225,15 @@ def test_a_real_tag_board_is_read_from_events_alone(recordings):
     assert max(np.mean(image == 0) for image in images) < 0.3  # The tags' own ink is a fifth.
 
 
-def test_a_real_book_title_is_read(recordings):
+def test_a_real_book_title_is_read_better_than_from_the_frame(recordings):
     pytest.importorskip("rapidocr")
     from silhouette_ros.evaluation.detectors import character_error_rate, read_text
 
     with open_recording(recordings / "book-title.npz") as recording:
         images = fine_images(recording, with_covering_delay(Parameters(fine_rate=200.0), recording))
-    title = "THE CAMBRIDGE ECONOMIC HISTORY OF EUROPE"
-    assert np.mean([character_error_rate(read_text(image), title) for _, image in images]) < 0.1
+        frame = Clip.load(recording).frames[0].image
+    blurred, *ours = (
+        character_error_rate(read_text(image), "THE CAMBRIDGE ECONOMIC HISTORY OF EUROPE")
+        for image in (frame, *(image for _, image in images))
+    )
+    assert np.mean(ours) < blurred

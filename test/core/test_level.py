@@ -159,7 +159,8 @@ def test_a_dark_ground_stays_black_when_its_sign_has_gone(play, scene):
 def test_nothing_compiles_after_warming_up():
     """A compile in mid-flight would stall the node for seconds. Needs a fresh process."""
     program = """
-import gc, numba
+import gc
+from silhouette_ros.core.jit import numba
 from silhouette_ros.core.stream import Parameters, Stream, warm_up
 from silhouette_ros.evaluation.simulator import Setup, simulate
 
@@ -171,10 +172,12 @@ clips = [simulate(Setup(light=light, duration=0.15)).clip for light in ("gentle"
 paper = Parameters(method="paper", printed_vote=True)
 warm_up(Parameters())
 warm_up(paper)
+warm_up(Parameters(), fine=True)
 before = versions()
-for parameters in (Parameters(), Parameters(delay=0.03), paper):
+plain = Parameters(), Parameters(delay=0.03)
+for parameters, fine in [(paper, False), *((each, fine) for each in plain for fine in (0, 1))]:
     for items in (*clips, clips[0].frames, [clips[0].events[::2]]):
-        stream = Stream(parameters)
+        stream = Stream(parameters, fine=fine)
         for item in items:
             stream.add(item)
         stream.finish()

@@ -25,12 +25,13 @@ def run(play, recordings):
     return on
 
 
-def test_ocr_reads_the_book_better_than_from_the_frame(run):
+def test_ocr_reads_the_book_better_than_from_the_thresholded_frame(run):
     pytest.importorskip("rapidocr")
     clip, images = run("book-title.npz", output_rate=500.0)
+    otsu = cv2.threshold(clip.frames[0].image, 0, 255, cv2.THRESH_OTSU)[1]
     frame, *ours = (
         detectors.character_error_rate(detectors.read_text(image), TITLE)
-        for image in (clip.frames[0].image, *images)
+        for image in (otsu, *images)
     )
     assert np.mean(ours) < frame
     assert min(ours) < 0.05

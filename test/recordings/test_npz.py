@@ -121,6 +121,15 @@ def test_whole_times_in_another_unit_name_the_flag(saved, load, has_frames, unit
     assert span == pytest.approx(100_000 if has_frames else 10_000, abs=1000)
 
 
+@pytest.mark.parametrize("spacing", [100, 6_000_000])
+def test_what_we_saved_opens_however_odd_its_pace(noise_clip, load, tmp_path, caplog, spacing):
+    starts = range(1_000_000, 1_000_000 + 3 * spacing, spacing)
+    frames = [replace(noise_clip.frames[0], start=t, end=t + 50) for t in starts]
+    write_recording(replace(noise_clip, frames=frames), tmp_path / "a.npz")
+    assert [frame.start for frame in load(tmp_path / "a.npz").frames] == list(starts)
+    assert "--time-unit" in caplog.text
+
+
 def test_sparse_events_open_and_frames_vouch_for_their_unit(noise_clip, load, tmp_path, caplog):
     sparse = replace(noise_clip, events=noise_clip.events[::20])
     write_recording(sparse, tmp_path / "a.npz")

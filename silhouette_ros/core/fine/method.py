@@ -19,7 +19,7 @@ from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
 
 _LONGEST_STEP_US = 20_000  # Over longer, the flow outruns the search.
-_SHORTEST_STEP_US = 12_000  # A shorter step is shown but not kept: each one blurs the average.
+_SHORTEST_STEP_US = 12_000  # A shorter step is only drawn, not kept: each one blurs the average.
 _NEW_CONTRAST = 0.1  # A change of the contrast's log for which a frame is deblurred again.
 _PARTIAL_EDGE = 2.2  # Events. Edges this weak suggest that the exposure was longer than stated.
 
@@ -32,8 +32,9 @@ class FineMethod(Method):
     def __init__(self, size: Size, parameters: Parameters) -> None:
         super().__init__(size, parameters)
         self.image_size = Size(FINE_SCALE * size.height, FINE_SCALE * size.width)
-        self._kept = self._shown = Moment.blank(size)
+        self._kept = Moment.blank(size)
         self._kept_at: int | None = None
+        self._is_kept = False  # Whether the latest step was.
         self.state = self._kept.counts.copy()
         self._learning = Learning()
         self._still: Still | None = None
@@ -50,13 +51,12 @@ class FineMethod(Method):
         count(codes, self.state.ravel())
 
     def step(self, now: int) -> None:
-        step = advance(self._kept, self.state.copy(), self._still, self._learning.sensor)
-        self._shown = step.moment
-        if self._kept_at is None or now - self._kept_at >= _SHORTEST_STEP_US:
-            self._keep(step, now)
+        self._is_kept = self._kept_at is None or now - self._kept_at >= _SHORTEST_STEP_US
+        if self._is_kept:
+            self._keep(self._advance(), now)
 
     def render(self, out: Image) -> None:
-        shown = self._shown
+        shown = self._kept if self._is_kept else self._advance().moment
         cut = find_cut(shown.coarse, shown.soft, shown.average.noise, shown.unseen)
         draw(shown.average.brightness, shown.soft, cut, out)
 
@@ -83,6 +83,9 @@ class FineMethod(Method):
     def status(self) -> dict[str, float]:
         contrast, tilt, _ = self._learning.sensor
         return {"c": contrast, "on_off_ratio": tilt**2}
+
+    def _advance(self) -> Step:
+        return advance(self._kept, self.state.copy(), self._still, self._learning.sensor)
 
     def _keep(self, step: Step, now: int) -> None:
         self._kept, self._kept_at = step.moment, now

@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Array, Image
+from silhouette_ros.core.errors import require
 
 OVERSAMPLING = 4
 WIDTH, HEIGHT = 560, 480
@@ -74,10 +75,7 @@ class Poster:
         self.plates.append(Plate("tag", str(tag), self.tags[tag], side))
 
     def print_code(self, text: str, x: float, y: float, module: float, level: int = 0) -> None:
-        """`level` is the error correction, from 0 for L to 3 for H."""
-        options = cv2.QRCodeEncoder.Params()
-        options.correction_level = level
-        cells = np.asarray(cv2.QRCodeEncoder.create(options).encode(text), np.uint8)
+        cells = qr_cells(text, level)
         side = len(cells) * module
         self.paste(cells, x, y, side)
         self.qr_text = text
@@ -103,6 +101,17 @@ def draw_poster(scene: str, reverse: bool, rng: np.random.Generator) -> Poster:
     if reverse:
         np.invert(poster.pixels, out=poster.pixels)
     return poster
+
+
+def qr_cells(text: str, level: int = 0) -> Image:
+    """A pixel for each module, with a margin of two. `level` is from 0 for L to 3 for H."""
+    if not hasattr(cv2, "QRCodeEncoder"):  # Before OpenCV 4.5.5, as on Ubuntu 22.04.
+        zxing = require("zxingcpp", "read")
+        code = zxing.create_barcode(text, zxing.BarcodeFormat.QRCode, ec_level="LMQH"[level])
+        return np.pad(np.asarray(code.to_image(add_quiet_zones=False)), 2, constant_values=255)
+    options = cv2.QRCodeEncoder.Params()
+    options.correction_level = level
+    return np.asarray(cv2.QRCodeEncoder.create(options).encode(text), np.uint8)
 
 
 def code_text(rng: np.random.Generator) -> str:

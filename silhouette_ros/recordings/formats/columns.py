@@ -1,5 +1,6 @@
 """Events from columns of numbers, whose types, order and time unit vary from file to file."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 
@@ -76,7 +77,7 @@ def customary_time_unit(
     """The unit in a format whose whole numbers should be microseconds. Raises RecordingError.
 
     `first` is the first t, x and y. `frame_times` is None unless the file has a place for frames,
-    which shows that its writer knew the format. A sparse recording is legal, so it only warns.
+    which shows that its writer knew the format: then it takes both frames and events to refuse it.
     """
     t, x, y = first
     if t.dtype.kind == "f":
@@ -84,18 +85,22 @@ def customary_time_unit(
     t = np.sort(t.astype(np.float64))
     if unit := _unix_unit(t, ("us", "ns")):
         return unit
+    rate, coarse = _pace(t, "us") if len(t) >= _ENOUGH_FOR_A_RATE else (math.nan, False)
+    pixels = min(float(x.max(initial=0)), MAX_SIDE) * min(float(y.max(initial=0)), MAX_SIDE)
+    slowest, fastest = _RATES["us"]
+    dense = rate > _FASTEST_PIXEL * pixels
+    fast = dense and rate > fastest
     has_frames = frame_times is not None and len(frame_times) > 1
-    if frame_times is not None and has_frames:
-        interval, (shortest, longest) = np.median(np.diff(frame_times)), _FRAME_INTERVALS_US
-        if interval > 0 and not shortest <= interval <= longest:
-            raise RecordingError(_unclear(frame_times))
-    if len(t) >= _ENOUGH_FOR_A_RATE:
-        (rate, coarse), (slowest, fastest) = _pace(t, "us"), _RATES["us"]
-        pixels = min(float(x.max()), MAX_SIDE) * min(float(y.max()), MAX_SIDE)
-        if rate > max(fastest, _FASTEST_PIXEL * pixels) or (coarse and frame_times is None):
-            raise RecordingError(_unclear(t))
-        if (coarse or rate < slowest) and not has_frames:
-            warn(f"as microseconds, its times give {rate:,.0f} events a second; see --time-unit")
+    interval = (
+        float(np.median(np.diff(frame_times))) if frame_times is not None and has_frames else 0
+    )
+    close, apart = 0 < interval < _FRAME_INTERVALS_US[0], interval > _FRAME_INTERVALS_US[1]
+    if (dense and close) or (coarse and apart) or (frame_times is None and (fast or coarse)):
+        raise RecordingError(_unclear(t))
+    if close or apart:
+        warn(f"as microseconds, its frames are {interval / 1e6:g} s apart; see --time-unit")
+    elif fast or (not has_frames and (coarse or rate < slowest)):
+        warn(f"as microseconds, its times give {rate:,.0f} events a second; see --time-unit")
     return "us"
 
 
