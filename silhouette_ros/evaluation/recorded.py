@@ -123,7 +123,7 @@ def evaluate_recording(
 
 
 def _sensor_sized(images: Images, clip: Clip) -> Images:
-    """A fine image is brought down by the majority of each pixel's four."""
+    """A fine image is brought down by the majority of each pixel's four; a tie is white."""
     return {
         t: image
         if image.shape == clip.size

@@ -36,20 +36,21 @@ _FAINT = 0.07  # With no noise.
 _FAINT_UNSEEN = 0.12  # On top while the scene is unseen, since its image then has streaks.
 _NOISE = 1.85  # Standard deviations of noise on top.
 _GRAIN = 4.5  # Times the grain, which the noise is at least: a still camera's never averages out.
+_MOST_GRAIN = 0.03  # A variance. Grain beyond it is that of small print.
 _EXPECTED = 0.4  # The share that is waived if paper and ink straddle the ground's cut,
 _STRADDLE = 0.12  # by this contrast on either side.
 _SURE = 0.7  # The share by which a contrast must pass its need, to get wholly its own cut.
 
 # Where the cut lies, as a share of the way from black to white.
-_MIDDLE = 0.51  # For a low contrast.
+_MIDDLE = 0.54  # For a low contrast.
 _BOW = 0.067  # Added for each unit of contrast: half-way in light is higher than half-way in logs,
 _MOST_BOW = 2.0  # up to this contrast.
 _DARK_GROUND = 0.45  # For a plain area. In doubt it is white, as a code's margin must be.
 _WHITE_UNSEEN = 0.2  # Taken from that while the scene is unseen: what has not moved is mid-grey.
 
 _THIN = 0.15  # Of its distance from the mean, by which print's cut moves off: blur fattens it.
-_DECIDED = 4.0  # The same for a plain area, which keeps its noise from crossing the cut,
-_FURTHEST = 0.3  # for a distance up to this, so that print beside it is not outweighed.
+_DECIDED = 30.0  # The same for a plain area, which keeps its noise from crossing the cut,
+_FURTHEST = 1.2  # up to this contrast, so that print beside it is not outweighed.
 _PLAINNESS = 6.0  # Per unit of contrast: how fast edges rule a tile out as a measure of the light.
 _BLANK = 1e-4  # The weight of an imagined dark edge, which makes an empty scene white.
 
@@ -76,7 +77,7 @@ def find_cut(coarse: PerPixel, soft: PerPixel, noise: PerQuad, unseen: PerTile) 
     ink = cv2.morphologyEx(least, cv2.MORPH_OPEN, _PRINT)
     paper = cv2.morphologyEx(most, cv2.MORPH_CLOSE, _PRINT)
     printed, edge = _Range(ink, paper), _Range(cv2.erode(mean, _EDGE), cv2.dilate(mean, _EDGE))
-    faint = _FAINT + _FAINT_UNSEEN * doubt + _NOISE * np.sqrt(np.maximum(noise, _GRAIN * grainy))
+    faint = _FAINT + _FAINT_UNSEEN * doubt + _NOISE * np.sqrt(np.maximum(noise, limited(_GRAIN * grainy, 0.0, _MOST_GRAIN)))
     ground = to_quads(_ground_cut(mean, edge, faint, doubt), mean)
     level = _level(printed, edge, blur(mean, _AROUND), ground, faint)
     return Cut(level, _smoothing(printed, edge, noise))
@@ -126,7 +127,7 @@ def _level(
     black, white = edge.black.ravel(), edge.white.ravel()
     for i in range(len(level)):
         sure = clamp((white[i] - black[i] - need[i]) / (f32(_SURE) * need[i]), 0, 1)
-        away = f32(_DECIDED) * (f32(1) - sure) * clamp(mean[i] - base[i], -_FURTHEST, _FURTHEST)
+        away = (f32(1) - sure) * clamp(f32(_DECIDED) * (mean[i] - base[i]), -_FURTHEST, _FURTHEST)
         own = sure * _straddles(black[i], white[i], base[i])
         level[i] = own * _middle(black[i], white[i]) + (f32(1) - own) * (base[i] - away)
     ink, paper = printed.black.ravel(), printed.white.ravel()

@@ -17,6 +17,8 @@ from silhouette_ros.core.fine.warp import carry
 from silhouette_ros.core.level.pixels import f32
 from silhouette_ros.core.level.tiles import TILE
 
+_GHOSTS = 0.7  # The share of the earlier image that is hidden from the search, if all is unseen.
+_NEGLIGIBLE = 0.01
 _CONSENSUS = (6.0, 2.5)  # Pixels from the smooth flow at which a match counts half, by round.
 _NOISE_COST = 300.0  # What a tile's costs in the search may differ by for no reason.
 _OWN_SHARE = 0.8  # Of the smooth flow's cost, which a tile's own match must be under.
@@ -30,9 +32,13 @@ _AXIS, _Y, _X = np.array([term for term in np.ndindex(2, 3, 3) if sum(term[1:]) 
 _PRODUCTS = tuple(np.add.outer(each, each) for each in (_AXIS, _Y, _X))
 
 
-def find_flow(now: PerPixel, before: PerPixel, say: PerQuad) -> Flow:
-    """Between two softened images. `say` is each quad's weight in the refinement."""
-    smooth, own = _first_guess(now, before)
+def find_flow(now: PerPixel, before: PerPixel, say: PerQuad, unseen: float = 0.0) -> Flow:
+    """Between two softened images, of which the share `unseen` may hold ghosts that stay put.
+
+    `say` is each quad's weight in the refinement.
+    """
+    ghosts = f32(_GHOSTS * unseen)
+    smooth, own = _first_guess(now - ghosts * before if ghosts > _NEGLIGIBLE else now, before)
     for _ in range(2 if _has_body(own) else 1):
         evidence = gather(now, carry(before, smooth + own, TILE, np.nan), say, own)
         belongs = np.square(1 / (1 + _squared(solve(evidence, own)) / _OUTLIER**2))
@@ -69,7 +75,7 @@ def _fit(evidence: Evidence) -> Flow:
     moments = (down.T @ evidence @ across).astype(float)
     matrix = moments[_PRODUCTS] + _STIFFNESS * np.eye(len(_AXIS))
     weights = np.zeros((2, 3, 3), f32)
-    weights[_AXIS, _Y, _X] = cv2.solve(matrix, moments[3 + _AXIS, _Y, _X])[1].ravel()
+    weights[_AXIS, _Y, _X] = cv2.solve(matrix, moments[3 + _AXIS, _Y, _X, None])[1].ravel()
     return np.asarray(down[:, :3] @ weights @ across[:, :3].T)
 
 

@@ -79,14 +79,15 @@ def advance(last: Moment, counts: Counts, still: Still | None, sensor: Sensor) -
     # Carry the average to where the readings show the scene. Where that is unseen, an edge that
     # fires nothing may be a ghost of the first moment, and has no say.
     silent = limited(1 - activity.events / _FIRING, 0.0, 1.0)
-    flow = find_flow(blur(reading.brightness, 1), last.soft, 1 - to_quads(unseen, silent) * silent)
+    say = 1 - to_quads(unseen, silent) * silent
+    flow = find_flow(blur(reading.brightness, 1), last.soft, say, float(unseen.mean()))
     carried = carry(variance, flow, QUADS, UNKNOWN)
     brightness = carry(last.average.brightness, flow, FINE_SCALE * TILE, NEAREST)
     average = Average(brightness, carried.copy(), blur(last.average.noise, 1))
 
     # Let each correct the other, and take out the error that they share.
     miss, correction, surprise = exchange(reading, average, activity.events, sensor.contrast)
-    if (error := sweep.shared_error(miss, carried, flow, unseen)) is not None:
+    if (error := sweep.shared_error(miss, carried, flow, unseen, activity)) is not None:
         np.subtract(reading.brightness, error, out=reading.brightness)
         correction -= error
     add_enlarged(average.brightness, correction)

@@ -11,7 +11,8 @@ import cv2
 import numpy as np
 
 from silhouette_ros.core.fine.exchange import UNKNOWN
-from silhouette_ros.core.fine.maps import Flow, PerPixel, PerQuad, PerTile, to_quads
+from silhouette_ros.core.fine.integration import Activity
+from silhouette_ros.core.fine.maps import Flow, PerPixel, PerQuad, PerTile, quartered, to_quads
 from silhouette_ros.core.fine.warp import carry
 from silhouette_ros.core.level.pixels import f32
 from silhouette_ros.core.level.tiles import TILE, blur
@@ -20,15 +21,19 @@ _GAIN = 0.22  # Per step. Much more overshoots, since the flow is found from the
 _REACH = 40.0  # Pixels over which the sum fades: about the length of a tag's side.
 _STRIDES = (1, 2, 4, 8, 16, 32)  # Pixels. Each doubles the length that has been summed.
 _SLOW = 1.0  # Square pixels in a step. A slower flow has no sure direction.
+_PIXELS_PER_EVENT = 3.0  # Of motion. A flow too slow for its events is wrong, and would overshoot.
+_AROUND = 2  # Passes of blur over tiles, for those events.
 _TRAVEL = 30.0  # Pixels of motion that take the first error down by a factor of e.
 _DRIFT = 0.1  # How unseen a tile stays for as long as frames are blind to it.
 _NEGLIGIBLE = 0.002  # A mean weight that is not worth the time, as from a lamp or two.
 
 
-def shared_error(miss: PerPixel, variance: PerQuad, flow: Flow, unseen: PerTile) -> PerPixel | None:
+def shared_error(
+    miss: PerPixel, variance: PerQuad, flow: Flow, unseen: PerTile, activity: Activity
+) -> PerPixel | None:
     """What to take from both, or None if that is next to nothing. `variance` is the average's."""
-    speed = np.hypot(*flow)
-    weight = unseen * speed / (speed * speed + _SLOW)
+    speed, events = np.hypot(*flow), blur(quartered(activity.events) * activity.trust, _AROUND)
+    weight = unseen * speed / (speed * speed + _SLOW + np.square(_PIXELS_PER_EVENT * events))
     if weight.mean() < _NEGLIGIBLE:
         return None
     gain = to_quads(_GAIN * weight, variance) * (variance < UNKNOWN / 4)
