@@ -25,7 +25,7 @@ from silhouette_ros.evaluation.figures import Sheet
 from silhouette_ros.evaluation.simulator import Setup, Simulation, simulate
 from silhouette_ros.evaluation.simulator.poster import Plate
 from silhouette_ros.evaluation.simulator.simulation import START_US
-from silhouette_ros.evaluation.suite import FIRST_REPORTED_SEED, LOSSES
+from silhouette_ros.evaluation.suite import LOSSES
 from silhouette_ros.evaluation.table import Table, mean
 
 SHARP = "sharp"
@@ -53,6 +53,7 @@ _HEADINGS = {
     "speckle": ("Speckle", "Per cent of the pixels of plain areas that lie in specks."),
     "linger": ("Lingering", "Milliseconds from a change to the last image that reads the old."),
 }
+_FIRST_SEED = 400  # No default was chosen on the seeds from here on.
 _SMALLEST_TEXT = 9
 
 # Of the images, how many in a row each detector gets one of. Odd, since a frame comes with every
@@ -67,7 +68,7 @@ Case = tuple[str, Setup]
 
 def cases(seeds: int, duration: float, full: bool) -> Iterator[Case]:
     """Each recording to make, with the row of the tables that it belongs to."""
-    first = Setup(scene="clutter", seed=FIRST_REPORTED_SEED, duration=duration, truth_rate=1.0)
+    first = Setup(scene="clutter", seed=_FIRST_SEED, duration=duration, truth_rate=1.0)
     for row, changes in _CLUTTER.items():
         for seed in range(first.seed, first.seed + seeds):
             yield row, replace(first, seed=seed, **changes)

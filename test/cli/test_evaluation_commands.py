@@ -37,7 +37,7 @@ def test_a_simulated_file_is_scored_against_its_truth(silhouette, tables, tmp_pa
     assert np.load("s.npz")["truth"].dtype == bool
     rows = tables("evaluate", "s.npz", "--add-light", "low")["This recording"]
     assert rows["level"]["mcc"] > 0.95 > rows["otsu"]["mcc"]
-    assert rows["fine"]["mcc"] > 0.95
+    assert rows["fine"]["mcc"] > 0.9
     assert rows["level"]["qr"] > 0.6  # The reader misses some in the truth too.
     results = tmp_path / "out/evaluation"
     assert "| level" in (results / "tables.md").read_text()

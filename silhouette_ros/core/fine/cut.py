@@ -77,7 +77,11 @@ def find_cut(coarse: PerPixel, soft: PerPixel, noise: PerQuad, unseen: PerTile) 
     ink = cv2.morphologyEx(least, cv2.MORPH_OPEN, _PRINT)
     paper = cv2.morphologyEx(most, cv2.MORPH_CLOSE, _PRINT)
     printed, edge = _Range(ink, paper), _Range(cv2.erode(mean, _EDGE), cv2.dilate(mean, _EDGE))
-    faint = _FAINT + _FAINT_UNSEEN * doubt + _NOISE * np.sqrt(np.maximum(noise, limited(_GRAIN * grainy, 0.0, _MOST_GRAIN)))
+    faint = (
+        _FAINT
+        + _FAINT_UNSEEN * doubt
+        + _NOISE * np.sqrt(np.maximum(noise, limited(_GRAIN * grainy, 0.0, _MOST_GRAIN)))
+    )
     ground = to_quads(_ground_cut(mean, edge, faint, doubt), mean)
     level = _level(printed, edge, blur(mean, _AROUND), ground, faint)
     return Cut(level, _smoothing(printed, edge, noise))

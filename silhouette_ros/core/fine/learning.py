@@ -8,10 +8,9 @@ import numpy as np
 from silhouette_ros.core.data import Image
 from silhouette_ros.core.fine.counter import between
 from silhouette_ros.core.fine.integration import Activity, Sensor
-from silhouette_ros.core.fine.maps import PerPixel, quartered
+from silhouette_ros.core.fine.maps import PerPixel, quartered, softened
 from silhouette_ros.core.fine.still import Still
 from silhouette_ros.core.level.deblur import BLACK_OFFSET
-from silhouette_ros.core.level.tiles import blur
 
 _TYPICAL = Sensor(contrast=0.33, tilt=1.0, error=0.1)  # A DAVIS with its default biases.
 _CONTRASTS = (0.08, 1.2)
@@ -46,7 +45,7 @@ class Learning:
         Returns the number of those events.
         """
         self.has_seen_frame = True
-        events, soft = np.abs(blur(net, 1)), blur(image.astype(np.float32), 1)
+        events, soft = np.abs(softened(net)), softened(image.astype(np.float32))
         window = np.ones((_EDGE_WIDTH, _EDGE_WIDTH), np.uint8)
         white, black = cv2.dilate(soft, window), cv2.erode(soft, window)
         weight = events * events * events * (white < _UNCLIPPED)

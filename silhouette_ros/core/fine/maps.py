@@ -55,6 +55,22 @@ def halved(image: Array) -> Array:
 
 
 @kernel
+def softened(image: PerPixel) -> PerPixel:
+    """A 3x3 binomial blur, in one pass."""
+    height, width = image.shape
+    result, tall = np.empty_like(image), np.empty(width + 2, f32)
+    for y in range(height):
+        above, row, below = image[max(y - 1, 0)], image[y], image[min(y + 1, height - 1)]
+        for x in range(width):
+            tall[x + 1] = above[x] + f32(2) * row[x] + below[x]
+        tall[0], tall[-1] = tall[1], tall[-2]
+        out = result[y]
+        for x in range(width):
+            out[x] = (tall[x] + f32(2) * tall[x + 1] + tall[x + 2]) / f32(16)
+    return result
+
+
+@kernel
 def limited(values: Array, low: float, high: float) -> Array:
     """As numpy's clip, in a tenth of the time."""
     result = np.empty_like(values)

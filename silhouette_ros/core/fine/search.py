@@ -1,5 +1,6 @@
 """How well each tile matches at every shift nearby: an exhaustive search on small images."""
 
+from functools import cache
 from typing import NamedTuple
 
 import cv2
@@ -53,8 +54,12 @@ def _match(images: tuple[Array, Array], shrink: int, centre: Array, reach: int) 
     dx, dy = (round(each / shrink) for each in centre.tolist())
     now, before = (image - cv2.blur(image, (_SURROUND, _SURROUND)) for image in images)
     costs = _costs(_padded(now, 0, 0), _padded(before, dx, dy), reach)
-    offsets = np.indices((2 * reach + 1,) * 2, f32)[::-1].reshape(2, -1).T - reach
-    return Matches(costs, np.ascontiguousarray(offsets * shrink + centre))
+    return Matches(costs, _offsets(reach) * shrink + centre)
+
+
+@cache
+def _offsets(reach: int) -> NDArray[np.float32]:
+    return np.array([(x, y) for y, x in np.ndindex(2 * reach + 1, 2 * reach + 1)], f32) - f32(reach)
 
 
 @kernel

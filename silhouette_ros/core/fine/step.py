@@ -21,6 +21,7 @@ from silhouette_ros.core.fine.maps import (
     add_enlarged,
     halved,
     limited,
+    softened,
     to_quads,
 )
 from silhouette_ros.core.fine.still import Still, correct
@@ -29,6 +30,7 @@ from silhouette_ros.core.level.pixels import f32
 from silhouette_ros.core.level.tiles import TILE, blur, tile_shape
 
 _FIRST_VARIANCE = 0.1  # The same for readings and average, so that neither rules at the start.
+_NOISY = 0.15  # Events a pixel in a step, in the quietest tiles.
 _FIRING = 0.2  # Events a pixel at which an unseen quad has its full say in the flow.
 
 
@@ -78,21 +80,22 @@ def advance(last: Moment, counts: Counts, still: Still | None, sensor: Sensor) -
 
     # Carry the average to where the readings show the scene. Where that is unseen, an edge that
     # fires nothing may be a ghost of the first moment, and has no say.
-    silent = limited(1 - activity.events / _FIRING, 0.0, 1.0)
-    say = 1 - to_quads(unseen, silent) * silent
-    flow = find_flow(blur(reading.brightness, 1), last.soft, say, float(unseen.mean()))
+    say, doubt = np.ones_like(variance), float(unseen.sum()) / unseen.size
+    if doubt:
+        say -= to_quads(unseen, say) * limited(1 - activity.events / _FIRING, 0.0, 1.0)
+    flow = find_flow(softened(reading.brightness), last.soft, say, doubt, activity.noise > _NOISY)
     carried = carry(variance, flow, QUADS, UNKNOWN)
     brightness = carry(last.average.brightness, flow, FINE_SCALE * TILE, NEAREST)
     average = Average(brightness, carried.copy(), blur(last.average.noise, 1))
 
     # Let each correct the other, and take out the error that they share.
     miss, correction, surprise = exchange(reading, average, activity.events, sensor.contrast)
-    if (error := sweep.shared_error(miss, carried, flow, unseen, activity)) is not None:
+    if doubt and (error := sweep.shared_error(miss, carried, flow, unseen, activity)) is not None:
         np.subtract(reading.brightness, error, out=reading.brightness)
         correction -= error
     add_enlarged(average.brightness, correction)
     unseen = sweep.still_unseen(unseen, still.blind if still else np.ones_like(unseen), flow)
 
     coarse = halved(average.brightness)
-    moment = Moment(counts, still, reading, average, coarse, blur(coarse, 1), unseen)
+    moment = Moment(counts, still, reading, average, coarse, softened(coarse), unseen)
     return Step(moment, activity, surprise)

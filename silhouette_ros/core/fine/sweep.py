@@ -12,7 +12,15 @@ import numpy as np
 
 from silhouette_ros.core.fine.exchange import UNKNOWN
 from silhouette_ros.core.fine.integration import Activity
-from silhouette_ros.core.fine.maps import Flow, PerPixel, PerQuad, PerTile, quartered, to_quads
+from silhouette_ros.core.fine.maps import (
+    Flow,
+    PerPixel,
+    PerQuad,
+    PerTile,
+    quartered,
+    softened,
+    to_quads,
+)
 from silhouette_ros.core.fine.warp import carry
 from silhouette_ros.core.level.pixels import f32
 from silhouette_ros.core.level.tiles import TILE, blur
@@ -37,7 +45,7 @@ def shared_error(
     if weight.mean() < _NEGLIGIBLE:
         return None
     gain = to_quads(_GAIN * weight, variance) * (variance < UNKNOWN / 4)
-    slope = blur(miss, 1) * cv2.resize(gain, miss.shape[::-1])
+    slope = softened(miss) * cv2.resize(gain, miss.shape[::-1])
     direction = flow / np.maximum(speed, f32(1e-3))
     return _sum_along(slope, direction) - _sum_along(slope, -direction)
 
