@@ -42,11 +42,16 @@ tracking: $(READY)
 results: $(READY)
 	$(BIN)/silhouette evaluate --full --out out/results
 	cp $(addprefix out/results/,tables.md plots.png sheet.png) docs/results
+	$(BIN)/silhouette evaluate --fine --full --out out/fine
+	cp out/fine/tables.md docs/results/fine.md
 ifdef SILHOUETTE_RECORDINGS
-	$(BIN)/silhouette evaluate $(SILHOUETTE_RECORDINGS)/book-title.npz --out out/book \
-	  --text "THE CAMBRIDGE ECONOMIC HISTORY OF EUROPE"
-	cp out/book/tables.md docs/results/book.md
+	$(call real,book-title.npz,--text "THE CAMBRIDGE ECONOMIC HISTORY OF EUROPE") > docs/results/real.md
+	$(call real,dark-model.npz,--text "Smolny Cathedral") >> docs/results/real.md
+	$(call real,test_events_2,--fps 50) >> docs/results/real.md
 endif
+
+real = $(BIN)/silhouette evaluate $(SILHOUETTE_RECORDINGS)/$(1) $(2) --out out/real >&2 && \
+  { sed 's/This recording/$(1)/' out/real/tables.md; echo; }
 
 $(READY): setup.py dev/$(DISTRO).txt dev/tools.txt dev/build-messages $(wildcard dev/msgs/*.* dev/msgs/*/*)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)

@@ -15,7 +15,7 @@ from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import warm_up
 from silhouette_ros.evaluation import legibility
 from silhouette_ros.evaluation.simulator import Setup, Simulation, simulate
-from silhouette_ros.evaluation.simulator.poster import Plate
+from silhouette_ros.evaluation.simulator.poster import Plate, rectangle
 from silhouette_ros.nodes import require_ros
 from silhouette_ros.recordings import SideBySide, open_output, open_recording, write_recording
 from silhouette_ros.wire.image import decode_image
@@ -27,6 +27,7 @@ _READ_EVERY = 3  # Frames. Reading text takes about half a second an image.
 _KINDS = {"tag": "tags", "code": "QR codes", "text": "words"}
 _GREEN, _WHITE, _GROUND = (60, 220, 60), (255, 255, 255), 32
 _LINE_HEIGHT = 26
+_ROOM = 10  # Pixels by which an outline is larger than what it goes round.
 
 
 class _Look(NamedTuple):
@@ -142,7 +143,8 @@ def _annotated(view: Image, image: Image, looks: Sequence[_Look]) -> Image:
     bottom, extra = len(view), len(_KINDS) * _LINE_HEIGHT + _LINE_HEIGHT // 2
     view = np.pad(view, ((0, extra), (0, 0), (0, 0)), constant_values=_GROUND)
     for look, left in zip(looks, (0, view.shape[1] - width), strict=False):
-        outlines = [FINE_SCALE * plate.corners + (left, bottom - height) for plate in look.read]
+        origin = rectangle(left, bottom - height, _ROOM, _ROOM)
+        outlines = [FINE_SCALE * plate.corners + origin for plate in look.read]
         cv2.polylines(
             view,
             [np.rint(each).astype(np.int32) for each in outlines],

@@ -94,6 +94,13 @@ def test_events_alone_are_enough(shake):
     assert share_read(shake, fine_images(replace(shake.clip, frames=[]))[-3:]) >= 0.8
 
 
+def test_noisy_events_alone_do_not_lock_onto_their_own_error():
+    simulation = simulated(scene="tags", reverse=True, sensor="harsh", seed=1, duration=0.4)
+    pytest.importorskip("pupil_apriltags")
+    t, image = fine_images(replace(simulation.clip, frames=[]))[-1]
+    assert len(legibility.read(image, simulation.plates(t), reverse=True)) >= 5
+
+
 def test_an_image_shows_the_scene_at_its_stamp(shake, reference):
     pytest.importorskip("pupil_apriltags")
     errors = []
@@ -225,15 +232,11 @@ def test_a_real_tag_board_is_read_from_events_alone(recordings):
     assert max(np.mean(image == 0) for image in images) < 0.3  # The tags' own ink is a fifth.
 
 
-def test_a_real_book_title_is_read_better_than_from_the_frame(recordings):
+def test_a_real_book_title_is_read(recordings):
     pytest.importorskip("rapidocr")
     from silhouette_ros.evaluation.detectors import character_error_rate, read_text
 
     with open_recording(recordings / "book-title.npz") as recording:
         images = fine_images(recording, with_covering_delay(Parameters(fine_rate=200.0), recording))
-        frame = Clip.load(recording).frames[0].image
-    blurred, *ours = (
-        character_error_rate(read_text(image), "THE CAMBRIDGE ECONOMIC HISTORY OF EUROPE")
-        for image in (frame, *(image for _, image in images))
-    )
-    assert np.mean(ours) < blurred
+    title = "THE CAMBRIDGE ECONOMIC HISTORY OF EUROPE"
+    assert np.mean([character_error_rate(read_text(image), title) for _, image in images]) < 0.1
