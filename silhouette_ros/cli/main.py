@@ -45,8 +45,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as exit_:  # From argparse.
         return exit_.code if isinstance(exit_.code, int) else _fail(str(exit_.code), 1)
     except KeyboardInterrupt:
-        # That is how playing usually ends, and a launch would report any other status as an error.
-        return 0 if words[:1] == ["play"] else _fail("interrupted", 130)
+        # That is how a launched replay ends, and launch reports any other status as an error.
+        launched = any(word.startswith("--wait-for") for word in words)
+        return 0 if launched else _fail("interrupted", 130)
     except BrokenPipeError:
         # Python flushes stdout again on its way out, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

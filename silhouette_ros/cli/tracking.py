@@ -1,7 +1,6 @@
 """silhouette tracking: measure how fast and how well tags are followed."""
 
 import argparse
-import json
 import logging
 
 import cv2
@@ -11,7 +10,7 @@ from silhouette_ros.cli.progress import counted
 from silhouette_ros.core.data import FINE_SCALE, Image
 from silhouette_ros.core.errors import MissingExtraError, ParameterError
 from silhouette_ros.evaluation.simulator import simulate
-from silhouette_ros.evaluation.table import Table
+from silhouette_ros.evaluation.table import Table, json_of, markdown_of
 from silhouette_ros.evaluation.tracking import Footage, Scores, film, setups
 from silhouette_ros.nodes import require_ros
 from silhouette_ros.nodes.detector_settings import MarkerSettings
@@ -48,10 +47,7 @@ def main(args: argparse.Namespace) -> None:
         _LOG.warning("the node is not measured: %s", error)
     else:
         tables.append(live_table(first, args.seconds))
-    if args.json:
-        print(json.dumps([table.as_json() for table in tables], indent=2))
-    else:
-        print("\n".join(table.markdown() for table in tables))
+    print(json_of(tables) if args.json else markdown_of(tables))
 
 
 def live_table(footage: Footage, seconds: int) -> Table:

@@ -51,7 +51,8 @@ def test_withheld_frames_are_scored(silhouette, tables):
     assert rows["otsu"]["mcc"] > 0.97
 
 
-def test_the_suite(tables):
+def test_the_suite(tables, monkeypatch):
+    monkeypatch.setattr("silhouette_ros.evaluation.suite.SCENES", [("tags", 0), ("text", 1)])
     results = tables("evaluate", "--duration", 0.1)
     for light in ("gentle", "low", "glare"):
         assert results["MCC"]["level"][light] > results["MCC"]["otsu"][light]

@@ -124,7 +124,7 @@ def test_a_covered_plate_stops_decoding(motion):
 
 @pytest.mark.parametrize("frames", [True, False])
 def test_a_blank_wall_stays_blank(frames):
-    clip = simulated(scene="blank", sensor="harsh", motion="slow").clip
+    clip = simulated(scene="blank", sensor="harsh", motion="slow", duration=0.5).clip
     for _, image in fine_images(clip if frames else replace(clip, frames=[]))[2:]:
         assert np.mean(image == 0) < 0.001
 

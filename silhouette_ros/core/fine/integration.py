@@ -15,6 +15,9 @@ _QUIET_TILES = 0.2  # The share of tiles that are taken to hold only noise.
 _NOISE_SPREAD = 3.0  # How many times noisier than those another tile may be.
 _LEAST_NOISE = 0.005  # Events a pixel, so that one event in a silent tile is not an edge.
 _NOISE_POWER, _EDGE_POWER = 1.6, 2.8  # Times the noise's power: what earns no trust, and all of it.
+_EVEN = 1.8  # Busy tiles with less than this times the power of quiet ones show no motion.
+_QUIET_POWER = 1.2  # What the quiet ones' is then scaled down to, for events alone,
+_STRICTEST = 2.2  # by this at most: more is not noise, but texture in every tile.
 _BORROWED = 1.5  # Times the trust nearby, which a tile gets: thin print fires too little itself.
 _NEARBY = 4  # Passes of blur.
 _DRIFT = 0.0005  # The variance that a reading gains in a step, from changes too small to fire.
@@ -38,13 +41,20 @@ class Activity(NamedTuple):
     total: float  # and ON plus OFF.
 
 
-def judge(change: Change) -> Activity:
-    """An edge makes a quad's pixels fire alike, so their sum has more power than that of noise."""
+def judge(change: Change, alone: bool = False) -> Activity:
+    """An edge makes a quad's pixels fire alike, so their sum has more power than that of noise.
+
+    Events that are `alone` are judged more strictly at rest, when nothing takes out what gets in.
+    """
     net, total = halved(change.net), limited(halved(change.total), 0.0, _MOST_EVENTS)
     power, events = 4 * blur(quartered(net * net), 1), blur(quartered(total), 1)
     quiet = int(_QUIET_TILES * events.size)
     noise = float(np.partition(events.ravel(), quiet)[quiet])
     ratio = power / (np.minimum(events, _NOISE_SPREAD * noise) + _LEAST_NOISE)
+    if alone:
+        low, high = np.sort(ratio, axis=None)[[quiet, -1 - quiet // 2]]
+        if high < _EVEN * low:
+            ratio /= min(max(low / _QUIET_POWER, 1), _STRICTEST)
     trust = limited((ratio - _NOISE_POWER) / (_EDGE_POWER - _NOISE_POWER), 0.0, 1.0)
     trust = np.maximum(trust, limited(_BORROWED * blur(trust, _NEARBY), 0.0, 1.0))
     sums = (TILE**2 * float(np.vdot(trust, each)) for each in (quartered(net), events))

@@ -66,7 +66,7 @@ def advance(last: Moment, counts: Counts, still: Still | None, sensor: Sensor) -
     """From a moment to a later count of events, with the newest frame. `last` is left as it is."""
     # Move each pixel's reading by its events.
     change = between(last.counts, counts, sensor.tilt)
-    activity = judge(change)
+    activity = judge(change, alone=still is None)
     reading = integrate(last.reading, change, activity, sensor)
 
     # Move it towards a new frame. Where that is the first to show the scene, the average yields.
