@@ -212,7 +212,8 @@ def warm_up(parameters: Parameters, fine: bool = False) -> None:
     x, y = (rng.integers(0, side, len(t), np.uint16) for side in (size.width, size.height))
     events = Events(t, x, y, rng.integers(0, 2, len(t), np.int8), size)
     frames = [Frame(rng.integers(0, 256, size, np.uint8), at, at + 20_000) for at in (0, 40_000)]
-    stream = Stream(replace(parameters, output_rate=50.0, fine_rate=50.0, delay=0.0), fine=fine)
+    delay = 0.02 if fine else 0.0  # Fine images have one more stage inside a first exposure.
+    stream = Stream(replace(parameters, output_rate=50.0, fine_rate=50.0, delay=delay), fine=fine)
     for frame in frames:
         stream.add(frame)
     stream.add(events)
