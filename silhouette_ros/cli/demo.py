@@ -16,8 +16,8 @@ from silhouette_ros.core.stream import warm_up
 from silhouette_ros.evaluation import legibility
 from silhouette_ros.evaluation.simulator import Setup, Simulation, simulate
 from silhouette_ros.evaluation.simulator.poster import Plate, rectangle
-from silhouette_ros.nodes import require_ros
 from silhouette_ros.recordings import SideBySide, open_output, open_recording, write_recording
+from silhouette_ros.ros import require_ros
 from silhouette_ros.wire.image import decode_image
 
 _LOG = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ def main(args: argparse.Namespace) -> None:
 
 
 def _through_the_node(bag: Path, end: int) -> dict[int, Image]:
-    from silhouette_ros.nodes.rig import open_rig, ros_parameters
+    from silhouette_ros.evaluation.live.rig import open_rig, ros_parameters
 
     images: dict[int, Image] = {}
 

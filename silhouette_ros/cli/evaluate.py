@@ -17,7 +17,7 @@ from silhouette_ros.core.errors import ParameterError, require
 from silhouette_ros.evaluation import legibility, suite
 from silhouette_ros.evaluation.degrade import with_light
 from silhouette_ros.evaluation.figures import Sheet, save_plots
-from silhouette_ros.evaluation.recorded import evaluate_recording, withhold_frames
+from silhouette_ros.evaluation.own_data import evaluate_recording, withhold_frames
 from silhouette_ros.evaluation.simulator import Setup
 from silhouette_ros.evaluation.studies import Studies, own_setups
 from silhouette_ros.evaluation.table import Table, json_of, markdown_of

@@ -13,7 +13,7 @@ from silhouette_ros.cli.options import (
 )
 from silhouette_ros.cli.progress import with_progress
 from silhouette_ros.core.errors import ParameterError
-from silhouette_ros.nodes import require_ros
+from silhouette_ros.ros import require_ros
 from silhouette_ros.wire.events import warm_up
 
 _DISCOVERY_SECONDS = 1.0  # For a new subscriber to find our other topics, and its own listeners.
@@ -36,7 +36,7 @@ def main(args: argparse.Namespace) -> None:
         raise ParameterError(f"--rate must be from 0.001 to 1000, not {args.rate:g}")
     require_ros()
     from silhouette_ros.nodes.player import Player, paced
-    from silhouette_ros.nodes.runtime import ros_context
+    from silhouette_ros.ros.runtime import ros_context
 
     with open_from(args) as recording, ros_context(["--ros-args", *args.ros_args]) as context:
         player = Player(context=context, start_parameter_services=False)

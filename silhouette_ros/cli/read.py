@@ -20,13 +20,13 @@ from silhouette_ros.core.errors import InputError, ParameterError
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Notice, Stream
 from silhouette_ros.detectors.reading import load_readers, read_print
-from silhouette_ros.detectors.search import best_search
 from silhouette_ros.detectors.sighting import Sighting, printable
+from silhouette_ros.detectors.tag_libraries import best_search
 from silhouette_ros.detectors.tags import TagTracker
 from silhouette_ros.detectors.tally import Thing, tally
-from silhouette_ros.nodes.detector_settings import MarkerSettings, ReaderSettings
 from silhouette_ros.recordings.delay import with_covering_delay
 from silhouette_ros.recordings.rate import with_fitting_fine_rate
+from silhouette_ros.ros.settings import MarkerSettings, ReaderSettings
 
 _LOG = logging.getLogger(__name__)
 

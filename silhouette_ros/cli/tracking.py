@@ -12,8 +12,8 @@ from silhouette_ros.core.errors import MissingExtraError, ParameterError
 from silhouette_ros.evaluation.simulator import simulate
 from silhouette_ros.evaluation.table import Table, json_of, markdown_of
 from silhouette_ros.evaluation.tracking import Footage, Scores, film, setups
-from silhouette_ros.nodes import require_ros
-from silhouette_ros.nodes.detector_settings import MarkerSettings
+from silhouette_ros.ros import require_ros
+from silhouette_ros.ros.settings import MarkerSettings
 
 _LOG = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ def main(args: argparse.Namespace) -> None:
 
 def live_table(footage: Footage, seconds: int) -> Table:
     """Raises RigError."""
-    from silhouette_ros.nodes.tracking_trial import run_tracking
+    from silhouette_ros.evaluation.live.marker_trial import run_tracking
 
     note = (
         "The marker node on one core, with subscribers to its three topics. Latency runs from "

@@ -79,11 +79,14 @@ class Events:
     @staticmethod
     def join(packets: Sequence[Events]) -> Events:
         """One packet holding all of `packets`, which may be none."""
-        t, x, y, p = (
-            np.concatenate([np.empty(0, dtype), *(getattr(packet, name) for packet in packets)])
-            for name, dtype in _COLUMNS.items()
-        )
-        return Events(t, x, y, p, packets[0].size if packets else None)
+        packets = packets or [no_events()]
+        t, x, y, p = (np.concatenate([getattr(one, name) for one in packets]) for name in _COLUMNS)
+        return Events(t, x, y, p, packets[0].size)
+
+
+def no_events(size: Size | None = None) -> Events:
+    t, x, y, p = (np.empty(0, dtype) for dtype in _COLUMNS.values())
+    return Events(t, x, y, p, size)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,13 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from silhouette_ros.core.data import Events, Frame, Image, Size
+from silhouette_ros.core.data import Events, Frame, Image, Size, no_events
 from silhouette_ros.core.event_clock import JUMP_US, EventClock
 from silhouette_ros.core.fine.method import FineMethod
 from silhouette_ros.core.frame_clock import FrameClock
+from silhouette_ros.core.level.method import LevelMethod
 from silhouette_ros.core.method import Method
-from silhouette_ros.core.methods import make_method
 from silhouette_ros.core.pacer import MAX_WAITING_FRAMES, MethodFactory
+from silhouette_ros.core.paper.method import PaperMethod
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Counts, Notice, Notify, Report
 from silhouette_ros.core.stretch import Stretch
@@ -23,6 +24,12 @@ from silhouette_ros.core.stretch import Stretch
 __all__ = ["Counts", "Notice", "Stream", "warm_up"]
 
 _CHUNK = 65_536  # Events handled at a time, so that they stay in the cache.
+_METHODS: dict[str, type[Method]] = {"level": LevelMethod, "paper": PaperMethod}
+
+
+def make_method(size: Size, parameters: Parameters) -> Method:
+    """The one that the `method` parameter names."""
+    return _METHODS[parameters.method](size, parameters)
 
 
 class Stream:
@@ -77,7 +84,7 @@ class Stream:
 
     def finish(self) -> None:
         """Give out the images that were waiting for input that will not come."""
-        self._sift(Events.join([]), last=True)
+        self._sift(no_events(), last=True)
         if self._stretch is None and self._unplaced:
             self._begin(self._unplaced[0].start)
         if self._misfits and self.counts.dropped_frames == self.counts.frames:

@@ -8,7 +8,7 @@ import numpy as np
 from silhouette_ros.core.data import Image
 from silhouette_ros.detectors.families import Style, Tag
 from silhouette_ros.detectors.fit import fit_tag
-from silhouette_ros.detectors.search import Search, best_search
+from silhouette_ros.detectors.tag_libraries import Search, best_search
 
 _MEMORY_US = 100_000  # How long a lost tag is looked for where it was last seen.
 _EAGER_US = 100_000  # Tags come into view in groups, so after a new one, searches are closer,

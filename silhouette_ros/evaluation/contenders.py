@@ -5,10 +5,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from silhouette_ros.core.data import Image
-from silhouette_ros.core.methods import make_method
 from silhouette_ros.core.pacer import MethodFactory
 from silhouette_ros.core.parameters import Parameters
-from silhouette_ros.core.stream import Stream
+from silhouette_ros.core.stream import Stream, make_method
 from silhouette_ros.evaluation.baselines.catalogue import BASELINES, configure, tuned_settings
 from silhouette_ros.evaluation.baselines.fibar import Fibar
 from silhouette_ros.evaluation.metrics import mcc

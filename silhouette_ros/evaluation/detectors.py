@@ -7,7 +7,7 @@ import numpy as np
 
 from silhouette_ros.core.data import Array, Image
 from silhouette_ros.detectors.codes import read_codes
-from silhouette_ros.detectors.search import april_tag_search
+from silhouette_ros.detectors.tag_libraries import april_tag_search
 from silhouette_ros.detectors.text import recognise
 
 

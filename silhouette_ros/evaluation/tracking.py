@@ -13,7 +13,7 @@ from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.detectors.families import Tag
 from silhouette_ros.detectors.poses import Pose, PoseEstimator
-from silhouette_ros.detectors.search import OpenCvSearch, Search, april_tag_search
+from silhouette_ros.detectors.tag_libraries import OpenCvSearch, Search, april_tag_search
 from silhouette_ros.detectors.tags import TagTracker
 from silhouette_ros.detectors.warm_up import warm_up
 from silhouette_ros.evaluation.simulator import Setup, Simulation

@@ -15,7 +15,7 @@ from silhouette_ros.core.errors import MissingExtraError, ParameterError
 from silhouette_ros.core.parameters import Spec
 from silhouette_ros.launching.plan import TOPICS, Plan, specs_of
 from silhouette_ros.launching.transport import dds_environment
-from silhouette_ros.nodes.names import is_parameter, meant
+from silhouette_ros.ros.names import is_parameter, meant
 
 PACKAGE = "silhouette_ros"
 CONFIG = Path(get_package_share_directory(PACKAGE), "config")

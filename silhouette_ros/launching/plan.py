@@ -11,8 +11,8 @@ from typing import Any
 
 from silhouette_ros.core.errors import ParameterError, require
 from silhouette_ros.core.parameters import Spec
-from silhouette_ros.nodes.names import SETTINGS
-from silhouette_ros.nodes.parameter_file import ParameterFile
+from silhouette_ros.ros.names import SETTINGS
+from silhouette_ros.ros.parameter_file import ParameterFile
 
 TOPICS = ("events", "image_raw", "exposure", "camera_info")
 

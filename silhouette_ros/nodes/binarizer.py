@@ -11,16 +11,16 @@ from rclpy.node import Node
 from silhouette_ros.core.data import Image
 from silhouette_ros.core.jit import announcing_compilation
 from silhouette_ros.core.stream import Stream, warm_up
-from silhouette_ros.nodes.backlog import Backlog
-from silhouette_ros.nodes.camera import Camera
-from silhouette_ros.nodes.fine import FineImages
-from silhouette_ros.nodes.health import Health
-from silhouette_ros.nodes.labels import Label, Labeller
-from silhouette_ros.nodes.output import Output
-from silhouette_ros.nodes.parameters import declare
-from silhouette_ros.nodes.preview import Preview
-from silhouette_ros.nodes.runtime import run
-from silhouette_ros.nodes.settings import BinarizerSettings
+from silhouette_ros.ros.backlog import Backlog
+from silhouette_ros.ros.camera import Camera
+from silhouette_ros.ros.declare import declare
+from silhouette_ros.ros.fine_images import FineImages
+from silhouette_ros.ros.health import Health
+from silhouette_ros.ros.labels import Label, Labeller
+from silhouette_ros.ros.output import Output
+from silhouette_ros.ros.preview import Preview
+from silhouette_ros.ros.runtime import run
+from silhouette_ros.ros.settings import BinarizerSettings
 from silhouette_ros.wire.events import warm_up as warm_up_decoders
 
 _POLL_SECONDS = 0.1  # Humble has no callback for a new subscriber.

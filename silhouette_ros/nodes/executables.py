@@ -7,7 +7,7 @@ from importlib import import_module
 
 from silhouette_ros.core.errors import SilhouetteError
 from silhouette_ros.core.interrupt import interruptible
-from silhouette_ros.nodes import require_ros
+from silhouette_ros.ros import require_ros
 
 
 def _start(module: str) -> None:

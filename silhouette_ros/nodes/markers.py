@@ -12,16 +12,16 @@ from silhouette_ros.core.errors import InputError, SilhouetteError
 from silhouette_ros.core.report import Notice
 from silhouette_ros.detectors.families import Tag
 from silhouette_ros.detectors.poses import Pose, PoseEstimator
-from silhouette_ros.detectors.search import best_search
+from silhouette_ros.detectors.tag_libraries import best_search
 from silhouette_ros.detectors.tags import TagTracker
 from silhouette_ros.detectors.warm_up import warm_up
-from silhouette_ros.nodes.calibration import Calibration, decode_calibration
-from silhouette_ros.nodes.detector_settings import MarkerSettings
-from silhouette_ros.nodes.image_feed import ImageFeed
-from silhouette_ros.nodes.inbox import Inbox
-from silhouette_ros.nodes.parameters import declare
-from silhouette_ros.nodes.runtime import run
-from silhouette_ros.nodes.tag_output import TagOutput
+from silhouette_ros.ros.calibration import Calibration, decode_calibration
+from silhouette_ros.ros.declare import declare
+from silhouette_ros.ros.image_feed import ImageFeed
+from silhouette_ros.ros.inbox import Inbox
+from silhouette_ros.ros.runtime import run
+from silhouette_ros.ros.settings import MarkerSettings
+from silhouette_ros.ros.tag_output import TagOutput
 from silhouette_ros.wire.camera_info import CameraInfo
 from silhouette_ros.wire.image import IMAGE_TYPE, ImageMessage
 

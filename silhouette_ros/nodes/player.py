@@ -11,9 +11,9 @@ from std_msgs.msg import Int32
 
 from silhouette_ros.core.data import Events, Frame
 from silhouette_ros.core.exposure import stamp_and_exposure
-from silhouette_ros.nodes.inbox import QOS_OVERRIDES, message_class
 from silhouette_ros.recordings.bags.writer import EVENT_ARRAY_TYPE, FRAME_ID
 from silhouette_ros.recordings.delivery import arrival_time
+from silhouette_ros.ros.inbox import QOS_OVERRIDES, message_class
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
 from silhouette_ros.wire.event_array import encode_event_array
 from silhouette_ros.wire.image import encode_image

@@ -9,12 +9,12 @@ from rclpy.node import Node
 
 from silhouette_ros.detectors.reading import load_readers, read_print
 from silhouette_ros.detectors.sighting import Sighting, printable
-from silhouette_ros.nodes.detections import DETECTIONS_TYPE, box_of, detection, header
-from silhouette_ros.nodes.detector_settings import ReaderSettings
-from silhouette_ros.nodes.image_feed import ImageFeed
-from silhouette_ros.nodes.inbox import QOS_OVERRIDES, Inbox, message_class
-from silhouette_ros.nodes.parameters import declare
-from silhouette_ros.nodes.runtime import run
+from silhouette_ros.ros.declare import declare
+from silhouette_ros.ros.detections import DETECTIONS_TYPE, box_of, detection, header
+from silhouette_ros.ros.image_feed import ImageFeed
+from silhouette_ros.ros.inbox import QOS_OVERRIDES, Inbox, message_class
+from silhouette_ros.ros.runtime import run
+from silhouette_ros.ros.settings import ReaderSettings
 from silhouette_ros.wire.image import IMAGE_TYPE, ImageMessage
 
 _NICENESS = 10  # So that the binarizer comes first where they share a core.

@@ -2,7 +2,7 @@
 
 from silhouette_ros.nodes.binarizer import BinarizerNode
 from silhouette_ros.nodes.markers import MarkerNode
-from silhouette_ros.nodes.runtime import run
+from silhouette_ros.ros.runtime import run
 
 
 def main() -> None:

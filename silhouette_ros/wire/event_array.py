@@ -38,10 +38,6 @@ def empty_columns(count: int) -> tuple[Array, Array, Array, Array]:
     )
 
 
-def no_events(size: Size | None) -> Events:
-    return Events(*empty_columns(0), size)
-
-
 def signed_polarity(on: Array) -> Array:
     """+1 where `on` is above 0, and -1 elsewhere."""
     return np.asarray((on > 0).view(np.int8) * np.int8(2) - np.int8(1))

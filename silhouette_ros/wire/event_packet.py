@@ -7,9 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from silhouette_ros.core.data import MAX_PACKET_EVENTS, Array, Events, Size
+from silhouette_ros.core.data import MAX_PACKET_EVENTS, Array, Events, Size, no_events
 from silhouette_ros.wire.errors import WireError
-from silhouette_ros.wire.event_array import no_events
 from silhouette_ros.wire.fields import FieldReader
 from silhouette_ros.wire.plain_codec import Libcaer, Mono
 from silhouette_ros.wire.word_codec import Evt3, LibcaerCompressed

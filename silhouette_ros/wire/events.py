@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from silhouette_ros.core.data import Events
+from silhouette_ros.core.data import Events, no_events
 from silhouette_ros.wire.errors import WireError
-from silhouette_ros.wire.event_array import encode_event_array, no_events, read_event_array
+from silhouette_ros.wire.event_array import encode_event_array, read_event_array
 from silhouette_ros.wire.event_packet import PacketReader
 from silhouette_ros.wire.event_types import ARRAY_TYPES, EVENT_TYPES, PACKET_TYPES
 from silhouette_ros.wire.fields import FieldReader
@@ -49,5 +49,5 @@ def event_decoder(type_name: str, ros1: bool = False) -> EventDecoder:
 
 def warm_up() -> None:
     """Compile or load the kernels now, so that the first packet does not wait for them."""
-    event_decoder(ARRAY_TYPES[0]).decode(encode_event_array(no_events(None), ""))
+    event_decoder(ARRAY_TYPES[0]).decode(encode_event_array(no_events(), ""))
     Evt3().decode(np.zeros(1, Evt3.word), time_base=0, size=None, after_gap=False)

@@ -9,10 +9,10 @@ import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Array, Image, Size
+from silhouette_ros.wire.compressed import decode_picture
 from silhouette_ros.wire.errors import WireError
 from silhouette_ros.wire.fields import FieldReader, pack_start, pack_text, pad
 from silhouette_ros.wire.grey import GreyScale, Warn
-from silhouette_ros.wire.picture import decode_picture
 
 IMAGE_TYPE = "sensor_msgs/msg/Image"
 COMPRESSED_IMAGE_TYPE = "sensor_msgs/msg/CompressedImage"

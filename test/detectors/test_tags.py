@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 import pytest
 
-from silhouette_ros.detectors import search
+from silhouette_ros.detectors import tag_libraries
 from silhouette_ros.detectors.families import Style, draw_tag
 from silhouette_ros.detectors.tags import TagTracker
 
@@ -45,7 +45,7 @@ def names(tags):
 @pytest.fixture(params=[pytest.param("AprilTag 3", marks=needs_apriltag), "OpenCV"])
 def new_tracker(request):
     def make(family="36h11", period=0.0):
-        library = search.OpenCvSearch(family) if request.param == "OpenCV" else None
+        library = tag_libraries.OpenCvSearch(family) if request.param == "OpenCV" else None
         return TagTracker(family, period, library)
 
     return make
@@ -174,8 +174,10 @@ def test_noise_and_tiny_images_give_nothing(new_tracker, family):
 def test_without_apriltag_3_opencv_searches_and_the_extra_is_named(monkeypatch):
     for module in ("pupil_apriltags", "pyapriltags"):
         monkeypatch.setitem(sys.modules, module, None)
-    monkeypatch.setattr(search, "april_tag_search", search.april_tag_search.__wrapped__)
-    find, library = search.best_search("36h11")
+    monkeypatch.setattr(
+        tag_libraries, "april_tag_search", tag_libraries.april_tag_search.__wrapped__
+    )
+    find, library = tag_libraries.best_search("36h11")
     assert library.startswith("OpenCV")
     assert "pip install" in library
     assert {each.id for each in find(picture(tag(8, 100, 100, 40)))} == {8}

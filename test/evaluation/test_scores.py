@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from silhouette_ros.core.errors import InputError
-from silhouette_ros.evaluation import degrade, detectors, recorded, tuning
+from silhouette_ros.evaluation import degrade, detectors, own_data, tuning
 from silhouette_ros.evaluation.contenders import NAMES, contender
 from silhouette_ros.evaluation.metrics import confusion, mcc
 from silhouette_ros.evaluation.simulator import Setup, simulate
@@ -66,16 +66,16 @@ def test_tuning_improves_on_its_start(clip):
 
 
 def test_frames_that_serve_as_truth_are_withheld(clip):
-    split = recorded.withhold_frames(clip, 2)
+    split = own_data.withhold_frames(clip, 2)
     assert split.frames == clip.frames[::2]
     assert np.array_equal([i for _, i in split.truth], [f.image for f in clip.frames[1::2]])
     with pytest.raises(InputError, match="one frame in 9"):
-        recorded.withhold_frames(clip, 9)
+        own_data.withhold_frames(clip, 9)
 
 
 def test_sharp_frames_share_one_threshold(clip):
     dark, bright = np.uint8([[10, 12], [14, 16]]), np.uint8([[10, 200], [210, 16]])
-    truth = recorded.binary_truth(replace(clip, truth=[(1, dark), (2, bright)]))
+    truth = own_data.binary_truth(replace(clip, truth=[(1, dark), (2, bright)]))
     assert not truth[1].any()
     assert np.array_equal(truth[2], bright > 100)
 

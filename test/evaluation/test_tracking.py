@@ -4,7 +4,7 @@ import pytest
 
 from silhouette_ros.evaluation.simulator import Setup, simulate
 from silhouette_ros.evaluation.tracking import Scores, film
-from silhouette_ros.nodes.detector_settings import MarkerSettings
+from silhouette_ros.ros.settings import MarkerSettings
 
 pytest.importorskip("pupil_apriltags")
 

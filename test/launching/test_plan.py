@@ -5,7 +5,7 @@ import pytest
 from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.launching.plan import Plan, specs_of
 from silhouette_ros.launching.transport import dds_environment
-from silhouette_ros.nodes.names import SETTINGS
+from silhouette_ros.ros.names import SETTINGS
 
 pytest.importorskip("yaml")
 

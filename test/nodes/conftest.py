@@ -62,8 +62,8 @@ def new_rig():
     """Makes rigs that share a context."""
     pytest.importorskip("rclpy")
     pytest.importorskip("dvs_msgs")
-    from silhouette_ros.nodes.rig import Rig
-    from silhouette_ros.nodes.runtime import ros_context
+    from silhouette_ros.evaluation.live.rig import Rig
+    from silhouette_ros.ros.runtime import ros_context
 
     with ros_context() as context, ExitStack() as cleanup:
         yield lambda: Rig(context, cleanup)

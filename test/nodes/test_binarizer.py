@@ -16,9 +16,9 @@ from rclpy.qos import ReliabilityPolicy, qos_profile_sensor_data
 from sensor_msgs import msg
 
 from silhouette_ros.core.errors import ParameterError
-from silhouette_ros.nodes.inbox import message_class
-from silhouette_ros.nodes.runtime import ros_context
-from silhouette_ros.nodes.settings import BinarizerSettings
+from silhouette_ros.ros.inbox import message_class
+from silhouette_ros.ros.runtime import ros_context
+from silhouette_ros.ros.settings import BinarizerSettings
 from silhouette_ros.wire.event_array import encode_event_array
 from silhouette_ros.wire.events import EVENT_TYPES
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from silhouette_ros.core.errors import ParameterError
-from silhouette_ros.nodes.calibration import load_calibration
+from silhouette_ros.ros.calibration import load_calibration
 
 pytest.importorskip("yaml")
 

@@ -8,7 +8,7 @@ import pytest
 
 from silhouette_ros import __version__
 from silhouette_ros.nodes import detector_settings
-from silhouette_ros.nodes.settings import BinarizerSettings
+from silhouette_ros.ros.settings import BinarizerSettings
 
 ROOT = Path(__file__).parents[2]
 

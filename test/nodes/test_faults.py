@@ -16,10 +16,10 @@ from sensor_msgs import msg
 from std_msgs.msg import Int32
 
 from silhouette_ros.core.data import Events, Frame
-from silhouette_ros.nodes.backlog import Backlog
-from silhouette_ros.nodes.inbox import message_class
-from silhouette_ros.nodes.runtime import ros_context
 from silhouette_ros.recordings.delivery import PACKET_SPAN_US
+from silhouette_ros.ros.backlog import Backlog
+from silhouette_ros.ros.inbox import message_class
+from silhouette_ros.ros.runtime import ros_context
 from silhouette_ros.wire.event_array import encode_event_array
 from silhouette_ros.wire.image import encode_image
 

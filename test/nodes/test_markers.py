@@ -21,12 +21,12 @@ from visualization_msgs.msg import Marker, MarkerArray
 from silhouette_ros.core.data import Size
 from silhouette_ros.detectors.families import draw_tag
 from silhouette_ros.detectors.poses import Pose
+from silhouette_ros.evaluation.live.marker_trial import run_tracking
+from silhouette_ros.evaluation.live.rig import RigError, ros_parameters
 from silhouette_ros.evaluation.simulator import Setup, simulate
 from silhouette_ros.evaluation.tracking import pose_error, rotation_of
 from silhouette_ros.nodes import reader
 from silhouette_ros.nodes.markers import MarkerNode
-from silhouette_ros.nodes.rig import RigError, ros_parameters
-from silhouette_ros.nodes.tracking_trial import run_tracking
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
 from silhouette_ros.wire.image import encode_image
 

@@ -13,10 +13,10 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs import msg
 
 from silhouette_ros.core.data import Events
-from silhouette_ros.nodes import fine as fine_module
 from silhouette_ros.nodes.player import paced
 from silhouette_ros.recordings import CameraInfo
 from silhouette_ros.recordings.delivery import arrival_time
+from silhouette_ros.ros import fine_images as fine_module
 from silhouette_ros.wire.event_array import encode_event_array
 
 TOPICS = ("silhouette/image", "silhouette/fine/image", "silhouette/preview")

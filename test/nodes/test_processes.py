@@ -16,8 +16,8 @@ pytest.importorskip("rclpy")
 
 import silhouette_ros
 from silhouette_ros.core.data import Events
-from silhouette_ros.nodes.rig import ros_parameters
-from silhouette_ros.nodes.trial import Trial, run_trial
+from silhouette_ros.evaluation.live.binarizer_trial import Trial, run_trial
+from silhouette_ros.evaluation.live.rig import ros_parameters
 from silhouette_ros.recordings import Clip, open_recording, write_recording
 
 SILHOUETTE = [sys.executable, "-c", "from silhouette_ros.cli.main import main; exit(main())"]

@@ -122,7 +122,7 @@ class Counting(BinarizerNode):
         print(type(self.executor).__name__, "futures:", waited_on, file=sys.stderr, flush=True)
 run(Counting)
 """
-    from silhouette_ros.nodes.rig import ros_parameters
+    from silhouette_ros.evaluation.live.rig import ros_parameters
 
     arguments = ["--ros-args", "-r", f"__ns:={rig.namespace}", *ros_parameters(**patient)]
     with subprocess.Popen([sys.executable, "-c", code, *arguments]) as rig.process:

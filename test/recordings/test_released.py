@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from silhouette_ros.nodes.settings import BinarizerSettings
 from silhouette_ros.recordings import open_output
+from silhouette_ros.ros.settings import BinarizerSettings
 
 KNOWN = {"a962a8c": (51_020, 26_885, 3)}  # Events, of which ON, frames.
 

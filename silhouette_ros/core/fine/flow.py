@@ -8,7 +8,7 @@ import numpy as np
 
 from silhouette_ros.core.fine.evidence import gather, solve
 from silhouette_ros.core.fine.maps import Flow, PerPixel, PerQuad, PerTile
-from silhouette_ros.core.fine.search import search
+from silhouette_ros.core.fine.matching import search
 from silhouette_ros.core.fine.smooth import fit_smooth
 from silhouette_ros.core.fine.warp import carry
 from silhouette_ros.core.level.pixels import f32

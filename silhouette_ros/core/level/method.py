@@ -6,7 +6,7 @@ from silhouette_ros.core.data import MAX_TIME, Array, Frame, Image, Size
 from silhouette_ros.core.history import History
 from silhouette_ros.core.level import blind, deblur, fusion, propagation, tiles
 from silhouette_ros.core.level.activity import Activity, Tally, count_events, measure_activity
-from silhouette_ros.core.level.calibration import Calibration
+from silhouette_ros.core.level.contrast import Calibration
 from silhouette_ros.core.level.grading import Graded, grade
 from silhouette_ros.core.level.response import Response
 from silhouette_ros.core.level.smear import remove_smear

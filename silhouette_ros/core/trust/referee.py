@@ -12,8 +12,8 @@ from silhouette_ros.core.trust.findings import Findings
 from silhouette_ros.core.trust.flicker import FlickerWatch
 from silhouette_ros.core.trust.prices import Prices
 from silhouette_ros.core.trust.probes import MEMORY_US, Probes
-from silhouette_ros.core.trust.record import FITTING, PAIRS, TrackRecord
-from silhouette_ros.core.trust.search import MOST_LATE_US, best_alignment
+from silhouette_ros.core.trust.realign import MOST_LATE_US, best_alignment
+from silhouette_ros.core.trust.reputation import FITTING, PAIRS, TrackRecord
 
 _LAGS_US = (4000, 8000)  # By which real pixels may trail a frame that is sound.
 _ALIKE_US = 4000  # By which two searches may differ, and yet concur.

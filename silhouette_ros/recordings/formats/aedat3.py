@@ -12,7 +12,7 @@ from silhouette_ros.recordings.errors import RecordingError
 from silhouette_ros.recordings.formats.binary import CUT_OFF, read_header, written_length
 from silhouette_ros.recordings.formats.columns import BLOCK_EVENTS, to_events
 from silhouette_ros.recordings.formats.davis import chip_size
-from silhouette_ros.recordings.formats.stored import StoredRecording
+from silhouette_ros.recordings.formats.separate import StoredRecording
 from silhouette_ros.wire.grey import GreyScale
 
 _PACKET = struct.Struct("<hhi4xiii4x")

@@ -10,7 +10,7 @@ from silhouette_ros.core.errors import require
 from silhouette_ros.core.exposure import stamped_frame
 from silhouette_ros.recordings.errors import RecordingError, reason
 from silhouette_ros.recordings.formats.columns import to_events
-from silhouette_ros.recordings.formats.stored import StoredRecording
+from silhouette_ros.recordings.formats.separate import StoredRecording
 from silhouette_ros.wire.grey import GreyScale
 
 _HEADER_START = 18  # After the version line and the header's length.

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 
 from silhouette_ros.core.data import Array
 from silhouette_ros.recordings.errors import RecordingError
-from silhouette_ros.recordings.formats.stored import StoredRecording
+from silhouette_ros.recordings.formats.separate import StoredRecording
 
 CUT_OFF = "the file is cut off, as after a power loss; reading what is there"
 

@@ -15,7 +15,7 @@ from silhouette_ros.recordings.formats.columns import (
     spelled,
     to_events,
 )
-from silhouette_ros.recordings.formats.stored import StoredRecording
+from silhouette_ros.recordings.formats.separate import StoredRecording
 from silhouette_ros.wire.grey import GreyScale
 
 _EXPOSURE_FIELDS = (("expStart", "expEnd"), ("timeStampStart", "timeStampEnd"))

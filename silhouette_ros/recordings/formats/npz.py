@@ -10,7 +10,7 @@ import numpy as np
 from silhouette_ros.core.data import Array, Events, Frame, Size, sensor_size
 from silhouette_ros.recordings.errors import RecordingError
 from silhouette_ros.recordings.formats.columns import BLOCK_EVENTS, to_events
-from silhouette_ros.recordings.formats.stored import StoredRecording
+from silhouette_ros.recordings.formats.separate import StoredRecording
 from silhouette_ros.wire.camera_info import CameraInfo
 from silhouette_ros.wire.grey import GreyScale
 

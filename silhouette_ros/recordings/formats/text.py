@@ -14,7 +14,7 @@ from silhouette_ros.recordings.formats.columns import (
     spelled,
     to_events,
 )
-from silhouette_ros.recordings.formats.stored import StoredRecording, read_pixels
+from silhouette_ros.recordings.formats.separate import StoredRecording, read_pixels
 from silhouette_ros.recordings.formats.text_table import TextTable, lines_of, numbers_in, open_text
 from silhouette_ros.recordings.options import MICROSECONDS_PER
 from silhouette_ros.wire.camera_info import CameraInfo

@@ -8,7 +8,7 @@ from silhouette_ros.core.data import Array, Events, Size
 from silhouette_ros.core.errors import require
 from silhouette_ros.recordings.errors import RecordingError
 from silhouette_ros.recordings.formats.columns import BLOCK_EVENTS, to_events
-from silhouette_ros.recordings.formats.stored import StoredRecording
+from silhouette_ros.recordings.formats.separate import StoredRecording
 
 
 class Hdf5Recording(StoredRecording):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from silhouette_ros.core.data import Array, Events, Frame, Size
+from silhouette_ros.core.data import Array, Events, Frame, Size, no_events
 from silhouette_ros.core.exposure import stamp_and_exposure
 from silhouette_ros.recordings.bags.topics import CAMERA_INFO_TYPE, EXPOSURE_TYPE
 from silhouette_ros.recordings.bags.writer import EVENT_ARRAY_TYPE, FRAME_ID, encode_int32, open_bag
@@ -18,7 +18,7 @@ from silhouette_ros.recordings.outputs.kinds import kind_of, storage_of
 from silhouette_ros.recordings.recording import Recording
 from silhouette_ros.recordings.staging import staged
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
-from silhouette_ros.wire.event_array import encode_event_array, no_events, signed_polarity
+from silhouette_ros.wire.event_array import encode_event_array, signed_polarity
 from silhouette_ros.wire.image import IMAGE_TYPE, encode_image
 
 _LOG = logging.getLogger(__name__)

@@ -16,7 +16,7 @@ from sensor_msgs.msg import Image
 from silhouette_ros.core.data import Events, Frame
 from silhouette_ros.core.errors import SilhouetteError
 from silhouette_ros.nodes.player import Player, paced
-from silhouette_ros.nodes.runtime import fastest_executor, ros_context
+from silhouette_ros.ros.runtime import fastest_executor, ros_context
 
 
 class RigError(SilhouetteError):
@@ -39,19 +39,22 @@ class Rig:
         cleanup.callback(self.executor.shutdown)
 
     def start(self, module: str, *ros_args: str, prefix: str = "", **options: Any) -> None:
-        """Run a module of this package in another process, behind the command `prefix`.
+        """Run a module's `main` in another process, behind the command `prefix`.
 
-        `options` go to Popen.
+        A name with no dots is that of a node. `options` go to Popen.
         """
-        code = f"from {__package__}.{module} import main; main()"
+        path = module if "." in module else f"silhouette_ros.nodes.{module}"
+        code = f"from {path} import main; main()"
         command = [sys.executable, "-c", code, "--ros-args", "-r", f"__ns:={self.namespace}"]
         self.process = subprocess.Popen([*shlex.split(prefix), *command, *ros_args], **options)
         self._cleanup.callback(_stop, self.process)
 
-    def listen(self, on_image: Callable[[bytes], None], topic: str = "silhouette/image") -> None:
-        """Subscribe to the bytes of the node's images."""
-        callback: Any = on_image
-        self.player.create_subscription(Image, topic, callback, 1000, raw=True)
+    def listen(
+        self, on_bytes: Callable[[bytes], None], topic: str = "silhouette/image", kind: Any = Image
+    ) -> None:
+        """Subscribe to the bytes of the node's images, or of another output."""
+        callback: Any = on_bytes
+        self.player.create_subscription(kind, topic, callback, 1000, raw=True)
 
     def connect(self, subscribers: int = 1) -> None:
         """Wait until the node hears the player and has its subscribers. Raises RigError."""
@@ -73,6 +76,13 @@ class Rig:
     def spin(self, seconds: float) -> None:
         """Handle one message, waiting at most this long for it."""
         self.executor.spin_once(timeout_sec=seconds)
+
+    def idle(self, seconds: float) -> None:
+        """Handle messages for this long, and at least one that is waiting."""
+        deadline = time.monotonic() + seconds
+        self.spin(0)
+        while (remaining := deadline - time.monotonic()) > 0:
+            self.spin(remaining)
 
     def wait_for(self, condition: Callable[[], object], what: str, seconds: float = 60) -> None:
         """Handle messages until `condition` holds. Raises RigError."""

@@ -15,10 +15,10 @@ from silhouette_ros.core.data import Array
 from silhouette_ros.core.errors import InputError
 from silhouette_ros.detectors.families import Tag
 from silhouette_ros.detectors.poses import Pose
-from silhouette_ros.nodes.detections import DETECTIONS_TYPE, box_of, detection, header
-from silhouette_ros.nodes.detector_settings import MarkerSettings
-from silhouette_ros.nodes.inbox import QOS_OVERRIDES, message_class
-from silhouette_ros.nodes.template import Template
+from silhouette_ros.ros.detections import DETECTIONS_TYPE, box_of, detection, header
+from silhouette_ros.ros.inbox import QOS_OVERRIDES, message_class
+from silhouette_ros.ros.settings import MarkerSettings
+from silhouette_ros.ros.template import Template
 from silhouette_ros.wire.image import ImageMessage
 
 _TRANSFORMS_TYPE = "tf2_msgs/msg/TFMessage"

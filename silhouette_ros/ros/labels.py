@@ -5,11 +5,11 @@ from typing import NamedTuple
 from rclpy.node import Node
 
 from silhouette_ros.core.report import Notice, Notify
-from silhouette_ros.nodes.calibration import Calibration
-from silhouette_ros.nodes.camera import Camera
-from silhouette_ros.nodes.host_clock import HostClock, Timing
-from silhouette_ros.nodes.ros_time import RosTime
-from silhouette_ros.nodes.settings import BinarizerSettings
+from silhouette_ros.ros.calibration import Calibration
+from silhouette_ros.ros.camera import Camera
+from silhouette_ros.ros.host_clock import HostClock, Timing
+from silhouette_ros.ros.ros_time import RosTime
+from silhouette_ros.ros.settings import BinarizerSettings
 
 _NO_CLOCK = Notice("no clock", "no images until /clock ticks: clock is host, with use_sim_time")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from silhouette_ros.core.errors import ParameterError, require
-from silhouette_ros.nodes.names import meant
+from silhouette_ros.ros.names import meant
 
 _MARK = "ros__parameters"
 

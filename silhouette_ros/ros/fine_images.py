@@ -15,10 +15,10 @@ from silhouette_ros.core.jit import on_compile
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Notice, Notify
 from silhouette_ros.core.stream import Stream, warm_up
-from silhouette_ros.nodes.backlog import HOPELESS
-from silhouette_ros.nodes.labels import Label
-from silhouette_ros.nodes.output import Output
-from silhouette_ros.nodes.settings import BinarizerSettings
+from silhouette_ros.ros.backlog import HOPELESS
+from silhouette_ros.ros.labels import Label
+from silhouette_ros.ros.output import Output
+from silhouette_ros.ros.settings import BinarizerSettings
 
 _MAX_WAITING_BYTES = 128_000_000  # Two seconds at 5 million events a second.
 _EVENT_BYTES = 13

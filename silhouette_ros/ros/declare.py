@@ -10,7 +10,7 @@ from rclpy.node import Node
 
 from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.core.parameters import ParameterSet, Spec
-from silhouette_ros.nodes.names import is_parameter, meant
+from silhouette_ros.ros.names import is_parameter, meant
 
 P = TypeVar("P", bound=ParameterSet)
 

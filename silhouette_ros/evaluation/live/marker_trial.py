@@ -13,10 +13,10 @@ from sensor_msgs import msg
 from visualization_msgs.msg import MarkerArray
 
 from silhouette_ros.core.data import Image, Size
-from silhouette_ros.nodes.detections import DETECTIONS_TYPE
-from silhouette_ros.nodes.inbox import message_class
-from silhouette_ros.nodes.rig import Rig, open_rig
-from silhouette_ros.nodes.trial import process_usage
+from silhouette_ros.evaluation.live.binarizer_trial import process_usage
+from silhouette_ros.evaluation.live.rig import open_rig
+from silhouette_ros.ros.detections import DETECTIONS_TYPE
+from silhouette_ros.ros.inbox import message_class
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
 from silhouette_ros.wire.fields import FieldReader
 from silhouette_ros.wire.image import encode_image
@@ -73,13 +73,13 @@ def run_tracking(images: Sequence[Image], rate: float, info: CameraInfo) -> Trac
 
         def answers() -> bool:
             send(-1, images[0])
-            _spin_until(rig, time.monotonic() + 0.2)
+            rig.idle(0.2)
             return bool(result.answers)
 
         core = max(os.sched_getaffinity(0))
         rig.start("markers", "--log-level", "error", prefix=f"taskset -c {core}")
         rig.wait_for(answers, "answer", seconds=300)  # The first start compiles the kernels.
-        _spin_until(rig, time.monotonic() + 0.2)
+        rig.idle(0.2)
         result.answers.clear()
         gc.freeze()
 
@@ -87,16 +87,10 @@ def run_tracking(images: Sequence[Image], rate: float, info: CameraInfo) -> Trac
         proc = Path(f"/proc/{rig.process.pid}")
         used, began = process_usage(proc)[0], time.monotonic()
         for index, image in enumerate(images):
-            _spin_until(rig, began + index / rate)
+            rig.idle(began + index / rate - time.monotonic())
             result.sent_at.append(time.monotonic())
             send(index, image)
         result.cpu_share = (process_usage(proc)[0] - used) / (time.monotonic() - began)
         rig.wait_for(lambda: len(images) - 1 in result.answers, "answer the last image")
         result.answers.pop(-1, None)  # From the warm-up, if it came late.
     return result
-
-
-def _spin_until(rig: Rig, deadline: float) -> None:
-    rig.spin(0)
-    while (remaining := deadline - time.monotonic()) > 0:
-        rig.spin(remaining)

@@ -1,4 +1,4 @@
-"""One measured run of the node in another process. Reads /proc, so Linux only."""
+"""One measured run of the node, or of the relay, in another process. Linux only."""
 
 import gc
 import os
@@ -10,16 +10,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sensor_msgs.msg import CameraInfo
 
 from silhouette_ros.core.data import Array, Events, Frame, Image
+from silhouette_ros.evaluation.live.rig import Rig, open_rig, ros_parameters
 from silhouette_ros.nodes.player import paced
-from silhouette_ros.nodes.rig import Rig, open_rig, ros_parameters
 from silhouette_ros.recordings import Clip
 from silhouette_ros.wire.fields import FieldReader
 from silhouette_ros.wire.image import decode_image
 
 _PACKET_US = 1000
 _SECOND = 1_000_000
+_START_SECONDS = 300  # The first start compiles the kernels.
+_QUIET_SECONDS = 0.3  # In which the relay finds its subscriber, or sends its last images.
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Trial:
     prefix: str = ""  # A command that the node is started behind.
     listen: bool = True
     fine: bool = False  # Listen to the fine images too.
+    everything: bool = False  # And to every other output.
+    relay: bool = False  # Run the relay in the node's place.
 
 
 @dataclass
@@ -63,20 +68,43 @@ def run_trial(trial: Trial) -> Result:
         fine = _Listener(set())
         if trial.fine:
             rig.listen(fine.on_image, "silhouette/fine/image")
-        began = time.monotonic()
-        settings = ros_parameters(**trial.parameters)
-        rig.start("binarizer", "--log-level", "error", *settings, prefix=trial.prefix)
-        lazy = trial.parameters.get("lazy") and not trial.listen
-        rig.wait_for(lambda: rig.status if lazy else rig.player.has_listener(), "start", 300)
-        result.ready_seconds = time.monotonic() - began
-        if not lazy:
-            rig.connect(subscribers=int(trial.listen))
-        if trial.fine:
-            rig.wait_for(lambda: rig.status["fine_mode"] == "on", "load its fine kernels", 300)
+        if trial.everything:
+            rig.listen(_ignore, "silhouette/preview")
+            for topic in ("silhouette/camera_info", "silhouette/fine/camera_info"):
+                rig.listen(_ignore, topic, CameraInfo)
+        result.ready_seconds = (_start_relay if trial.relay else _start_node)(rig, trial)
         if trial.seconds:
             _measure(rig, trial, listener, result)
         result.fine_delivered = len(fine.stamps)
     return result
+
+
+def _start_node(rig: Rig, trial: Trial) -> float:
+    """Returns the seconds until it was ready."""
+    began, settings = time.monotonic(), ros_parameters(**trial.parameters)
+    rig.start("binarizer", "--log-level", "error", *settings, prefix=trial.prefix)
+    lazy = trial.parameters.get("lazy") and not trial.listen
+    rig.wait_for(lambda: rig.status if lazy else rig.player.has_listener(), "start", _START_SECONDS)
+    seconds = time.monotonic() - began
+    if not lazy:
+        rig.connect(subscribers=int(trial.listen))
+    if trial.fine:
+        rig.wait_for(lambda: rig.status["fine_mode"] == "on", "load its kernels", _START_SECONDS)
+    return seconds
+
+
+def _start_relay(rig: Rig, trial: Trial) -> float:
+    began, rate = time.monotonic(), round(trial.parameters["output_rate"]) * trial.listen
+    settings = ros_parameters(output_rate=rate, **trial.clip.size._asdict())
+    rig.start(f"{__package__}.relay", "--log-level", "error", *settings, prefix=trial.prefix)
+    rig.wait_for(rig.player.has_listener, "start")
+    seconds = time.monotonic() - began
+    rig.idle(_QUIET_SECONDS)
+    return seconds
+
+
+def _ignore(data: bytes) -> None:
+    pass
 
 
 class _Listener:
@@ -111,13 +139,16 @@ def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> Non
         rig.spin(0)
     rates = (process_usage(proc) - used) / (time.monotonic() - sent_at[0])
     result.cpu_share, result.network_bits = rates[0], tuple(8 * rates[1:])
-    rig.settle()
+    if trial.relay:
+        rig.idle(_QUIET_SECONDS)
+    else:
+        rig.settle()
+        result.lost_events = (events - rig.count("events")) * rig.player.has_listener()
 
     period = round(_SECOND / trial.parameters["output_rate"])
     first = trial.clip.frames[0].end  # No image is owed before the first frame.
     result.due = len(range(-(-first // period) * period, reached[-1], period)) * trial.listen
-    result.delivered = len(set(listener.stamps))
-    result.lost_events = (events - rig.count("events")) * rig.player.has_listener()
+    result.delivered = len({t for t in listener.stamps if t >= first})
     causes = np.searchsorted(reached, listener.stamps, "right")
     result.latencies = np.asarray(listener.times) - np.asarray(sent_at)[causes]
     result.images = {t: decode_image(data).image for t, data in listener.kept.items()}

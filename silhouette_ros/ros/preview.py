@@ -8,10 +8,10 @@ from sensor_msgs import msg
 from silhouette_ros.core.data import Events, Frame, Image
 from silhouette_ros.core.errors import SilhouetteError
 from silhouette_ros.core.report import Notice, Notify
-from silhouette_ros.nodes.host_clock import Stamps
-from silhouette_ros.nodes.inbox import QOS_OVERRIDES
-from silhouette_ros.nodes.labels import Label
 from silhouette_ros.recordings import SideBySide
+from silhouette_ros.ros.host_clock import Stamps
+from silhouette_ros.ros.inbox import QOS_OVERRIDES
+from silhouette_ros.ros.labels import Label
 from silhouette_ros.wire.image import encode_image
 
 

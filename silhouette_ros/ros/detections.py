@@ -7,7 +7,7 @@ from typing import Any
 from std_msgs.msg import Header
 
 from silhouette_ros.detectors.sighting import Sighting
-from silhouette_ros.nodes.inbox import message_class
+from silhouette_ros.ros.inbox import message_class
 
 DETECTIONS_TYPE = "vision_msgs/msg/Detection2DArray"
 

@@ -4,8 +4,7 @@ from collections.abc import Collection
 from difflib import get_close_matches
 
 from silhouette_ros.core.parameters import ParameterSet
-from silhouette_ros.nodes.detector_settings import MarkerSettings, ReaderSettings
-from silhouette_ros.nodes.settings import BinarizerSettings
+from silhouette_ros.ros.settings import BinarizerSettings, MarkerSettings, ReaderSettings
 
 #: Each node's name, and its parameters.
 SETTINGS: dict[str, type[ParameterSet]] = {

@@ -20,7 +20,7 @@ from rclpy.task import Future
 
 from silhouette_ros.core.errors import ParameterError, SilhouetteError
 from silhouette_ros.core.interrupt import STOP_SIGNALS, interruptible
-from silhouette_ros.nodes.parameter_file import ParameterFile
+from silhouette_ros.ros.parameter_file import ParameterFile
 
 
 @contextmanager

@@ -7,8 +7,8 @@ from rclpy.node import Node
 
 from silhouette_ros.core.data import FINE_SCALE
 from silhouette_ros.core.report import Notice
-from silhouette_ros.nodes.health import Health
-from silhouette_ros.nodes.inbox import Inbox
+from silhouette_ros.ros.health import Health
+from silhouette_ros.ros.inbox import Inbox
 from silhouette_ros.wire.image import ImageDecoder, ImageMessage
 
 _REPORT_SECONDS = 1.0

@@ -1,0 +1,1 @@
+"""Measurements of the nodes between processes, over DDS. These need ROS."""

@@ -1,0 +1,13 @@
+"""What the nodes are made of: subscriptions, publishers, parameters and diagnostics."""
+
+from importlib.util import find_spec
+
+from silhouette_ros.core.errors import MissingExtraError
+
+
+def require_ros() -> None:
+    """Raise MissingExtraError unless rclpy can be imported."""
+    if not find_spec("rclpy"):
+        raise MissingExtraError(
+            "this needs ROS 2: source your ROS install, or run `make setup` and use .venv/bin"
+        )
