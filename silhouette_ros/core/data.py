@@ -14,6 +14,11 @@ from silhouette_ros.core.errors import InputError
 Array = NDArray[Any]
 Image = NDArray[np.uint8]
 
+# What an array holds a value for.
+PerEvent = Array
+PerPixel = Array
+PerTile = Array  # Of 8x8 pixels, in float32.
+
 FINE_SCALE = 2  # A fine image's pixels to one of the sensor's, each way.
 MAX_SIDE = 4096
 MAX_PIXELS = 4096 * 2160
@@ -26,6 +31,7 @@ _COLUMNS: dict[str, np.dtype[Any]] = {
     "y": np.dtype("u2"),
     "p": np.dtype("i1"),
 }
+_TYPES = tuple(_COLUMNS.values())
 
 
 class Size(NamedTuple):
@@ -62,6 +68,10 @@ class Events:
     size: Size | None = None
 
     def __post_init__(self) -> None:
+        t, x, y, p = self.t, self.x, self.y, self.p
+        types_fit = (t.dtype, x.dtype, y.dtype, p.dtype) == _TYPES
+        if types_fit and t.shape == x.shape == y.shape == p.shape == (t.size,):
+            return
         for name, dtype in _COLUMNS.items():
             column = getattr(self, name)
             if column.dtype != dtype or column.shape != (self.t.size,):
@@ -85,7 +95,7 @@ class Events:
 
 
 def no_events(size: Size | None = None) -> Events:
-    t, x, y, p = (np.empty(0, dtype) for dtype in _COLUMNS.values())
+    t, x, y, p = (np.empty(0, dtype) for dtype in _TYPES)
     return Events(t, x, y, p, size)
 
 

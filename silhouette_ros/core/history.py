@@ -4,31 +4,40 @@ An event's code is `2 * pixel + on`, with `pixel` an index into the flattened im
 in here is on the sensor, which is why no other kernel checks bounds.
 """
 
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
 
-from silhouette_ros.core.data import MAX_TIME, Array, Events, Size
-from silhouette_ros.core.jit import kernel, read_only
+from silhouette_ros.core.data import MAX_TIME, Events, PerEvent, Size
+from silhouette_ros.core.jit import kernel, plain
 
 MAX_EVENTS = 8_000_000
 
+#: A frame is set against the events as if it were exposed this much earlier, which is far less
+#: than pixels lag. Its work can then be done as it comes, and not hold up the next packet's image.
+EARLY_US = 10
+
+_ROOM = 2  # Times the most that has been held, so that events seldom have to be moved.
+
 
 class Window(NamedTuple):
-    """A run of events: views that hold until the history next grows."""
+    """A run of events: views that hold until the history next grows or forgets."""
 
-    t: Array
-    codes: Array
+    t: PerEvent
+    codes: PerEvent
 
 
 class History:
-    """A buffer that grows to what is needed, up to about MAX_EVENTS."""
+    """A buffer that grows to what is needed, up to about MAX_EVENTS.
+
+    `t` and `codes` are that whole buffer. Only `position` says where in it the events are.
+    """
 
     def __init__(self, size: Size) -> None:
         self.forgotten_until = -MAX_TIME
-        self._size = size
-        self._t = np.empty(0, np.int64)
-        self._codes = np.empty(0, np.uint32)
+        self._size = tuple(size)
+        self._allocate(0)
         self._first = self._end = 0
 
     def append(self, events: Events, not_before: int, invert: bool) -> int:
@@ -36,66 +45,78 @@ class History:
 
         Returns how many were left out for being off the sensor.
         """
-        self._make_room(len(events))
-        if self._end > self._first:
-            not_before = max(not_before, int(self._t[self._end - 1]))
-        t, codes = self._t[self._end :], self._codes[self._end :]
-        columns = read_only(events.t), read_only(events.x), read_only(events.y), read_only(events.p)
-        stored = _pack(*columns, *self._size, not_before, invert, t, codes)
+        count, end = len(events.t), self._end
+        if end > self._first:
+            not_before = max(not_before, self._times[end - 1])
+        if end + count > len(self.t):
+            end = self._make_room(count)
+        columns = plain(events.t), plain(events.x), plain(events.y), plain(events.p)
+        stored = _pack(columns, self._size, not_before, invert, (self.t, self.codes, end))
         self._end += stored
-        return len(events) - stored
+        return count - stored
+
+    def position(self, time: int) -> int:
+        """Of the first event after `time`."""
+        return bisect_right(self._times, time, self._first, self._end)
 
     def between(self, after: int, until: int) -> Window:
         """The events with after < t <= until."""
-        t, codes = self._t[self._first : self._end], self._codes[self._first : self._end]
-        begin, end = t.searchsorted((after, until), "right")
-        return Window(t[begin:end], codes[begin:end])
+        begin, end = self.position(after), self.position(until)
+        return Window(self.t[begin:end], self.codes[begin:end])
 
     def latest(self, until: int) -> int:
         """The time of the last event up to `until`, or -MAX_TIME if there is none."""
-        t = self._t[self._first : self._end]
-        count = t.searchsorted(until, "right")
-        return int(t[count - 1]) if count else -MAX_TIME
+        end = self.position(until)
+        return self._times[end - 1] if end > self._first else -MAX_TIME
 
     def forget(self, until: int, spare_us: int = 0) -> None:
         """Drop the events up to `until`, but for the last `spare_us` of them as room allows."""
-        t = self._t[self._first : self._end]
-        spared, needed = t.searchsorted((until - spare_us, until), "right").tolist()
-        if dropped := max(spared, needed - MAX_EVENTS // 4):
-            self.forgotten_until = int(t[dropped - 1])
-            self._first += dropped
+        first = max(self.position(until - spare_us), self.position(until) - MAX_EVENTS // 4)
+        if (dropped := first - self._first) > 0:
+            self.forgotten_until, self._first = self._times[first - 1], first
+            # About as many will come again. If they will not fit, there are fewest to move now.
+            if self._end + dropped > len(self.t) and 2 * dropped > self._end - first:
+                self._make_room(0)
 
     def shed(self) -> int:
         """Drop the oldest events beyond MAX_EVENTS, and return how many."""
-        excess = max(0, self._end - self._first - MAX_EVENTS)
+        excess = self._end - self._first - MAX_EVENTS
+        if excess <= 0:
+            return 0
         self._first += excess
         return excess
 
-    def _make_room(self, count: int) -> None:
-        if self._end + count <= len(self._t):
-            return
+    def _allocate(self, capacity: int) -> None:
+        self.t, self.codes = np.empty(capacity, np.int64), np.empty(capacity, np.uint32)
+        self._times = self.t.data  # Python's own search of this is quicker than a call of numpy's.
+
+    def _make_room(self, count: int) -> int:
+        """Returns the new end."""
         kept = self._end - self._first
-        t, codes = self._t[self._first : self._end], self._codes[self._first : self._end]
-        # Slack keeps the cost of moving events low, per event.
-        if 5 * (kept + count) > 4 * len(self._t):
-            self._t = np.empty(3 * (kept + count) // 2, np.int64)
-            self._codes = np.empty(len(self._t), np.uint32)
-        self._t[:kept], self._codes[:kept] = t, codes
+        t, codes = self.t[self._first : self._end], self.codes[self._first : self._end]
+        if 5 * (kept + count) > 4 * len(self.t):
+            self._allocate(min(_ROOM * (kept + count), kept + count + MAX_EVENTS // 2))
+        self.t[:kept], self.codes[:kept] = t, codes
         self._first, self._end = 0, kept
+        return kept
 
 
 @kernel
 def _pack(
-    t: Array, x: Array, y: Array, p: Array,
-    height: int, width: int, not_before: int, invert: bool,
-    out_t: Array, out_codes: Array,
-) -> int:  # fmt: skip
+    columns: tuple[PerEvent, ...],
+    size: tuple[int, ...],
+    not_before: int,
+    invert: bool,
+    out: tuple[PerEvent, PerEvent, int],
+) -> int:
+    t, x, y, p = columns
+    out_t, out_codes, (height, width) = out[0][out[2] :], out[1][out[2] :], size
     # The usual packet is clean, and these two loops vectorise.
     faults = t[0] < not_before
-    rows, columns = np.uint16(height), np.uint16(width)
+    rows, across = np.uint16(height), np.uint16(width)
     for i in range(len(t)):
-        faults |= (x[i] >= columns) | (y[i] >= rows)
-        out_codes[i] = 2 * (np.uint32(y[i]) * columns + x[i]) + ((p[i] > 0) != invert)
+        faults |= (x[i] >= across) | (y[i] >= rows)
+        out_codes[i] = 2 * (np.uint32(y[i]) * across + x[i]) + ((p[i] > 0) != invert)
     out_t[0] = t[0]
     later, out_later = t[1:], out_t[1:]
     for i in range(len(later)):
@@ -106,7 +127,7 @@ def _pack(
 
     stored = 0
     for i in range(len(t)):
-        if x[i] < columns and y[i] < rows:
+        if x[i] < across and y[i] < rows:
             not_before = max(not_before, t[i])
             out_t[stored], out_codes[stored] = not_before, out_codes[i]
             stored += 1

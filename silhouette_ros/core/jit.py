@@ -3,13 +3,11 @@
 import os
 import sys
 import threading
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any, TypeVar, cast
 
-import numpy as np
 from numpy.typing import NDArray
 
 
@@ -36,45 +34,59 @@ with (
     warnings.filterwarnings("ignore", "A NumPy version", module="scipy")
     import numba
     from numba.core import event
+    from numba.extending import register_jitable
+
+    from silhouette_ros.core.kernel_cache import KernelCache, writable_folder
+
+__all__ = [
+    "announcing_compilation",
+    "helper",
+    "kernel",
+    "on_compile",
+    "plain",
+    "writable_folder",
+]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Enough freedom to vectorise sums and divisions, while NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "arcp"},
 }
-_NOTICEABLE_SECONDS = 1.0  # A shorter wait needs no explanation.
 
 
 def kernel(function: F) -> F:
-    """Compile with numba on first call, caching on disk where there is a place to write."""
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # A read-only install with no HOME.
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    """Compile with numba on first call, and keep the result where there is a place to write."""
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(F, dispatcher)
 
 
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
+def helper(function: F) -> F:
+    """For a function that only kernels call. It compiles in a fraction of a kernel's time."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def plain(array: NDArray[Any]) -> NDArray[Any]:
     """A caller's array in one fixed form. Each other form would compile a kernel mid-flight."""
-    view = np.ascontiguousarray(array).view()
-    view.setflags(write=False)
-    return view
+    return array if array.flags.carray else array.copy()
 
 
 @contextmanager
-def on_compile(call: Callable[[bool], None]) -> Iterator[None]:
+def on_compile(call: Callable[[], None]) -> Iterator[None]:
     """Call `call` before this thread compiles any function that it could not load from the cache.
 
-    Its argument is whether the result will be cached. If it raises, nothing is compiled.
+    If it raises, nothing is compiled.
     """
     thread = threading.current_thread()
 
     class Listener(event.Listener):
         def on_start(self, compiling: Any) -> None:
             if threading.current_thread() is thread:
-                call(bool(compiling.data["dispatcher"].stats.cache_path))
+                call()
 
         def on_end(self, compiling: Any) -> None:
             pass
@@ -85,16 +97,14 @@ def on_compile(call: Callable[[bool], None]) -> Iterator[None]:
 
 @contextmanager
 def announcing_compilation(say: Callable[[str], object]) -> Iterator[None]:
-    """Explain the wait, once, if kernels have to be compiled."""
-    began: tuple[float, bool] | None = None
+    """Explain the wait, once and at once, if kernels have to be compiled."""
     said = False
 
-    def announce(cached: bool) -> None:
-        nonlocal began, said
-        began = began or (time.monotonic(), cached)
-        if not said and time.monotonic() - began[0] > _NOTICEABLE_SECONDS:
+    def announce() -> None:
+        nonlocal said
+        if not said:
             said = True
-            when = "only this once" if began[1] else "at every start, until NUMBA_CACHE_DIR is set"
+            when = "only this once" if writable_folder() else "at every start: see docs/install.md"
             say(f"compiling the kernels, which can take a minute, {when}")
 
     with on_compile(announce):

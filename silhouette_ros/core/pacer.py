@@ -12,7 +12,7 @@ import numpy as np
 
 from silhouette_ros.core.data import MAX_TIME, Frame, Size
 from silhouette_ros.core.gaps.finder import LOOK_BACK_US
-from silhouette_ros.core.history import History
+from silhouette_ros.core.history import EARLY_US, History
 from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.trust.referee import Referee
@@ -126,25 +126,30 @@ class Pacer:
         return self._referee.span(frame)[0] >= self._whole_from
 
     def _due(self, frame: Frame) -> int:
+        """Early, but never so early as to inform one more image."""
         start, end = self._referee.span(frame)
-        return max(start, end - self.method.parameters.delay_us)
+        period, steps = self.method.period_us, self.method.steps_per_image
+        due = max(start, end - self.method.parameters.delay_us)
+        step_before = -(-due * steps // period) - 1
+        return max(due - EARLY_US, step_before * period // steps + 1)
 
     def _show(self, until: int) -> None:
-        period, steps = self.method.period_us, self.method.steps_per_image
-        first, stop = (-(-time * steps // period) for time in (self._stepped_until + 1, until))
-        if first >= stop:
+        method, history = self.method, self._history
+        period, steps = method.period_us, method.steps_per_image
+        step = -(-(self._stepped_until + 1) * steps // period)
+        if (time := step * period // steps) >= until:
             return
-        times = [step * period // steps for step in range(first, stop)]
-        t, codes = self._history.between(self.time, times[-1])
-        begin = 0
-        for time, end in zip(times, t.searchsorted(times, "right").tolist(), strict=True):
-            self.method.propagate(t[begin:end], codes[begin:end])
-            begin = end
+        begin = history.position(self.time)
+        while time < until:
+            end = history.position(time)
+            method.propagate(history.t[begin:end], history.codes[begin:end])
             self.time = self._stepped_until = time
             if self.has_image:
-                self.method.step(time)
+                method.step(time)
                 if time % period == 0 and time > self._replay_until:
-                    self._on_due(time, self.method)
+                    self._on_due(time, method)
+            begin, step = end, step + 1
+            time = step * period // steps
 
     def _move_to(self, time: int) -> None:
         if time < self.time:
@@ -170,7 +175,8 @@ class Pacer:
         if frame.start < self._exposed_until:  # Exposures cannot overlap; the stated one is off.
             frame = Frame(frame.image, self._exposed_until, frame.end)
         self._move_to(now)
-        self.method.adapt(frame, self._history, now)
+        exposed = Frame(frame.image, frame.start - EARLY_US, frame.end - EARLY_US)
+        self.method.adapt(exposed, self._history, now)
         self.has_image, self.coasting = True, False
         self._exposed_until, self._exposure = frame.end, frame.end - frame.start
         self._coast_at = max(now, frame.end) + FRAME_TIMEOUT_US

@@ -1,6 +1,7 @@
 """Each parameter, defined once. The node's parameters and the command's flags are built on this."""
 
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any, TypeVar, cast
 
 from silhouette_ros.core.errors import ParameterError
@@ -93,15 +94,15 @@ class Parameters(ParameterSet):
         False, "paper: let the 3x3 vote overwrite the state, as Algorithm 1 is printed."
     )
 
-    @property
+    @cached_property
     def period_us(self) -> int:
         """The output period, in the sensor's whole microseconds."""
         return round(1e6 / self.output_rate)
 
-    @property
+    @cached_property
     def fine_period_us(self) -> int:
         return round(1e6 / self.fine_rate)
 
-    @property
+    @cached_property
     def delay_us(self) -> int:
         return round(1e6 * self.delay)

@@ -3,23 +3,21 @@
 The node and the command line both drive this, so a replay gives what the robot would have given.
 """
 
-from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from silhouette_ros.core.data import Events, Frame, Image, Size, no_events
-from silhouette_ros.core.event_clock import JUMP_US, EventClock
+from silhouette_ros.core.data import Events, Frame, Image, Size
 from silhouette_ros.core.fine.method import FineMethod
-from silhouette_ros.core.frame_clock import FrameClock
 from silhouette_ros.core.level.method import LevelMethod
 from silhouette_ros.core.method import Method
-from silhouette_ros.core.pacer import MAX_WAITING_FRAMES, MethodFactory
+from silhouette_ros.core.pacer import MethodFactory
 from silhouette_ros.core.paper.method import PaperMethod
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Counts, Notice, Notify, Report
 from silhouette_ros.core.stretch import Stretch
+from silhouette_ros.core.timeline import Timeline
 
 __all__ = ["Counts", "Notice", "Stream", "warm_up"]
 
@@ -49,19 +47,23 @@ class Stream:
         fine: bool = False,
     ) -> None:
         self.counts = Counts()
-        self.size: Size | None = None
-        self.now: int | None = None  # The sensor time that input has reached.
         #: Asked before each image is drawn. Saying no skips the image, and keeps the state.
         self.wants_image: Callable[[int], bool] | None = None
         self._parameters = parameters or Parameters()
         self._on_image, self._report = on_image, Report(self.counts, on_notice)
         self._make_method = FineMethod if fine else method
-        self._event_clock, self._frame_clock = EventClock(), FrameClock()
-        self._stretch: Stretch | None = None
-        self._unplaced: deque[Frame] = deque(maxlen=MAX_WAITING_FRAMES)
-        self._events_state_size = False
-        self._misfits: list[Notice] = []
+        self._timeline = Timeline(self._begin, self._report)
         self._image: Image = np.empty((0, 0), np.uint8)
+
+    @property
+    def size(self) -> Size | None:
+        """The sensor's, once input has given it."""
+        return self._timeline.size
+
+    @property
+    def now(self) -> int | None:
+        """The sensor time that input has reached."""
+        return self._timeline.now
 
     @property
     def parameters(self) -> Parameters:
@@ -70,113 +72,34 @@ class Stream:
     @parameters.setter
     def parameters(self, parameters: Parameters) -> None:
         self._parameters = parameters
-        if self._stretch:
-            self._stretch.retune(parameters)
+        if stretch := self._timeline.stretch:
+            stretch.retune(parameters)
 
     def add(self, item: Events | Frame) -> None:
         """Take the next packet or frame, and give out every image that it completes."""
         if isinstance(item, Frame):
             self.counts.frames += 1
-            self._add_frame(item)
-        elif len(item):
-            self.counts.events += len(item)
-            self._add_events(item)
+            self._timeline.add_frame(Frame(item.image.copy(), int(item.start), int(item.end)))
+            return
+        count = len(item.t)
+        self.counts.events += count
+        for begin in range(0, count, _CHUNK):
+            self._timeline.add_events(item if count <= _CHUNK else item[begin : begin + _CHUNK])
 
     def finish(self) -> None:
         """Give out the images that were waiting for input that will not come."""
-        self._sift(no_events(), last=True)
-        if self._stretch is None and self._unplaced:
-            self._begin(self._unplaced[0].start)
-        if self._misfits and self.counts.dropped_frames == self.counts.frames:
-            self._report.notify(self._misfits[-1])
-        self._end_stretch()
+        self._timeline.finish()
 
     def status(self) -> dict[str, float | str]:
         """What the images are made from, and the present estimates."""
-        if self._stretch is None:
-            return {"mode": "waiting for input"}
-        return self._stretch.status(has_events=self._frame_clock.alone_since is None)
+        if stretch := self._timeline.stretch:
+            return stretch.status(has_events=not self._timeline.frames_are_alone)
+        return {"mode": "waiting for input"}
 
-    # Events
-
-    def _add_events(self, events: Events) -> None:
-        if events.size:
-            self._resize(events.size)
-            self._events_state_size = True
-        if self.size is None:
-            why = "no message has given a sensor size"
-            self._report.drop_events(len(events), "unsized events", why)
-            return
-        self._frame_clock.note_events()
-        for begin in range(0, len(events), _CHUNK):
-            self._sift(events if len(events) <= _CHUNK else events[begin : begin + _CHUNK])
-
-    def _sift(self, packet: Events, last: bool = False) -> None:
-        for events, dropped, jump in self._event_clock.sift(packet, self.now, last):
-            self._report.drop_events(dropped, "stray events", "their stamps are far out of order")
-            if events:
-                stretch = self._stretch or self._begin(int(events.t[0]))
-                stretch.add_events(events)
-                self._advance(stretch, self._event_clock.newest or 0)
-            if jump is not None:
-                self._reset_for_jump(jump)
-
-    # Frames
-
-    def _add_frame(self, frame: Frame) -> None:
-        if not self._events_state_size:
-            self._resize(frame.size)
-        frame = Frame(frame.image.copy(), int(frame.start), int(frame.end))
-        self._frame_clock.note_frame(frame, self._event_clock.newest)
-        alone_since = self._frame_clock.alone_since
-        if alone_since is not None:
-            self._resize(frame.size)
-            if self.now is not None and not -JUMP_US <= frame.end - self.now <= 5 * JUMP_US:
-                self._reset_for_jump(frame.end)
-                self._event_clock = EventClock()
-            elif self.now is not None:
-                self.now = max(self.now, frame.end)
-        if self._stretch is None:
-            self._unplaced.append(frame)
-        else:
-            self._place(self._stretch, frame, self.now or 0)
-        if alone_since is not None:
-            self._advance(self._stretch or self._begin(alone_since, frame.end), frame.end + 1)
-
-    def _place(self, stretch: Stretch, frame: Frame, now: int) -> None:
-        if frame.size != self.size:
-            message = f"frames are {frame.size} but events are {self.size}: check both topics"
-            self._drop_misfit(Notice("size mismatch", message, is_error=True))
-        elif fault := self._frame_clock.fault(frame, now):
-            self._drop_misfit(Notice("frame clock", f"{fault}; running on events alone"))
-        else:
-            self._misfits.clear()
-            stretch.add_frame(frame)
-
-    def _drop_misfit(self, notice: Notice) -> None:
-        """A frame or two that do not fit are normal around a reset, so only a run is reported."""
-        self.counts.dropped_frames += 1
-        self._misfits = [*self._misfits[-2:], notice]
-        if len(self._misfits) == 3 and self._event_clock.newest is not None:
-            self._report.notify(notice)
-
-    # Time
-
-    def _begin(self, origin: int, now: int | None = None) -> Stretch:
-        assert self.size is not None
-        self._stretch = Stretch(
-            self.size, origin, self._parameters, self._make_method, self._give_image, self._report
+    def _begin(self, size: Size, origin: int) -> Stretch:
+        return Stretch(
+            size, origin, self._parameters, self._make_method, self._give_image, self._report
         )
-        self.now = origin if now is None else now
-        while self._unplaced:
-            frame = self._unplaced.popleft()
-            # Frames that kept the clock alone are on it, however far apart they are.
-            self._place(self._stretch, frame, min(max(frame.end, origin), self.now))
-        return self._stretch
-
-    def _advance(self, stretch: Stretch, now: int) -> None:
-        self.now = now if self.now is None else max(self.now, now)
-        stretch.advance(self.now)
 
     def _give_image(self, t: int, method: Method) -> None:
         if self.wants_image and not self.wants_image(t):
@@ -187,28 +110,6 @@ class Stream:
         method.render(self._image)
         self.counts.images += 1
         self._on_image(t, self._image)
-
-    def _end_stretch(self) -> None:
-        if self._stretch and self.now is not None:
-            self._stretch.finish(self.now)
-
-    def _resize(self, size: Size) -> None:
-        if size != self.size:
-            if self._stretch:
-                self._reset(f"the sensor went from {self.size} to {size}")
-            self.size, self._event_clock = size, EventClock()
-
-    def _reset_for_jump(self, time: int) -> None:
-        if self.now is not None:
-            self._reset(f"sensor time jumped by {(time - self.now) / 1e6:+.3f} s")
-
-    def _reset(self, why: str) -> None:
-        self._end_stretch()
-        self._stretch = self.now = None
-        self._frame_clock.forget_arrivals()
-        self._misfits.clear()
-        self.counts.resets += 1
-        self._report.notify(Notice("reset", f"{why}; starting afresh"))
 
 
 def warm_up(parameters: Parameters, fine: bool = False) -> None:

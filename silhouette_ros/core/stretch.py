@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from silhouette_ros.core.data import Events, Frame, Size
+from silhouette_ros.core.data import Events, Frame, Image, Size
 from silhouette_ros.core.gaps.finder import GapFinder
 from silhouette_ros.core.history import MAX_EVENTS, History
 from silhouette_ros.core.method import Method
@@ -10,6 +10,8 @@ from silhouette_ros.core.pacer import MethodFactory, Pacer
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Notice, Report
 from silhouette_ros.core.trust.referee import Referee
+
+_BLACK, _WHITE = 2, 253  # Grey levels.
 
 
 class Stretch:
@@ -49,7 +51,7 @@ class Stretch:
             self._report.drop_events(outside, "events off the sensor", why)
 
     def add_frame(self, frame: Frame) -> None:
-        if self._pacer.has_frames and (frame.image.max() <= 2 or frame.image.min() >= 253):
+        if self._pacer.has_frames and _is_blank(frame.image):
             self._report.drop_frame(
                 Notice("blank frame", "dropped an all-black or all-white frame")
             )
@@ -85,3 +87,9 @@ class Stretch:
             self._report.notify(gap.notice())
             if gap.end is not None:
                 self._pacer.skip(gap.begin, gap.end)
+
+
+def _is_blank(image: Image) -> bool:
+    if _BLACK < image.item(image.size // 2) < _WHITE:  # One pixel settles nearly every frame.
+        return False
+    return bool(image.max() <= _BLACK or image.min() >= _WHITE)

@@ -6,7 +6,7 @@ A binary image places one edge only to the nearest pixel, but a tag has about 90
 import numpy as np
 
 from silhouette_ros.core.data import Array, Image
-from silhouette_ros.core.jit import kernel, read_only
+from silhouette_ros.core.jit import kernel
 from silhouette_ros.detectors.families import Tag, draw_tag
 from silhouette_ros.detectors.geometry import SQUARE, Point, add_equation, project, solve, warp_onto
 
@@ -31,7 +31,9 @@ def fit_tag(image: Image, family: str, tag: Tag, reach: float = 0.0) -> Tag | No
     """The tag where it now is, at most `reach` pixels away; or None if its cells are not there."""
     cells, corners = draw_tag(family, tag.id, tag.style), tag.corners.astype(np.float64, order="C")
     frame = tag.style.border + 1
-    score, in_code, in_frame = _align(read_only(image), cells, frame, corners, reach)
+    image = np.ascontiguousarray(image).view()
+    image.setflags(write=False)  # As a message's is. Another form would compile mid-flight.
+    score, in_code, in_frame = _align(image, cells, frame, corners, reach)
     fits = (
         score >= _LEAST_SCORE
         and in_code <= _WRONG_CODE_CELLS[family]

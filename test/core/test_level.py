@@ -15,7 +15,7 @@ from silhouette_ros.core.level.activity import Tally, measure_activity
 from silhouette_ros.core.level.grading import grade
 from silhouette_ros.core.level.illumination import illumination
 from silhouette_ros.core.level.pixels import quick_log, soften
-from silhouette_ros.core.level.threshold import find_thresholds
+from silhouette_ros.core.level.threshold import Sweep, find_thresholds
 
 BINOMIAL = np.outer([1, 2, 1], [1, 2, 1]) / 16
 
@@ -98,8 +98,8 @@ def test_the_cut_is_half_way_in_linear_light(blur):
     board = (np.indices((96, 96)) // 12).sum(axis=0) % 2
     image = cv2.GaussianBlur(np.uint8(40 + 120 * board), (0, 0), blur)
     none, ones = np.zeros((12, 12), np.float32), np.ones(image.shape, np.float32)
-    sharp = deblur.sharpen(image, ones, ones, none)
-    found = find_thresholds(sharp, grade(image, None, 0 * image), none, none, True)
+    sharp = deblur.sharpen(image, deblur.Gains(ones, ones, ones), none)
+    found = find_thresholds(sharp, grade(image, None, 0 * image), Sweep(none, none), True)
     assert np.exp(found.cut[3:-3, 3:-3]) - deblur.BLACK_OFFSET == pytest.approx(100, abs=12)
 
 

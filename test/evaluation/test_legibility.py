@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from silhouette_ros.core.errors import ParameterError
-from silhouette_ros.evaluation import legibility, recorded
+from silhouette_ros.evaluation import legibility, own_data
 from silhouette_ros.evaluation.simulator import Setup, simulate
 from silhouette_ros.evaluation.simulator.poster import draw_poster
 
@@ -79,5 +79,5 @@ def test_truth_does_not_turn_a_vignetted_corner_black(noise_clip):
     y, x = np.indices(paper.shape) - np.array(paper.shape)[:, None, None] / 2
     light = 1 / (1 + 1.2 * (x * x + y * y) / (x * x + y * y).max()) ** 2  # A fifth in a corner.
     grey = np.uint8(np.where(paper, 230, 25) * light)
-    truth = recorded.binary_truth(replace(noise_clip, truth=[(1, grey)]))
+    truth = own_data.binary_truth(replace(noise_clip, truth=[(1, grey)]))
     assert np.mean(truth[1] != paper) < 0.001

@@ -7,8 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 from silhouette_ros import __version__
-from silhouette_ros.nodes import detector_settings
-from silhouette_ros.ros.settings import BinarizerSettings
+from silhouette_ros.ros.settings import BinarizerSettings, MarkerSettings, ReaderSettings
 
 ROOT = Path(__file__).parents[2]
 
@@ -22,9 +21,7 @@ def test_the_parameter_file_holds_every_default():
     assert values == {name: spec.default for name, spec in BinarizerSettings.specs().items()}
 
 
-DETECTOR_SETTINGS = [
-    kind for name, kind in vars(detector_settings).items() if name.endswith("Settings")
-]
+DETECTOR_SETTINGS = [MarkerSettings, ReaderSettings]
 
 
 @pytest.mark.parametrize(

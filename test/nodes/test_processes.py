@@ -61,7 +61,7 @@ def test_100_000_events_arrive_in_a_best_effort_message(rig, clip, patient):
 
 
 def test_starts_from_a_read_only_install_with_no_home(rig, images, clip, patient, tmp_path):
-    # Root can write anywhere, so a file stands in the way of each folder that numba would try.
+    # Root can write anywhere, so a file stands in the way of each folder that would keep kernels.
     source = Path(silhouette_ros.__file__).parent
     copy = shutil.copytree(source, tmp_path / source.name, ignore=lambda *_: ["__pycache__"])
     for package in copy.rglob("__init__.py"):
@@ -74,7 +74,7 @@ def test_starts_from_a_read_only_install_with_no_home(rig, images, clip, patient
     rig.connect()
     rig.play(clip)
     rig.wait_for(lambda: images, "give an image")
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.kernel"))
 
 
 def long_noise(noise_clip, repeats):

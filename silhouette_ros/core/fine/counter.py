@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from silhouette_ros.core.data import Array
-from silhouette_ros.core.fine.maps import PerPixel
+from silhouette_ros.core.data import Array, PerPixel
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import clamp, f32
 

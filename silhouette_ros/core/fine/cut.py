@@ -10,10 +10,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.fine.maps import (
-    PerPixel,
     PerQuad,
-    PerTile,
     grain,
     halved,
     limited,

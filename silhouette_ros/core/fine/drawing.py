@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from silhouette_ros.core.data import Image
+from silhouette_ros.core.data import Image, PerPixel
 from silhouette_ros.core.fine.cut import Cut
-from silhouette_ros.core.fine.maps import PerFinePixel, PerPixel, enlarge_row
+from silhouette_ros.core.fine.maps import PerFinePixel, enlarge_row
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import f32
 

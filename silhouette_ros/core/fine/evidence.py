@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from silhouette_ros.core.fine.maps import Flow, PerPixel, PerQuad, repeat_row
+from silhouette_ros.core.data import PerPixel
+from silhouette_ros.core.fine.maps import Flow, PerQuad, repeat_row
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import clamp, f32
 from silhouette_ros.core.level.tiles import TILE, blur, fold, new_strips

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.core.data import PerPixel
 from silhouette_ros.core.fine.maps import (
     Average,
-    PerPixel,
     PerQuad,
     Reading,
     enlarge_row,

@@ -6,8 +6,9 @@ leaves that flow as far as its own evidence demands: a moving plate, or somethin
 
 import numpy as np
 
+from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.fine.evidence import gather, solve
-from silhouette_ros.core.fine.maps import Flow, PerPixel, PerQuad, PerTile
+from silhouette_ros.core.fine.maps import Flow, PerQuad
 from silhouette_ros.core.fine.matching import search
 from silhouette_ros.core.fine.smooth import fit_smooth
 from silhouette_ros.core.fine.warp import carry

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.core.data import PerTile
 from silhouette_ros.core.fine.counter import Change
-from silhouette_ros.core.fine.maps import PerQuad, PerTile, Reading, halved, limited, quartered
+from silhouette_ros.core.fine.maps import PerQuad, Reading, halved, limited, quartered
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import f32
 from silhouette_ros.core.level.tiles import TILE, blur, widen

@@ -5,10 +5,10 @@ import math
 import cv2
 import numpy as np
 
-from silhouette_ros.core.data import Image
+from silhouette_ros.core.data import Image, PerPixel
 from silhouette_ros.core.fine.counter import between
 from silhouette_ros.core.fine.integration import Activity, Sensor
-from silhouette_ros.core.fine.maps import PerPixel, quartered, softened
+from silhouette_ros.core.fine.maps import quartered, softened
 from silhouette_ros.core.fine.still import Still
 from silhouette_ros.core.level.deblur import BLACK_OFFSET
 

@@ -9,16 +9,14 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from silhouette_ros.core.data import Array
+from silhouette_ros.core.data import Array, PerPixel, PerTile
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import clamp, f32
 from silhouette_ros.core.level.tiles import TILE
 
 # All are float32.
 PerFinePixel = Array
-PerPixel = Array
 PerQuad = Array
-PerTile = Array
 Flow = Array  # x and y, each per tile: from where content is to where it was.
 
 QUADS = TILE // 2  # Along a tile's side.

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from silhouette_ros.core.data import Array, Image
-from silhouette_ros.core.fine.maps import Flow, PerPixel, PerTile, halved
+from silhouette_ros.core.data import Array, Image, PerPixel, PerTile
+from silhouette_ros.core.fine.maps import Flow, halved
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import f32
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from silhouette_ros.core.data import FINE_SCALE, Size
+from silhouette_ros.core.data import FINE_SCALE, PerPixel, PerTile, Size
 from silhouette_ros.core.fine import sweep
 from silhouette_ros.core.fine.counter import Counts, between
 from silhouette_ros.core.fine.exchange import UNKNOWN, exchange
@@ -15,8 +15,6 @@ from silhouette_ros.core.fine.integration import Activity, Sensor, integrate, ju
 from silhouette_ros.core.fine.maps import (
     QUADS,
     Average,
-    PerPixel,
-    PerTile,
     Reading,
     add_enlarged,
     halved,

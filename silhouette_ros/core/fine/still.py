@@ -5,10 +5,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from silhouette_ros.core.data import Array, Frame, Image
+from silhouette_ros.core.data import Array, Frame, Image, PerPixel, PerTile
 from silhouette_ros.core.fine.counter import Change, Counts, tame
 from silhouette_ros.core.fine.integration import Activity, Sensor, judge
-from silhouette_ros.core.fine.maps import PerPixel, PerTile, Reading, halved, quartered, repeat_row
+from silhouette_ros.core.fine.maps import Reading, halved, quartered, repeat_row
 from silhouette_ros.core.history import History
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level import deblur

@@ -10,17 +10,10 @@ import math
 import cv2
 import numpy as np
 
+from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.fine.exchange import UNKNOWN
 from silhouette_ros.core.fine.integration import Activity
-from silhouette_ros.core.fine.maps import (
-    Flow,
-    PerPixel,
-    PerQuad,
-    PerTile,
-    quartered,
-    softened,
-    to_quads,
-)
+from silhouette_ros.core.fine.maps import Flow, PerQuad, quartered, softened, to_quads
 from silhouette_ros.core.fine.warp import carry
 from silhouette_ros.core.level.pixels import f32
 from silhouette_ros.core.level.tiles import TILE, blur

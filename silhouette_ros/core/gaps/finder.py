@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from silhouette_ros.core.data import MAX_TIME, Frame, Size
-from silhouette_ros.core.event_clock import JUMP_US
 from silhouette_ros.core.gaps.signs import SIDE_US, Side, judge_side, show_rest
 from silhouette_ros.core.history import History
 from silhouette_ros.core.report import Notice
+from silhouette_ros.core.strays import JUMP_US
 
 _SHORTEST_US = 10_000  # The state gets over a shorter loss sooner than over a fresh start.
 

@@ -8,71 +8,73 @@ from typing import NamedTuple
 
 import numpy as np
 
-from silhouette_ros.core.data import Array, Size
+from silhouette_ros.core.data import PerEvent, PerPixel, PerTile, Size
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import clamp, f32
-from silhouette_ros.core.level.tiles import TILE, blur, fold, new_strips
+from silhouette_ros.core.level.tiles import TILE, blur, fold, new_strips, weighted_sums
 
-_MAX_SUM = 31
+_MOST_NET = 31  # Events. No edge fires more, so a hot pixel counts for no more.
+_LONE_EVENTS = 2.0  # By which a pixel may outdo its neighbours. Hot pixels do by far more.
+_LEAST_POWER = 0.02  # Events squared, so that two events in a silent tile are not an edge.
 _NOISE_AGREEMENT, _EDGE_AGREEMENT = 0.1, 0.6  # Correlations that earn no trust, and all of it.
+_SPAN_REACH = 3  # Passes of blur: far enough to take in a whole edge.
+_SPAN_BIAS = 1.1  # Partial edges pull the mean below a whole one by about this factor.
+_LEAST_SQUARES = 0.3  # Events squared. With less around it, a tile's span fades to none.
+_BALANCED_EVENTS = 10.0  # Assumed, as half ON and half OFF, so that a few do not tilt the share.
 
 
 class Tally(NamedTuple):
-    """Per pixel: ON minus OFF events, and ON plus OFF."""
-
-    net: Array
-    total: Array
+    net: PerPixel  # ON less OFF events.
+    total: PerPixel  # ON plus OFF.
 
 
 class Activity(NamedTuple):
-    """Per tile."""
-
-    trust: Array  # From 0 for noise to 1 for moving edges.
-    motion: Array  # How much trusted change there is; 0 for none.
-    span: Array  # Events in the strongest edges nearby; 0 for none.
+    trust: PerTile  # From 0 for noise to 1 for moving edges.
+    motion: PerTile  # Trusted events a pixel, as a root mean square.
+    span: PerTile  # Events in the strongest edges nearby; 0 for none.
     on_share: float  # Of the trusted events, over the whole image.
 
-    def average(self, tiles: Array) -> float | None:
+    def average(self, tiles: PerTile) -> float | None:
         """The mean of a map over where things move, or None if next to nothing does."""
-        weights = self.motion * self.motion
-        total = float(weights.sum())
-        return float((weights * tiles).sum()) / total if total > 1 else None
+        total, weight = weighted_sums(tiles, self.motion * self.motion)
+        return total / weight if weight > 1 else None
 
 
-def count_events(codes: Array, size: Size) -> Tally:
+def count_events(codes: PerEvent, size: Size) -> Tally:
     net, total = np.empty(size, np.int8), np.empty(size, np.uint8)
-    _count(codes, net.ravel(), total.ravel())
+    counts = np.zeros(2 * net.size, np.uint8)  # Only hot pixels wrap round, and harmlessly.
+    _count(codes, counts, net.ravel(), total.ravel())
     return Tally(net, total)
 
 
-def measure_activity(tally: Tally, flickering: Array) -> Activity:
+def measure_activity(tally: Tally, flickering: PerTile) -> Activity:
     """`flickering` marks tiles whose events are known not to be motion."""
-    net, power, along_x, along_y, squares, cubes, total = _moments(*tally)
-    mean = blur(net, 1)  # Taken out, so that a change of light does not pass for edges.
-    shared = np.maximum(blur(along_x, 1), blur(along_y, 1)) - mean * mean
-    agreement = shared / (blur(power, 1) + 0.02)
-    trust = (agreement - _NOISE_AGREEMENT) / (_EDGE_AGREEMENT - _NOISE_AGREEMENT)
-    trust = np.minimum(np.maximum(trust, 0), 1) * (1 - flickering)
+    net, power, along_x, along_y, squares, cubes, total = fold(_moments(*tally), tally.net.shape)
+    trust = _trust(blur(net, 1), blur(power, 1), blur(along_x, 1), blur(along_y, 1), flickering)
     # Cubes over squares is a mean that leans towards the largest sums: the whole edges.
     weight = trust * trust
-    span = 1.1 * blur(weight * cubes, 3) / (blur(weight * squares, 3) + 0.3)
-    on_share = 0.5 + 0.5 * (trust * net).sum() / ((trust * total).sum() + 10)
-    return Activity(trust, trust * np.sqrt(squares), span, float(on_share))
+    near_squares, near_cubes = (
+        blur(weight * squares, _SPAN_REACH),
+        blur(weight * cubes, _SPAN_REACH),
+    )
+    span = _SPAN_BIAS * near_cubes / (near_squares + _LEAST_SQUARES)
+    lead, events = weighted_sums(net, trust)[0], weighted_sums(total, trust)[0]
+    on_share = (1 + lead / (events + _BALANCED_EVENTS)) / 2
+    return Activity(trust, trust * np.sqrt(squares), span, on_share)
 
 
 @kernel
-def _count(codes: Array, net: Array, total: Array) -> None:
-    counts = np.zeros(2 * len(net), np.uint8)  # Only hot pixels wrap round, and harmlessly.
-    for code in codes:
-        counts[code] += 1
+def _count(codes: PerEvent, counts: PerPixel, net: PerPixel, total: PerPixel) -> None:
+    for i in range(len(codes)):
+        counts[codes[i]] += 1
     for i in range(len(net)):
         off, on = np.int16(counts[2 * i]), np.int16(counts[2 * i + 1])
-        net[i] = min(max(np.int16(on - off), np.int16(-_MAX_SUM)), np.int16(_MAX_SUM))
+        net[i] = min(max(np.int16(on - off), np.int16(-_MOST_NET)), np.int16(_MOST_NET))
         total[i] = min(np.int16(on + off), np.int16(255))
 
 
 @kernel
-def _moments(net: Array, total: Array) -> Array:
+def _moments(net: PerPixel, total: PerPixel) -> PerTile:
     height, width = net.shape
     strips = new_strips(7, net.shape)
     for y in range(0, height, 2):
@@ -81,7 +83,8 @@ def _moments(net: Array, total: Array) -> Array:
         for x in range(width - 1):
             right, down = f32(row[x + 1]), f32(below[x])
             support = abs(right) if abs(right) > abs(down) else abs(down)
-            value = clamp(f32(row[x]), -support - f32(2), support + f32(2))  # Tames hot pixels.
+            most = support + f32(_LONE_EVENTS)
+            value = clamp(f32(row[x]), -most, most)
             shared = clamp(abs(value), 0, support)
             sums[0, x] += value
             sums[1, x] += value * value
@@ -89,5 +92,20 @@ def _moments(net: Array, total: Array) -> Array:
             sums[3, x] += value * down
             sums[4, x] += shared * shared
             sums[5, x] += shared * shared * shared
-            sums[6, x] += clamp(f32(counts[x]), 0, _MAX_SUM)
-    return fold(strips, net.shape)
+            sums[6, x] += clamp(f32(counts[x]), 0, _MOST_NET)
+    return strips
+
+
+@kernel
+def _trust(
+    mean: PerTile, power: PerTile, along_x: PerTile, along_y: PerTile, flickering: PerTile
+) -> PerTile:
+    trust = np.empty(flickering.shape, f32)
+    for y in range(flickering.shape[0]):
+        for x in range(flickering.shape[1]):
+            # The mean is taken out, so that a change of light does not pass for edges.
+            shared = max(along_x[y, x], along_y[y, x]) - mean[y, x] * mean[y, x]
+            agreement = shared / (power[y, x] + f32(_LEAST_POWER)) - f32(_NOISE_AGREEMENT)
+            earned = clamp(agreement / f32(_EDGE_AGREEMENT - _NOISE_AGREEMENT), 0, 1)
+            trust[y, x] = earned * (f32(1) - flickering[y, x])
+    return trust

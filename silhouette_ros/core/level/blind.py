@@ -1,18 +1,20 @@
 """Pixels that no frame can see, because it clips there or there is none.
 
 Events settle such a pixel once an edge has crossed it. Until then it takes the colour of the
-plain ground around it, and afterwards it is kept clear of noise and of stale edges.
+plain ground around it, and afterwards it is kept clear of noise.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from silhouette_ros.core.data import Array, Image, Size
+from silhouette_ros.core.data import PerPixel, PerTile, Size
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.deblur import BLACK_OFFSET
 from silhouette_ros.core.level.grading import Graded
-from silhouette_ros.core.level.pixels import clamp, f32, soften
+from silhouette_ros.core.level.pixels import clamp, f32
+from silhouette_ros.core.level.propagation import Levels
+from silhouette_ros.core.level.response import Travel
 from silhouette_ros.core.level.threshold import Thresholds
 from silhouette_ros.core.level.tiles import (
     TILE,
@@ -27,40 +29,52 @@ from silhouette_ros.core.level.tiles import (
     widen,
 )
 
-_QUIET = 0.18  # A pixel is quiet if its trusted events add up to less than this share of an edge.
-_PER_EDGE, _SETTLED, _UNTOUCHED = 50, 25, 10  # Evidence.
-_VOTE = 0.04  # So small that the ground is decided over many tiles.
-_MEMORY = 0.7  # Of the votes, per update.
+# Evidence is a byte for each pixel, which counts the edges that have crossed it.
+_PER_EDGE = 50
+_SETTLED = 25  # Half an edge, from which a pixel votes on the ground.
+_UNTOUCHED = 10  # A fifth, which noise can give. Up to this, a pixel takes the ground's colour.
+_QUIET = 0.18  # Edges in one update. A pixel that fires more is print, not ground.
+
+# Votes on the ground, where a tile of settled pixels has one.
+_UNSETTLED_VOTE = 1e-4  # Enough to keep the present colour when nothing else has a say.
+_PAPER_VOTES = 20.0  # For clipping beside ink, which is all but certainly paper.
+_ALL_CLIPPED = 0.9  # The share of a tile from which it counts as that clipping.
+_BRIGHT_RIM = 170  # Grey levels, from which a plain area may be fading into the clipping.
+_VOTE = 0.04  # A vote's weight: so small that the ground is decided over many tiles.
+_MEMORY = 0.7  # The share of the votes that outlasts an update, so that the ground is steady.
+
+_SNAP = 0.2  # The share of its way to black or white that a resting pixel goes in an update.
+_RESTLESS = 10.0  # Per event of motion: how fast that stops, so as to leave slow edges alone.
+_MOTION_REACH = 2  # Passes of blur, so that it stops ahead of an edge too.
 
 
 class Hints(NamedTuple):
-    """Which pixels are blind, and per tile, what a frame suggests about the ground there."""
+    """Which pixels are blind, and what a frame suggests about the ground there."""
 
-    blind: Image
-    plain: Array  # How much the tile's own settled pixels count.
-    lead: Array  # Votes for white, minus votes for black.
-    turnout: Array
+    blind: PerPixel
+    plain: PerTile  # How much the tile's own settled pixels count.
+    lead: PerTile  # Votes for white, less votes for black.
+    turnout: PerTile
 
 
 def hints_from(frame: Graded, thresholds: Thresholds) -> Hints:
     """Clipping beside ink is paper. Where a plain area fades into it, it is that area."""
-    paper = 20 * grow(frame.dark) * (frame.clipped > 0.9) * thresholds.plain
-    rim = np.square(thresholds.plain * np.square(1 - frame.clipped)) * (frame.mean > 170)
+    paper = _PAPER_VOTES * grow(frame.dark) * (frame.clipped > _ALL_CLIPPED) * thresholds.plain
+    rim = np.square(thresholds.plain * np.square(1 - frame.clipped)) * (frame.mean > _BRIGHT_RIM)
     colour = np.sign(np.log(frame.mean + BLACK_OFFSET) - thresholds.cut)
-    blind = (frame.image >= frame.clip).view(np.uint8)
-    return Hints(blind, thresholds.plain, paper + rim * colour, paper + rim)
+    return Hints(frame.image >= frame.clip, thresholds.plain, paper + rim * colour, paper + rim)
 
 
-def no_hints(size: Size, motion: Array) -> Hints:
+def no_hints(size: Size, motion: PerTile) -> Hints:
     none = np.zeros_like(motion)
-    return Hints(np.ones(size, np.uint8), np.exp(-motion), none, none)
+    return Hints(np.ones(size, np.bool_), np.exp(-motion), none, none)
 
 
 class BlindPixels:
     """Remembers, for each pixel, how much evidence its level rests on."""
 
     def __init__(self, size: Size) -> None:
-        self._evidence = np.zeros(size, np.uint8)
+        self._evidence: PerPixel = np.zeros(size, np.uint8)
         self._lead = self._turnout = np.zeros(tile_shape(size), f32)
 
     def all_seen(self) -> None:
@@ -69,54 +83,53 @@ class BlindPixels:
     def none_seen(self) -> None:
         self._evidence.fill(0)
 
-    def tend(
-        self, level: Array, shown: Image, hints: Hints, total: Array, step: Array, motion: Array
-    ) -> None:
-        """`total` is each pixel's recent events, and `step` what a trusted one is worth."""
-        lead, turnout = _poll(shown, hints.blind, self._evidence, total, step)
+    def tend(self, levels: Levels, hints: Hints, travel: Travel) -> None:
+        quiet = _note(self._evidence, hints.blind, travel.events, widen(travel.step))
+        lead, turnout = fold(_poll(levels, self._evidence, quiet), quiet.shape)
         self._lead = hints.lead + hints.plain * lead + faded(self._lead, _MEMORY)
         self._turnout = hints.turnout + hints.plain * turnout + faded(self._turnout, _MEMORY)
         ground = fill(_VOTE * self._lead, _VOTE * self._turnout, 1.0)
-        # An edge that stays silent while the scene around it moves is no longer there.
-        moving = np.minimum(5 * blur(motion, 40), 1)
-        fade = 0.6 * moving * np.exp(-12 * blur(grow(motion), 2))
-        # Where nothing moves, what is shown is better than what noise makes of it.
-        snap = 0.2 * np.exp(-10 * blur(motion, 2))
-        _pull(level, shown, hints.blind, self._evidence, total, step, ground, fade, snap)
+        snap = _SNAP * np.exp(-_RESTLESS * blur(travel.motion, _MOTION_REACH))
+        _pull(levels, self._evidence, quiet, widen(ground), widen(snap))
 
 
 @kernel
-def _poll(shown: Image, blind: Image, evidence: Array, total: Array, step: Array) -> Array:
-    """Add up the evidence. Return the lead and the turnout among quiet blind pixels, per tile."""
-    strips, step = new_strips(2, shown.shape), widen(step)
-    for y in range(shown.shape[0]):
-        row = y // TILE
-        for x in range(shown.shape[1]):
-            gained = f32(evidence[y, x]) + f32(_PER_EDGE) * f32(total[y, x]) * step[row, x]
-            evidence[y, x] = np.int32(clamp(gained, 0, 255)) if blind[y, x] else 255
-        for x in range(shown.shape[1] if y % 2 == 0 else 0):
-            votes = f32(1) if f32(evidence[y, x]) > f32(_SETTLED) else f32(1e-4)
-            votes *= f32((blind[y, x] != 0) & (f32(total[y, x]) * step[row, x] < f32(_QUIET)))
-            strips[0, row, x] += votes * (f32(shown[y, x]) / f32(127.5) - f32(1))
-            strips[1, row, x] += votes
-    return fold(strips, shown.shape)
+def _note(evidence: PerPixel, blind: PerPixel, events: PerPixel, step: PerTile) -> PerPixel:
+    """Add up the evidence, and return which pixels are both blind and quiet."""
+    quiet = np.empty(blind.shape, np.bool_)
+    for y in range(blind.shape[0]):
+        for x in range(blind.shape[1]):
+            edges = f32(events[y, x]) * step[y // TILE, x]
+            gained = clamp(f32(evidence[y, x]) + f32(_PER_EDGE) * edges, 0, 255)
+            evidence[y, x] = np.int32(gained) if blind[y, x] else 255
+            quiet[y, x] = blind[y, x] & (edges < f32(_QUIET))
+    return quiet
+
+
+@kernel
+def _poll(levels: Levels, evidence: PerPixel, quiet: PerPixel) -> PerTile:
+    """Strips of the lead and the turnout."""
+    strips, level, cut = new_strips(2, quiet.shape), levels.values, f32(levels.cut)
+    for y in range(0, quiet.shape[0], 2):
+        for x in range(quiet.shape[1]):
+            votes = f32(1) if f32(evidence[y, x]) > f32(_SETTLED) else f32(_UNSETTLED_VOTE)
+            votes *= f32(quiet[y, x])
+            strips[0, y // TILE, x] += votes if f32(level[y, x]) > cut else -votes
+            strips[1, y // TILE, x] += votes
+    return strips
 
 
 @kernel
 def _pull(
-    level: Array, shown: Image, blind: Image, evidence: Array, total: Array,
-    step: Array, ground: Array, fade: Array, snap: Array,
-) -> None:  # fmt: skip
-    """Pull quiet blind pixels by `snap` to the colour shown, and by `fade` to the ground's."""
-    step, ground, fade, snap = widen(step), widen(ground), widen(fade), widen(snap)
-    nearby = soften(total)
+    levels: Levels, evidence: PerPixel, quiet: PerPixel, ground: PerTile, snap: PerTile
+) -> None:
+    """Give untouched pixels the ground's colour, and pull the rest by `snap` to their own."""
+    level, cut = levels.values, f32(levels.cut)
     for y in range(level.shape[0]):
         row, (other, share) = y // TILE, neighbour_row(y, len(ground))
         for x in range(level.shape[1]):
             old = f32(level[y, x])
             white = ground[row, x] + share * (ground[other, x] - ground[row, x]) > f32(0)
-            new = old + snap[row, x] * (f32(shown[y, x]) - old)
-            pull = fade[row, x] + f32(f32(evidence[y, x]) <= f32(_UNTOUCHED))
-            new += clamp(pull, 0, 1) * (f32(255) * f32(white) - new)
-            busy = f32(max(total[y, x], nearby[y, x])) * step[row, x] >= f32(_QUIET)
-            level[y, x] = np.int32(old if busy | (blind[y, x] == 0) else clamp(new, 0, 255))
+            new = old + snap[row, x] * (f32(255) * f32(old > cut) - old)
+            new = f32(255) * f32(white) if f32(evidence[y, x]) <= f32(_UNTOUCHED) else new
+            level[y, x] = np.int32(new if quiet[y, x] else old)

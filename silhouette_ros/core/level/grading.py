@@ -4,74 +4,88 @@ from typing import NamedTuple
 
 import numpy as np
 
-from silhouette_ros.core.data import Array, Image
+from silhouette_ros.core.data import Image, PerPixel, PerTile
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import f32, soften
 from silhouette_ros.core.level.tiles import TILE, blur, fold, new_strips
 
-_LOWEST_CLIP = 235  # Cameras clip a little short of 255.
-_DARK = 200  # Well short of clipping.
+_STRIDE = 5  # Pixels between samples: odd, so as to meet every colour of a mosaic.
+_NOISE_PER_RESIDUE = 1.8  # White noise's deviation, over its median distance from its own blur.
+_TOP_SHARE = 0.995  # Of the samples, that lie under the top of the range. The rest may be hot.
+_CLIP_MARGIN = 6  # Grey levels under that top, since each pixel clips at a level of its own.
+_LOWEST_CLIP = 235  # Grey levels. Cameras clip a little short of 255.
+_DARK = 200  # Grey levels: well short of clipping.
+
+_BUSY = 3  # Events since the last frame. Noise seldom fires as many.
+_CHANGE = 0.05  # The share by which a pixel has to differ from the last frame, beyond its noise.
+_FEW_BUSY = 0.02  # The share of a tile that must be busy, to be judged at all,
+_FEW_CHANGED = 0.2  # and the share of those that changed, under which it is a lamp and not motion.
 
 
 class Graded(NamedTuple):
-    """A frame, and maps of it per tile."""
-
     image: Image
     soft: Image
     noise: float  # Grey levels.
     clip: int  # Pixels at or above this say only "at least this bright".
-    mean: Array
-    clipped: Array  # The share of clipped pixels.
-    dark: Array  # The share of pixels well short of clipping.
-    flickering: Array  # 1 where events fire and yet the frames stay the same.
+    clips: bool  # Whether any does.
+    mean: PerTile
+    clipped: PerTile  # The share of clipped pixels.
+    dark: PerTile  # The share of pixels well short of clipping.
+    flickering: PerTile  # 1 where events fire and yet the frames stay the same.
 
 
-def grade(image: Image, previous: Graded | None, total: Array) -> Graded:
-    """`total` is each pixel's count of events since the previous frame."""
+def grade(image: Image, previous: Graded | None, events: PerPixel) -> Graded:
+    """`events` is each pixel's count since the previous frame."""
     soft = soften(image)
     noise, clip = noise_and_clip(image, soft)
-    before = previous.soft if previous else soft
-    mean, clipped, dark, fired, changed = _survey(image, soft, before, total, noise, clip)
-    fired, changed = blur(fired, 1), blur(changed, 1)
-    flickering = (changed < 0.2 * fired) & (fired > 0.02) & (previous is not None)
-    return Graded(image, soft, noise, clip, mean, clipped, dark, flickering.astype(f32))
-
-
-def noise_and_clip(image: Image, soft: Image) -> tuple[float, int]:
-    """In grey levels. `soft` is the image, softened."""
-    values, residues = _histograms(image, soft).cumsum(axis=1)
-    top = int(values.searchsorted(0.995 * values[-1]))
-    # The median residue, interpolated because it is only a grey level or two.
-    median = float(np.interp(residues[-1] / 2, residues, np.arange(256) + 0.5))
-    return 1.8 * median if residues[-1] else 1.0, max(top - 6, _LOWEST_CLIP)
+    strips = _survey(image, soft, previous.soft if previous else soft, events, (noise, clip))
+    mean, clipped, dark, busy, changed = fold(strips, image.shape)
+    flickering = _flickering(busy, changed) if previous else np.zeros_like(mean)
+    clips = bool(np.count_nonzero(clipped))
+    return Graded(image, soft, noise, clip, clips, mean, clipped, dark, flickering)
 
 
 @kernel
-def _histograms(image: Image, soft: Image) -> Array:
-    """Of a sample of the grey levels, and of how far the unclipped ones are from their blur."""
-    counts = np.zeros((2, 256), np.int64)
-    for y in range(1, image.shape[0], 5):
-        for x in range(1, image.shape[1], 5):
+def noise_and_clip(image: Image, soft: Image) -> tuple[float, int]:
+    """In grey levels. `soft` is the image, softened."""
+    values, residues, samples, unclipped = np.zeros(256), np.zeros(256), 0, 0
+    for y in range(1, image.shape[0], _STRIDE):
+        for x in range(1, image.shape[1], _STRIDE):
             value = np.int32(image[y, x])
-            counts[0, value] += 1
-            counts[1, abs(value - np.int32(soft[y, x]))] += value < _LOWEST_CLIP
-    return counts
+            values[value] += 1
+            residues[abs(value - np.int32(soft[y, x]))] += value < _LOWEST_CLIP
+            samples, unclipped = samples + 1, unclipped + int(value < _LOWEST_CLIP)
+    top, brighter = 255, values[255]
+    while top and brighter <= (1 - _TOP_SHARE) * samples:
+        top -= 1
+        brighter += values[top]
+    # The median residue, interpolated because it is only a grey level or two.
+    median, left = 0, unclipped / 2
+    while left > residues[median]:
+        median, left = median + 1, left - residues[median]
+    residue = max(median - 0.5 + left / max(residues[median], 1), 0.5)
+    return _NOISE_PER_RESIDUE * residue if unclipped else 1.0, max(top - _CLIP_MARGIN, _LOWEST_CLIP)
+
+
+def _flickering(busy: PerTile, changed: PerTile) -> PerTile:
+    busy, changed = blur(busy, 1), blur(changed, 1)
+    return np.asarray((changed < _FEW_CHANGED * busy) & (busy > _FEW_BUSY), f32)
 
 
 @kernel
 def _survey(
-    image: Image, soft: Image, before: Image, total: Array, noise: float, clip: int
-) -> Array:
-    strips = new_strips(5, image.shape)
+    image: Image, soft: Image, before: Image, events: PerPixel, limits: tuple[float, int]
+) -> PerTile:
+    strips, noise, clip = new_strips(5, image.shape), f32(limits[0]), f32(limits[1])
     for y in range(0, image.shape[0], 2):
-        row, now, then, counts, sums = image[y], soft[y], before[y], total[y], strips[:, y // TILE]
+        row, now, then, counts, sums = image[y], soft[y], before[y], events[y], strips[:, y // TILE]
         for x in range(image.shape[1]):
             value, smooth = f32(row[x]), f32(now[x])
-            fired = (f32(counts[x]) >= f32(3)) & (smooth < f32(_DARK))
-            changed = abs(smooth - f32(then[x])) > f32(noise) + f32(0.05) * smooth
+            busy = (f32(counts[x]) >= f32(_BUSY)) & (smooth < f32(_DARK))
+            changed = abs(smooth - f32(then[x])) > noise + f32(_CHANGE) * smooth
             sums[0, x] += value
-            sums[1, x] += f32(value >= f32(clip))
+            sums[1, x] += f32(value >= clip)
             sums[2, x] += f32(smooth < f32(_DARK))
-            sums[3, x] += f32(fired)
-            sums[4, x] += f32(fired & changed)
-    return fold(strips, image.shape)
+            sums[3, x] += f32(busy)
+            sums[4, x] += f32(busy & changed)
+    return strips

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from silhouette_ros.core.data import Array
-from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.data import PerPixel
+from silhouette_ros.core.jit import helper, kernel
 
 f32 = np.float32
 
 
-@kernel
+@helper
 def clamp(value: f32, low: float | f32, high: float | f32) -> f32:
     value = value if value > f32(low) else f32(low)
     return value if value < f32(high) else f32(high)
 
 
-@kernel
+@helper
 def quick_log(value: f32) -> f32:
     """ln to within 0.006, from a float's exponent and a parabola through its mantissa."""
     bits = f32(value).view(np.int32)
@@ -24,19 +24,14 @@ def quick_log(value: f32) -> f32:
 
 
 @kernel
-def soften(image: Array) -> Array:
+def soften(image: PerPixel) -> PerPixel:
     """A 3x3 binomial blur of an integer image, which leaves its border as it is."""
     height, width = image.shape
-    result = image.copy()
-    above, inner = image.ravel(), result.ravel()[width + 1 :]
-    level, below = above[width:], above[2 * width :]
-    for i in range(len(below) - 2):
-        inner[i] = np.int32(_across(above, i) + 2 * _across(level, i) + _across(below, i) + 8) >> 4
-    for y in range(height):
-        result[y, 0], result[y, -1] = image[y, 0], image[y, -1]
+    result, tall = image.copy(), np.empty(width, np.int32)
+    for y in range(1, height - 1):
+        above, row, below, out = image[y - 1], image[y], image[y + 1], result[y]
+        for x in range(width):
+            tall[x] = np.int32(above[x]) + 2 * np.int32(row[x]) + np.int32(below[x])
+        for x in range(width - 2):
+            out[x + 1] = np.int32(tall[x] + 2 * tall[x + 1] + tall[x + 2] + 8) >> 4
     return result
-
-
-@kernel
-def _across(row: Array, i: int) -> np.int32:
-    return np.int32(np.int32(row[i]) + 2 * np.int32(row[i + 1]) + np.int32(row[i + 2]))

@@ -9,53 +9,80 @@ from typing import NamedTuple
 
 import numpy as np
 
-from silhouette_ros.core.data import Array
-from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.data import PerPixel, PerTile
+from silhouette_ros.core.jit import helper, kernel
 from silhouette_ros.core.level.deblur import BLACK_OFFSET, LOG_UNIT
 from silhouette_ros.core.level.grading import Graded
 from silhouette_ros.core.level.illumination import illumination
 from silhouette_ros.core.level.pixels import clamp, f32, soften
-from silhouette_ros.core.level.tiles import TILE, blur, fill, fold, grow, new_strips, widen
+from silhouette_ros.core.level.tiles import TILE, blur, fold, grow, mean_of, new_strips, widen
 
-_GENTLEST = 0.06  # Log change over two pixels that is not yet an edge.
-_BLANK_WEIGHT = 3e-4  # Of the imagined edge that decides a scene with no real one.
-_HIGHLIGHT = 0.4  # How far a glint may lift a tile's cut above the wider area's.
+# An edge's strength is its contrast, if it crosses the whole tile. Contrasts are natural logs.
+_GENTLEST = 0.06  # The change over two pixels that is not yet an edge, on top of the noise.
+_FAINTEST = 0.01  # The strength that has no say, on top of the noise: that of a wall's texture.
+_PLAINNESS = 12.0  # Per unit of strength: how fast edges rule a tile out as a measure of the light.
+_CLIPPED_SAY = 0.03  # A share. Deblurring draws edges on clipped pixels, at no true height.
+_NARROWEST, _WIDEST = 0.316, 3.0  # The contrast of print, from faded to beyond any ink's.
+
+_STRONG = 0.33  # The strength from which a tile is cut wholly by its own edges.
+_BLANK_WEIGHT = 3e-4  # The strength of an imagined edge, which decides a scene with no real one,
+_BLANK_MARGIN = 1.5  # and the contrast by which its cut stands clear of that scene's noise.
+_HIGHLIGHT = 0.4  # The contrast by which a glint may lift a tile's cut above the wider area's,
+_WIDER = 20  # which is this many passes of blur.
+
+_HIDDEN_SHARE = 0.7  # Of the contrast that clipping hides, by which the cut rises: as for any edge.
+_MUCH_CLIPPING = 0.2  # The share of a nearby tile from which all of that applies.
+_SWEPT = 0.3  # The motion, as a contrast, from which whole edges have passed,
+_SWEPT_REACH = 2  # within this many passes of blur.
+_BLURRED_SPAN = 0.1  # The share of the frame's span that then remains, as a floor.
 
 
 class Thresholds(NamedTuple):
-    """Per tile, in natural logs of grey levels."""
+    """In natural logs of grey levels."""
 
-    cut: Array  # Half-way from black to white in linear light.
-    span: Array  # From black to white.
-    plain: Array  # 1 where there is no edge and no motion, falling to 0.
+    cut: PerTile  # Half-way from black to white in linear light.
+    span: PerTile  # From black to white.
+    plain: PerTile  # 1 where there is no edge, falling to 0.
 
 
-def find_thresholds(
-    sharp: Array, frame: Graded, motion: Array, event_span: Array, blank_is_white: bool
-) -> Thresholds:
-    """`motion` and `event_span` are the activity's maps, in log contrast."""
+class Sweep(NamedTuple):
+    """The activity's maps, as contrasts."""
+
+    motion: PerTile
+    span: PerTile
+
+
+class _Edges(NamedTuple):
+    strength: PerTile
+    values: PerTile  # Weighted by that, as are
+    squares: PerTile  # their squares.
+
+
+def find_thresholds(sharp: PerPixel, frame: Graded, sweep: Sweep, is_white: bool) -> Thresholds:
+    """`is_white` is the colour of a scene with no edge."""
     mean = frame.mean + BLACK_OFFSET
     log_mean, noise = np.log(mean), frame.noise / mean
-    edges = _edge_moments(soften(sharp), _GENTLEST + noise)
-    strength = np.maximum(edges[0], 0.5 * motion)
-    plain = np.exp(-12 * strength)
-    light = illumination(log_mean, plain * np.square(1 - frame.clipped))
+    edges = _Edges(*fold(_find_edges(soften(sharp), widen(_GENTLEST + noise)), sharp.shape))
+    plain = np.exp(-_PLAINNESS * edges.strength)
+    light = illumination(log_mean, plain)
 
-    blank = float((log_mean - light).mean()) + (-1.5 if blank_is_white else 1.5)
-    # Deblurring draws edges on clipped pixels too, but at a height that means nothing.
-    weights = _weigh(edges[0], mean, noise) * (1 - 0.97 * frame.clipped)
-    cut, span = _pool(*_read_edges(edges, light), weights, blank)
+    blank = mean_of(log_mean) - mean_of(light) + (-_BLANK_MARGIN if is_white else _BLANK_MARGIN)
+    weights = _weigh(edges.strength, noise)
+    if frame.clips:
+        weights *= 1 - (1 - _CLIPPED_SAY) * frame.clipped
+    cut, span = _pool(*_read(edges, light), weights, blank)
     cut += light
-    if frame.clipped.any():  # That hides the top of an edge from the frame, but not from events.
-        cut += 0.7 * np.minimum(5 * grow(frame.clipped), 1) * np.maximum(event_span - span, 0)
-    return Thresholds(cut, _reconcile(span, event_span, motion, strength), plain)
+    if frame.clips:  # That hides the top of an edge from the frame, but not from events.
+        hiding = np.minimum(grow(frame.clipped) / _MUCH_CLIPPING, 1)
+        cut += _HIDDEN_SHARE * hiding * np.maximum(sweep.span - span, 0)
+    return Thresholds(cut, _reconcile(span, sweep), plain)
 
 
 @kernel
-def _edge_moments(sharp: Array, floor: Array) -> Array:
-    """Per tile: the gradient in excess of `floor`, and that times the value and its square."""
+def _find_edges(sharp: PerPixel, floor: PerTile) -> PerTile:
+    """Strips of the gradient in excess of `floor`, and of that times the value and its square."""
     height, width = sharp.shape
-    strips, floor = new_strips(3, sharp.shape), widen(floor)
+    strips = new_strips(3, sharp.shape)
     for y in range(0, height, 2):
         row, below = sharp[y], sharp[min(y + 2, height - 1)]
         floors, sums = floor[y // TILE], strips[:, y // TILE]
@@ -64,51 +91,54 @@ def _edge_moments(sharp: Array, floor: Array) -> Array:
             down = _step(row[x], below[x], floors[x])
             for k in range(3):
                 sums[k, x] += across[k] + down[k]
-    return fold(strips, sharp.shape)
+    return strips
 
 
-@kernel
+@helper
 def _step(first: int, second: int, floor: f32) -> tuple[f32, f32, f32]:
     a, b = f32(first) / f32(LOG_UNIT), f32(second) / f32(LOG_UNIT)
-    weight, middle = f32(4) * clamp(abs(a - b) - floor, 0, np.inf), (a + b) / f32(2)
+    weight, middle = f32(TILE / 2) * clamp(abs(a - b) - floor, 0, np.inf), (a + b) / f32(2)
     return weight, weight * middle, weight * (middle * middle + (a - b) * (a - b) / f32(12))
 
 
-def _weigh(strength: Array, mean: Array, noise: Array) -> Array:
-    """Favour edges that are clear of the noise, and not lost in the darkest corners."""
-    lit = 3 * mean / (mean + 2 * mean.mean())
-    clear = np.maximum(strength - 0.01 - noise, 0)
-    return np.asarray(strength * np.sqrt(np.minimum(clear * lit, 1)))
+def _weigh(strength: PerTile, noise: PerTile) -> PerTile:
+    """Favour edges that are clear of the noise."""
+    clear = np.minimum(np.maximum(strength - noise - _FAINTEST, 0), 1)
+    return np.asarray(strength * np.sqrt(clear))
 
 
-def _read_edges(edges: Array, light: Array) -> tuple[Array, Array]:
+def _read(edges: _Edges, light: PerTile) -> tuple[PerTile, PerTile]:
     """The cut and the span of each tile's own edges, with the light taken out."""
-    weight = blur(edges[0], 1) + 1e-9
-    middle = blur(edges[1] - light * edges[0], 1) / weight
-    square = blur(edges[2] - 2 * light * edges[1] + light * light * edges[0], 1) / weight
+    values = edges.values - light * edges.strength
+    weight = blur(edges.strength, 1) + 1e-9
+    middle = blur(values, 1) / weight
+    square = blur(edges.squares - light * (edges.values + values), 1) / weight
     # An even spread's width, squared, is 12 variances.
-    span = np.sqrt(np.minimum(np.maximum(12 * (square - middle * middle), 0.1), 9))
-    return middle + np.log(np.cosh(span / 2)), span  # From half-way in log to half-way in light.
+    squared = np.minimum(np.maximum(12 * (square - middle * middle), _NARROWEST**2), _WIDEST**2)
+    span = np.sqrt(squared)
+    return middle + _above_middle(span), span
 
 
-def _pool(cut: Array, span: Array, weights: Array, blank: float) -> tuple[Array, Array]:
+def _above_middle(span: PerTile) -> PerTile:
+    """From half-way in log to half-way in light."""
+    return np.asarray(np.log(np.cosh(span / 2)))
+
+
+def _pool(cut: PerTile, span: PerTile, weights: PerTile, blank: float) -> tuple[PerTile, PerTile]:
     """Tiles with strong edges keep their own values. The rest lean on the whole image."""
-    faint = _BLANK_WEIGHT
-    weight = _near_and_all(weights) + faint
-    pooled = (_near_and_all(weights * cut) + faint * blank) / weight
-    pooled += (cut - pooled) * np.minimum(3 * weights, 1)
-    wider = (blur(weights * cut, 20) + faint * pooled) / (blur(weights, 20) + faint)
-    span = (_near_and_all(weights * span) + faint) / weight
+    cuts, weight = weights * cut, _near_and_all(weights, _BLANK_WEIGHT)
+    pooled = _near_and_all(cuts, _BLANK_WEIGHT * blank) / weight
+    pooled += (cut - pooled) * np.minimum(weights / _STRONG, 1)
+    wider = (blur(cuts, _WIDER) + _BLANK_WEIGHT * pooled) / (blur(weights, _WIDER) + _BLANK_WEIGHT)
+    span = _near_and_all(weights * span, _BLANK_WEIGHT) / weight
     return np.minimum(pooled, wider + _HIGHLIGHT), span
 
 
-def _near_and_all(tiles: Array) -> Array:
-    return blur(tiles, 1) + float(tiles.mean())
+def _near_and_all(tiles: PerTile, imagined: float) -> PerTile:
+    return blur(tiles, 1) + (mean_of(tiles) + imagined)
 
 
-def _reconcile(span: Array, event_span: Array, motion: Array, strength: Array) -> Array:
+def _reconcile(span: PerTile, sweep: Sweep) -> PerTile:
     """Where whole edges have passed, events know the span better than a blurred, clipped frame."""
-    moved = np.minimum(3.4 * blur(motion, 2), 1)
-    span = np.maximum(span * (1 - 0.9 * moved), event_span)
-    weights = np.square(np.minimum(strength, 1.5))
-    return fill(weights * span, weights, 1.5)
+    swept = np.minimum(blur(sweep.motion, _SWEPT_REACH), _SWEPT)
+    return np.asarray(np.maximum(span * (1 - (1 - _BLURRED_SPAN) / _SWEPT * swept), sweep.span))

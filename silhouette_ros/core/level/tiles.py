@@ -2,22 +2,40 @@
 
 import numpy as np
 
-from silhouette_ros.core.data import Array, Size
-from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.data import Array, PerTile, Size
+from silhouette_ros.core.jit import helper, kernel
 
 TILE = 8
+
+_COARSE_WEIGHT = 0.5  # In `fill`: of the wider area's mean, beside a tile's own weight.
 
 
 def tile_shape(size: Size) -> tuple[int, int]:
     return -(-size.height // TILE), -(-size.width // TILE)
 
 
-def faded(tiles: Array, share: float) -> Array:
+def faded(tiles: PerTile, share: float) -> PerTile:
     """Decay that stops short of denormal floats, which some processors are very slow at."""
     return share * tiles + 1e-20
 
 
 @kernel
+def weighted_sums(tiles: PerTile, weights: PerTile) -> tuple[float, float]:
+    """Of the map times the weights, and of the weights alone."""
+    total = weight = np.float32(0)
+    for y in range(tiles.shape[0]):
+        for x in range(tiles.shape[1]):
+            total += weights[y, x] * tiles[y, x]
+            weight += weights[y, x]
+    return float(total), float(weight)
+
+
+def mean_of(tiles: PerTile) -> float:
+    """As numpy's mean, in a fifth of the time."""
+    return weighted_sums(tiles, tiles)[1] / tiles.size
+
+
+@helper
 def new_strips(count: int, shape: tuple[int, ...]) -> Array:
     """Accumulators for `count` maps, one row per row of tiles. Loops along a row vectorise."""
     height, width = shape
@@ -37,16 +55,16 @@ def fold(strips: Array, shape: tuple[int, ...]) -> Array:
             total += cells[TILE * i + j]
         flat[i] = total * np.float32(2 / TILE**2)
     # The last row and column of tiles may be cut short.
-    for each in maps:
+    for i in range(count):
         for x in range(columns):
-            each[-1, x] *= TILE / 2 / ((height - TILE * (rows - 1) + 1) // 2)
+            maps[i, -1, x] *= TILE / 2 / ((height - TILE * (rows - 1) + 1) // 2)
         for y in range(rows):
-            each[y, -1] *= TILE / (width - TILE * (columns - 1))
+            maps[i, y, -1] *= TILE / (width - TILE * (columns - 1))
     return maps
 
 
 @kernel
-def blur(tiles: Array, passes: int) -> Array:
+def blur(tiles: PerTile, passes: int) -> PerTile:
     """Each pass is a 3x3 binomial filter."""
     rows, columns = tiles.shape
     result, padded = tiles.copy(), np.empty((rows + 2, columns), np.float32)
@@ -68,24 +86,18 @@ def blur(tiles: Array, passes: int) -> Array:
     return result
 
 
-@kernel
-def fill(sums: Array, weights: Array, prior: float) -> Array:
+def fill(sums: PerTile, weights: PerTile, prior: float) -> PerTile:
     """The weighted mean at each tile, reaching ever further where weights are well below 1."""
-    pyramid = [(sums, weights)]
-    while pyramid[-1][0].size > 1:
-        pyramid.append((_halve(pyramid[-1][0]), _halve(pyramid[-1][1])))
-    means: Array = np.full((1, 1), prior, np.float32)
-    for level_sums, level_weights in pyramid[::-1]:
-        coarse, means = means, np.empty_like(level_sums)
-        for y in range(means.shape[0]):
-            for x in range(means.shape[1]):
-                means[y, x] = coarse[y >> 1, x >> 1]
-        means = (level_sums + np.float32(0.5) * blur(means, 1)) / (level_weights + np.float32(0.5))
-    return means
+    if sums.size == 1:
+        wider = np.full((1, 1), prior, np.float32)
+    else:
+        wider = blur(_doubled(fill(_halved(sums), _halved(weights), prior), sums.shape), 1)
+    return np.asarray((sums + _COARSE_WEIGHT * wider) / (weights + _COARSE_WEIGHT))
 
 
 @kernel
-def _halve(tiles: Array) -> Array:
+def _halved(tiles: PerTile) -> PerTile:
+    """The sum of each 2x2."""
     half = np.zeros(((tiles.shape[0] + 1) // 2, (tiles.shape[1] + 1) // 2), np.float32)
     for y in range(tiles.shape[0]):
         for x in range(tiles.shape[1]):
@@ -94,22 +106,31 @@ def _halve(tiles: Array) -> Array:
 
 
 @kernel
-def grow(tiles: Array) -> Array:
+def _doubled(half: PerTile, shape: tuple[int, ...]) -> PerTile:
+    tiles = np.empty(shape, np.float32)
+    for y in range(tiles.shape[0]):
+        for x in range(tiles.shape[1]):
+            tiles[y, x] = half[y >> 1, x >> 1]
+    return tiles
+
+
+@kernel
+def grow(tiles: PerTile) -> PerTile:
     """The largest value among each tile and its eight neighbours."""
     rows, columns = tiles.shape
     result, tall = np.empty_like(tiles), np.empty(columns + 2, tiles.dtype)
     for y in range(rows):
         above, row, below = tiles[max(y - 1, 0)], tiles[y], tiles[min(y + 1, rows - 1)]
         for x in range(columns):
-            tall[x + 1] = max(above[x], row[x], below[x])
+            tall[x + 1] = max(max(above[x], row[x]), below[x])
         tall[0], tall[-1] = tall[1], tall[-2]
         for x in range(columns):
-            result[y, x] = max(tall[x], tall[x + 1], tall[x + 2])
+            result[y, x] = max(max(tall[x], tall[x + 1]), tall[x + 2])
     return result
 
 
 @kernel
-def widen(tiles: Array) -> Array:
+def widen(tiles: PerTile) -> PerTile:
     """Interpolate a map along x to one value per pixel; pixel row y reads row y // TILE."""
     rows, columns = tiles.shape
     wide = np.empty((rows, columns * TILE), np.float32)
@@ -124,7 +145,7 @@ def widen(tiles: Array) -> Array:
     return wide
 
 
-@kernel
+@helper
 def neighbour_row(y: int, rows: int) -> tuple[int, np.float32]:
     """For interpolating along y: the other row of tiles near pixel row y, and its share."""
     offset = (y % TILE + 0.5) / TILE - 0.5

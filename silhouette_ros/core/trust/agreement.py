@@ -50,8 +50,7 @@ class _Change(NamedTuple):
 
 def compare(probes: Probes, pair: Sequence[Frame], alignment: Alignment) -> Agreement | None:
     """None if neither side shows motion where the frames can see."""
-    first, second = (probes.mean_level(*alignment.timing.span(frame)) for frame in pair)
-    change = second - first
+    change = probes.change(*map(alignment.timing.span, pair))
     before, after = (frame.image.ravel() for frame in pair)
     seen, seen_change = _look(before, after, probes.pixels(alignment.place), LOG)
     if len(seen) < _FEWEST_EACH_WAY:
@@ -83,13 +82,13 @@ def _correlate(events: _Change, shown: _Change, moving: bool) -> Agreement:
     least = _LEAST_CONTRAST**2 * power
     scale = math.sqrt(power * max(shown.power, least))
     expected, found = events.values, shown.values
-    match = float(expected @ found)
-    misfit = expected * (found - match / (float(expected @ expected) + 1e-9) * expected)
-    score, error = match / scale, math.sqrt(misfit @ misfit) / scale
+    match = float(expected.dot(found))
+    misfit = expected * (found - match / (float(expected.dot(expected)) + 1e-9) * expected)
+    score, error = match / scale, math.sqrt(misfit.dot(misfit)) / scale
     for side in (events, shown):
         error += 0 if side.stands_out else abs(score) / 2  # The scale is then a guess.
     return Agreement(
-        score, error, moving, frozen=not shown.stands_out and bool(found @ found < least)
+        score, error, moving, frozen=not shown.stands_out and bool(found.dot(found) < least)
     )
 
 

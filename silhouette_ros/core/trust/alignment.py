@@ -55,10 +55,13 @@ class Alignment(NamedTuple):
         return here.flip == there.flip and apart <= _NEAR_PIXELS and later <= within_us
 
     def apply(self, frame: Frame) -> Frame:
-        if self == Alignment():
+        if self == AS_IT_IS:
             return frame
         image = self.place.unflip(frame.image)
         rows = np.arange(frame.size.height) + self.place.down
         columns = np.arange(frame.size.width) + self.place.right
         image = image.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
         return Frame(image, *self.timing.span(frame))
+
+
+AS_IT_IS = Alignment()

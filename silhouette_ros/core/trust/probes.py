@@ -5,11 +5,12 @@ different noise, so what they share is signal.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from silhouette_ros.core.data import MAX_TIME, Array, Size
-from silhouette_ros.core.history import History
+from silhouette_ros.core.data import MAX_TIME, Array, PerPixel, Size
+from silhouette_ros.core.history import EARLY_US, History, Window
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.trust.alignment import Place
 
@@ -24,6 +25,13 @@ _SCATTER = (0.7548776662, 0.5698402910)  # The R2 sequence: even, and in step wi
 _DOWN, _RIGHT = np.array([0, 1, 0, 1]), np.array([0, 1, 1, 0])  # One diagonal, then the other.
 
 
+class _Counters(NamedTuple):
+    is_probed: PerPixel  # Half the size of the slots, and so quicker to look through.
+    slots: PerPixel  # Into the levels, plus 1.
+    levels: Array
+    sums: Array
+
+
 class Probes:
     """`y` and `x` are each probe's top left pixel. A level is ON less OFF events, per pixel."""
 
@@ -35,11 +43,12 @@ class Probes:
         self.y, self.x = 2 * (cells // (columns or 1)), 2 * (cells % (columns or 1))
         self._size, count = size, len(cells)
         self._place, self._pixels = Place(), self._find_pixels(Place())
-        self._slots = np.zeros(size.height * size.width, np.uint16)  # Into the levels, plus 1.
-        self._slots[self._pixels] = 1 + np.arange(count)[:, None] + count * (_DOWN ^ _RIGHT)
-        self._levels = np.zeros(2 * count, np.int32)
+        slots = np.zeros(size.height * size.width, np.uint16)
+        slots[self._pixels] = 1 + np.arange(count)[:, None] + count * (_DOWN ^ _RIGHT)
         # A ring of the levels' running sums, so that the mean over any span takes two rows.
         self._sums = np.zeros((_TICKS, 2, count), np.int32)
+        levels, sums = np.zeros(2 * count, np.int32), self._sums.reshape(_TICKS, 2 * count)
+        self._counters = _Counters(slots > 0, slots, levels, sums)
         self._tick = origin // TICK_US - 1
 
     @property
@@ -49,26 +58,27 @@ class Probes:
 
     def follow(self, history: History, until: int, skim: bool) -> None:
         """Take in events. Skimming a dense stream saves time, and adds noise but no bias."""
-        ticks = np.arange(self._tick + 1, until // TICK_US + 1)
-        if not len(ticks):
+        count = until // TICK_US - self._tick
+        if count <= 0:
             return
-        t, codes = history.between(self.until, until)
-        ends = t.searchsorted(ticks * TICK_US, "right")
-        if len(silent := (ends[_SILENT_TICKS:] == ends[:-_SILENT_TICKS]).nonzero()[0]):
-            self.unbroken_since = int(ticks[silent[-1] + _SILENT_TICKS]) * TICK_US
-        stride = min(max(len(t) // (_SKIMMED_PER_TICK * len(ticks)), 1), _LONGEST_STRIDE)
-        sums, row = self._sums.reshape(_TICKS, len(self._levels)), self._tick % _TICKS
-        _follow(codes, ends, stride if skim else 1, self._slots, self._levels, sums, row)
-        self._tick = int(ticks[-1])
+        begin = self.until - EARLY_US
+        events = history.between(begin, begin + count * TICK_US)
+        stride = min(max(len(events.t) // (_SKIMMED_PER_TICK * count), 1), _LONGEST_STRIDE)
+        ticks = self._tick + 1, self._tick + 1 + count
+        silent = _follow(events, ticks, stride if skim else 1, self._counters)
+        if silent >= ticks[0]:
+            self.unbroken_since = silent * TICK_US
+        self._tick += count
 
-    def mean_level(self, start: int, end: int) -> Array:
-        """By diagonal and probe. A span beyond what is known is moved to the nearest that is."""
-        before, last, length = self._rows(start, end)
-        sums = self._sums[last] - self._sums[before]  # Right even if the sums have wrapped round.
-        return np.asarray(np.multiply(sums, 0.5 / length, dtype=np.float32))
+    def change(self, first: tuple[int, int], second: tuple[int, int]) -> Array:
+        """From the mean level over one span to that over another, by diagonal and probe.
+
+        A span beyond what is known is moved to the nearest that is.
+        """
+        return _change(self._sums, self._rows(*first), self._rows(*second))
 
     def mean_levels(self, spans: Sequence[tuple[int, int]], chosen: Array | slice) -> Array:
-        """The same for both diagonals together, by span and chosen probe."""
+        """For both diagonals together, by span and chosen probe."""
         before, last, length = np.transpose([self._rows(*span) for span in spans])
         sums = self._sums[last] - self._sums[before]
         both = (sums[:, 0] + sums[:, 1])[:, chosen]
@@ -95,18 +105,38 @@ class Probes:
 
 
 @kernel
-def _follow(
-    codes: Array, ends: Array, stride: int, slots: Array, levels: Array, sums: Array, row: int
-) -> None:
-    hits, begin = np.empty(len(codes) + 1, np.uint32), 0
-    for end in ends:
-        count = np.uint64(0)
-        for code in codes[begin:end:stride]:  # With no branch, since one would be mispredicted.
-            hits[count] = code
-            count += np.uint64(slots[code >> 1] > 0)
-        for code in hits[:count]:
-            levels[slots[code >> 1] - 1] += stride * (2 * np.int32(code & 1) - 1)
-        before, row, begin = sums[row], (row + 1) % len(sums), end
-        after = sums[row]
+def _follow(events: Window, ticks: tuple[int, int], stride: int, counters: _Counters) -> int:
+    """Returns the last tick that ended a silence, or one before the first."""
+    (t, codes), (is_probed, slots, levels, sums) = events, counters
+    hits, begin, quiet, silent = np.empty(len(codes) + 1, np.uint32), 0, 0, ticks[0] - 1
+    for tick in range(*ticks):
+        end, beyond = begin, len(t)
+        while end < beyond:  # As searchsorted, which is slow to compile.
+            middle = (end + beyond) // 2
+            is_in = t[middle] <= tick * TICK_US - EARLY_US
+            end, beyond = (middle + 1, beyond) if is_in else (end, middle)
+        quiet = quiet + 1 if end == begin and tick > ticks[0] else 0
+        silent = tick if quiet >= _SILENT_TICKS else silent
+
+        count, at = np.uint64(0), np.uint64(begin)
+        while at < np.uint64(end):  # With no other branch, since one would be mispredicted.
+            hits[count] = codes[at]
+            count, at = count + np.uint64(is_probed[codes[at] >> 1]), at + np.uint64(stride)
+        for i in range(count):
+            levels[np.uint64(slots[hits[i] >> 1] - 1)] += stride * (2 * np.int32(hits[i] & 1) - 1)
+        before, after, begin = sums[(tick - 1) % _TICKS], sums[tick % _TICKS], end
         for i in range(len(levels)):
             after[i] = before[i] + levels[i]
+    return silent
+
+
+@kernel
+def _change(sums: Array, first: tuple[int, int, int], second: tuple[int, int, int]) -> Array:
+    change = np.zeros(sums.shape[1:], np.float32)
+    for sign, (before, last, length) in ((-1, first), (1, second)):
+        scale = np.float32(sign * 0.5 / length)
+        for diagonal in range(2):
+            for i in range(sums.shape[2]):  # Right even if the sums have wrapped round.
+                total = np.int32(sums[last, diagonal, i] - sums[before, diagonal, i])
+                change[diagonal, i] += scale * np.float32(total)
+    return change

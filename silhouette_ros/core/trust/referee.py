@@ -7,7 +7,7 @@ from silhouette_ros.core.history import History
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Report
 from silhouette_ros.core.trust.agreement import Agreement, compare, mean_score
-from silhouette_ros.core.trust.alignment import FLIPS, Alignment, Timing
+from silhouette_ros.core.trust.alignment import AS_IT_IS, FLIPS, Alignment, Timing
 from silhouette_ros.core.trust.findings import Findings
 from silhouette_ros.core.trust.flicker import FlickerWatch
 from silhouette_ros.core.trust.prices import Prices
@@ -27,7 +27,7 @@ class Referee:
     def __init__(self, size: Size, origin: int, parameters: Parameters, report: Report) -> None:
         self.parameters = parameters
         self.confirmed = False  # The latest frame was seen to agree.
-        self._alignment = self._proposed = Alignment()
+        self._alignment = self._proposed = AS_IT_IS
         self._counts = report.counts
         self._probes = Probes(size, origin)
         self._record = TrackRecord()
@@ -42,7 +42,7 @@ class Referee:
     @property
     def applied(self) -> Alignment:
         """What will be done to the next frame."""
-        return self._alignment if self.parameters.correct_frames else Alignment()
+        return self._alignment if self.parameters.correct_frames else AS_IT_IS
 
     def span(self, frame: Frame) -> tuple[int, int]:
         """When a frame was exposed, as it will be used."""
@@ -50,7 +50,7 @@ class Referee:
 
     def watch(self, history: History, until: int) -> None:
         """Take note of events, before the history forgets them."""
-        skim = self.confirmed and self._record.is_settled(until)
+        skim = self._record.trusted and self._record.is_settled(until)
         self._probes.follow(history, until, skim)
         self._flicker.check()
 
