@@ -8,7 +8,7 @@ from typing import Any
 from rclpy.clock import Clock, ClockType  # type: ignore[attr-defined]
 from rclpy.node import Node
 
-from silhouette_ros.core.data import Image
+from silhouette_ros.core.data import Events, Frame, Image
 from silhouette_ros.core.jit import announcing_compilation
 from silhouette_ros.core.stream import Stream, warm_up
 from silhouette_ros.ros.backlog import Backlog
@@ -24,6 +24,7 @@ from silhouette_ros.ros.settings import BinarizerSettings
 from silhouette_ros.wire.events import warm_up as warm_up_decoders
 
 _POLL_SECONDS = 0.1  # Humble has no callback for a new subscriber.
+_LOOK_SECONDS = 0.02  # Between looks at every queue and subscriber, each as dear as a packet.
 _GRACE_SECONDS = 1.0  # For the last fine images, beyond the lag that is allowed.
 
 
@@ -40,7 +41,7 @@ class BinarizerNode(Node):
 
         self._health = Health(self)
         notify = self._health.notify
-        self._camera = Camera(self, settings, self._process, notify)
+        self._camera = Camera(self, settings, self._on_packet, self._process, notify)
         self._stream = Stream(settings, self._publish, notify)
         self._stream.wants_image = self._wants_image
         self._output = Output(self, "~", notify)
@@ -50,7 +51,8 @@ class BinarizerNode(Node):
         self._labeller = Labeller(self, settings, self._camera, notify)
         self._cleanup.callback(self._labeller.close)
         self._label: Label | None = None
-        self._can_publish = self._worth_drawing = False
+        self._can_publish = self._worth_drawing = self._wants_fine = self._is_heard = False
+        self._look_at = 0.0
         self._shed_events = 0
         self._worst_lag = 0.0
 
@@ -87,47 +89,69 @@ class BinarizerNode(Node):
         if settings.method != self._settings.method:
             warm_up(settings)
         self._settings = self._stream.parameters = self._labeller.settings = settings
+        self._look_at = 0.0
+
+    def _count_subscribers(self) -> None:
+        self._can_publish, self._wants_fine = self._output.subscribers() > 0, self._fine.poll()
+        self._is_heard = self._preview.subscribers() > 0 or self._can_publish or self._wants_fine
 
     def _poll(self) -> None:
-        heard = self._fine.poll() or self._output.subscribers() or self._preview.subscribers()
+        self._count_subscribers()
         # A player waits for our subscription, so a replay loses nothing to a first compilation.
         replay_is_due = self._settings.reliable_input and not self._stream.counts.events
-        if (self._settings.lazy and not heard) or (replay_is_due and self._fine.is_loading):
+        if (self._settings.lazy and not self._is_heard) or (
+            replay_is_due and self._fine.is_loading
+        ):
             self._camera.disconnect()
         else:
             self._camera.connect()
-        if self._camera.is_holding:
+        if self._camera.has_input:
             self._process()
+        self._fine.wake()
+
+    def _on_packet(self) -> None:
+        """The usual packet takes a short cut. If nothing subscribes, it waits to be one of many."""
+        if time.monotonic() >= self._look_at:
+            self._process()
+        elif self._is_heard:
+            for packet in self._camera.read_packets():
+                if self._labeller.follows_host and len(packet):
+                    self._label = self._labeller.arrive(packet.t.item(-1))
+                self._add(packet)
+                self._labeller.learn(self._stream.now)
 
     def _process(self) -> None:
-        began, counts = time.monotonic(), self._stream.counts
+        """Take everything that is waiting, and shed some of it if that is too much."""
+        began = time.monotonic()
         packets, frames = self._camera.read(self._settings)
         if not packets and not frames:
+            self._look_at = 0.0  # The camera may be holding its input.
             return
         backlog = Backlog(packets, frames, self._camera.sent_over, self._settings.max_lag)
-        self._can_publish = self._output.subscribers() > 0
-        self._labeller.arrive(backlog.reached)
-        self._label = self._labeller.label()
-
-        labelled = []
-        for item, worth_drawing in backlog:
-            if self._label:
-                labelled.append((item, self._label))
-            resets, self._worth_drawing = counts.resets, worth_drawing
-            self._preview.add(item)
-            self._stream.add(item)
-            if counts.resets != resets:
-                self._label = self._labeller.label(after_reset=True)
-        if self._fine.poll():
-            self._fine.add(labelled, self._settings)
-
+        self._count_subscribers()
+        self._label = self._labeller.arrive(backlog.reached)
+        for item, worth_drawing in backlog if self._is_heard else backlog.joined():
+            self._worth_drawing = worth_drawing
+            self._add(item)
         # Frames take longer to come than events, so they time the clock only if they are alone.
-        if packets or not counts.events:
+        if packets or not self._stream.counts.events:
             self._labeller.learn(self._stream.now)
+
         self._worst_lag = max(self._worst_lag, backlog.seconds + time.monotonic() - began)
         self._shed_events += backlog.dropped_events
         if backlog.too_long:
             self._health.notify(backlog.notice())
+        if not self._settings.reliable_input:  # A replay keeps its topics' order.
+            self._look_at = began + _LOOK_SECONDS
+
+    def _add(self, item: Events | Frame) -> None:
+        label, resets = self._label, self._stream.counts.resets
+        self._preview.add(item)
+        self._stream.add(item)
+        if self._wants_fine and label:
+            self._fine.add(item, label, self._settings, self._stream.now or 0)
+        if self._stream.counts.resets != resets:
+            self._label = self._labeller.label(after_reset=True)
 
     def _wants_image(self, t: int) -> bool:
         wanted = self._can_publish or self._preview.is_due()

@@ -2,6 +2,8 @@
 
 import heapq
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+from typing import Any
 
 from silhouette_ros.core.data import Events, Frame
 from silhouette_ros.core.report import Notice
@@ -38,6 +40,13 @@ class Backlog:
         for item in self._items:
             draw = draw or item is self._newest
             yield item, draw
+
+    def joined(self) -> Iterator[tuple[Events | Frame, bool]]:
+        """The same in fewer packets, which is quicker."""
+        for (is_frame, _), run in groupby(self._items, lambda i: (isinstance(i, Frame), i.size)):
+            items: list[Any] = list(run)
+            for item in items if is_frame else [Events.join(items)]:
+                yield item, True
 
     def notice(self) -> Notice:
         shed = "images and events" if self.dropped_events else "images"

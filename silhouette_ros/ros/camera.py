@@ -33,13 +33,18 @@ _REPLAY_PATIENCE_SECONDS = 15.0  # A player takes a while to start and to end.
 
 
 class Camera:
-    """Calls `wake` when there is something to `read`. Bad messages are reported and skipped.
+    """Calls `on_packet` when events have come, and `wake` when there is something else to `read`.
 
-    Raises ParameterError for a calibration file that cannot be used.
+    Bad messages are reported and skipped. Raises ParameterError for an unusable calibration file.
     """
 
     def __init__(
-        self, node: Node, settings: BinarizerSettings, wake: Callable[[], None], notify: Notify
+        self,
+        node: Node,
+        settings: BinarizerSettings,
+        on_packet: Callable[[], None],
+        wake: Callable[[], None],
+        notify: Notify,
     ) -> None:
         url, reliable = settings.camera_info_url, settings.reliable_input
         self.calibration = load_calibration(url) if url else None
@@ -48,7 +53,8 @@ class Camera:
         self._notify, self._logger = notify, node.get_logger()
 
         def inbox(name: str, types: Collection[str], depth: int) -> Inbox:
-            return Inbox(node, name, types, _REPLAY_DEPTH if reliable else depth, wake, reliable)
+            call = on_packet if name == "events" else wake
+            return Inbox(node, name, types, _REPLAY_DEPTH if reliable else depth, call, reliable)
 
         event_types = EVENT_TYPES if settings.event_type == "auto" else [settings.event_type]
         self._events = inbox("events", event_types, 500)
@@ -79,6 +85,11 @@ class Camera:
         """Whether the last `read` kept its input, for a frame's exposure to come."""
         return self._pairs.waiting
 
+    @property
+    def has_input(self) -> bool:
+        """Whether any is known to wait for a `read`."""
+        return self.is_holding or self._events.has_delivered
+
     def disconnect(self) -> None:
         """Stop taking events and frames."""
         self._events.disconnect()
@@ -87,8 +98,9 @@ class Camera:
 
     def connect(self) -> None:
         """Take frames and events of the types on offer, which may change with the driver."""
-        self._connect_images()
-        if type_name := self._connect(self._events):
+        if not self._images.is_flowing:
+            self._connect_images()
+        if not self._events.is_flowing and (type_name := self._connect(self._events)):
             self._decoder = event_decoder(type_name)
             self._logger.info(f"reading {type_name} on {self._events.topic}")
         self._starting = False
@@ -108,6 +120,10 @@ class Camera:
         ready = self._packets, self._frames
         self._packets, self._frames = [], []
         return ready
+
+    def read_packets(self) -> list[Events]:
+        """The quick way, unless it `is_holding`: only the packets that are known to be waiting."""
+        return self._decode(self._events, self._decoder.decode, look=False)
 
     def counts(self) -> dict[str, int]:
         return {
@@ -154,9 +170,9 @@ class Camera:
             self._notify(Notice(f"type of {inbox.topic}", f"{inbox.topic}: {error}", is_error=True))
             return None
 
-    def _decode(self, inbox: Inbox, decode: Callable[[bytes], T]) -> list[T]:
+    def _decode(self, inbox: Inbox, decode: Callable[[bytes], T], look: bool = True) -> list[T]:
         decoded = []
-        for data in inbox.take():
+        for data in inbox.take() if look else inbox.take_delivered():
             try:
                 decoded.append(decode(data))
             except SilhouetteError as error:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from rclpy.node import Node
 
 from silhouette_ros.core.data import FINE_SCALE, Events, Frame, Image
-from silhouette_ros.core.jit import on_compile
+from silhouette_ros.core.jit import on_compile, writable_folder
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Notice, Notify
 from silhouette_ros.core.stream import Stream, warm_up
@@ -22,6 +22,7 @@ from silhouette_ros.ros.settings import BinarizerSettings
 
 _MAX_WAITING_BYTES = 128_000_000  # Two seconds at 5 million events a second.
 _EVENT_BYTES = 13
+_LONGEST_SLEEP_US = 20_000
 _ADVICE = "lower fine_rate or the camera's event rate, or free a core"
 _COMPILE = "from silhouette_ros.core import stream as s; s.warm_up(s.Parameters(), fine=True)"
 
@@ -56,6 +57,7 @@ class FineImages:
         self._compiler: subprocess.Popen[bytes] | None = None
         self._shed_events = 0
         self._worst_lag = 0.0
+        self._due = 0
 
         self._changed = threading.Condition()  # Guards the four below.
         self._jobs: deque[_Job] = deque()
@@ -82,14 +84,26 @@ class FineImages:
             self._forget()
         return wanted
 
-    def add(self, items: list[tuple[Events | Frame, Label]], settings: BinarizerSettings) -> None:
-        """Queue input, after `poll` has said that it is wanted."""
+    def add(
+        self, item: Events | Frame, label: Label, settings: BinarizerSettings, now: int
+    ) -> None:
+        """Queue input that has reached the sensor time `now`, if `poll` said that it is wanted."""
         if self._waiting_bytes > _MAX_WAITING_BYTES:
             self._shed()
-        jobs = [_Job(item, label, settings, time.monotonic()) for item, label in items]
+        job = _Job(item, label, settings, time.monotonic())
         with self._changed:
-            self._jobs.extend(jobs)
-            self._waiting_bytes += sum(job.size for job in jobs)
+            self._jobs.append(job)
+            self._waiting_bytes += job.size
+        # Each waking takes time from the plain images, so the thread sleeps until an image is due.
+        reached = now - 1 - settings.delay_us
+        due = reached // settings.fine_period_us + reached // _LONGEST_SLEEP_US
+        if due != self._due:
+            self._due = due
+            self.wake()
+
+    def wake(self) -> None:
+        """Set to work on the input that is queued."""
+        with self._changed:
             self._changed.notify()
 
     def finish(self, seconds: float) -> None:
@@ -153,8 +167,8 @@ class FineImages:
     def _load_kernels(self) -> None:
         """Compiling holds the interpreter's lock for seconds, so another process does that."""
 
-        def refuse(cached: bool) -> None:
-            if (cached and not self._compiler) or self._is_abandoned():
+        def refuse() -> None:
+            if (writable_folder() and not self._compiler) or self._is_abandoned():
                 raise _NotCompiledError
 
         try:

@@ -28,6 +28,7 @@ QOS_OVERRIDES = QoSOverridingOptions(
 LARGE_MESSAGE_HINT = "large messages need config/fastdds.xml in the sender's process too"
 
 PATIENCE_SECONDS = 3.0
+_FLOWING_SECONDS = 0.1
 
 
 def message_class(type_name: str) -> Any:
@@ -64,7 +65,17 @@ class Inbox:
         self._qos = QoSProfile(depth=depth, reliability=reliability)
         self._subscription: Any = None
         self._delivered: list[bytes] = []
+        self._has_heard = False
         self._heard_at = time.monotonic()
+
+    @property
+    def is_flowing(self) -> bool:
+        """Whether messages are coming, and so there is no need to search the graph for others."""
+        return self._has_heard and time.monotonic() - self._heard_at < _FLOWING_SECONDS
+
+    @property
+    def has_delivered(self) -> bool:
+        return bool(self._delivered)
 
     def offers(self) -> list[str]:
         """The allowed types that are being published."""
@@ -100,13 +111,17 @@ class Inbox:
         if self._subscription:
             self._node.destroy_subscription(self._subscription)
         self._subscription = self.type_name = None
-        self._heard_at = time.monotonic()
+        self._has_heard, self._heard_at = False, time.monotonic()
+
+    def take_delivered(self) -> list[bytes]:
+        """The messages that the executor has handed over. Looking for more takes much longer."""
+        delivered, self._delivered = self._delivered, []
+        return delivered
 
     def take(self) -> Iterator[bytes]:
         """The waiting messages, oldest first."""
         self.sent_over, first_sent = 0.0, None
-        if self._delivered:
-            yield self._delivered.pop()
+        yield from self.take_delivered()
         if subscription := self._subscription:
             for _ in range(self._qos.depth):
                 with subscription.handle:
@@ -154,6 +169,6 @@ class Inbox:
         return [each for each in publishers if each.topic_type in self._types]
 
     def _on_message(self, data: bytes) -> None:
-        self._heard_at = time.monotonic()
+        self._has_heard, self._heard_at = True, time.monotonic()
         self._delivered.append(data)
         self._wake()

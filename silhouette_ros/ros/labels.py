@@ -24,7 +24,7 @@ class Label(NamedTuple):
 
 
 class Labeller:
-    """For each read of the camera, call `arrive`, then `label` as needed, then `learn`."""
+    """For each read of the camera, call `arrive`, then `label` after a reset, then `learn`."""
 
     def __init__(
         self, node: Node, settings: BinarizerSettings, camera: Camera, notify: Notify
@@ -39,10 +39,16 @@ class Labeller:
     def frame_id(self) -> str:
         return self.settings.frame_id or self._camera.frame_id
 
-    def arrive(self, reached: int) -> None:
-        """Note that input up to this sensor time has just come."""
+    @property
+    def follows_host(self) -> bool:
+        """If not, a label holds until the camera is next read in full."""
+        return self._ros_time is not None
+
+    def arrive(self, reached: int) -> Label | None:
+        """Note that input up to this sensor time has just come, and `label` it."""
         if self._ros_time:
             self._reached, self._now = reached, self._ros_time.now()
+        return self.label()
 
     def label(self, after_reset: bool = False) -> Label | None:
         """None if the host's time is needed, and is not known yet."""

@@ -37,18 +37,21 @@ class Output:
         self._infos = node.create_publisher(msg.CameraInfo, f"{prefix}/camera_info", **options)
         self._stamps = Stamps()
         self._rectifiers: dict[bytes, Rectifier] = {}
+        self._info_subscribers = 0
 
     def subscribers(self) -> int:
-        return max(self._images.get_subscription_count(), self._infos.get_subscription_count())
+        """Camera info goes out if it had any at the last call of this."""
+        self._info_subscribers = self._infos.get_subscription_count()
+        return max(self._images.get_subscription_count(), self._info_subscribers)
 
     def publish(self, t: int, image: Image, label: Label) -> bool:
         """Returns whether the image went out."""
-        size, stamp = Size(*image.shape), self._stamps(t, label.timing)
+        stamp, size = self._stamps(t, label.timing), Size._make(image.shape)
         info = self._info(label.calibration, size)
         if label.rectify and (rectifier := self._rectifier(info, size)):
             image, info = rectifier(image), rectifier.info
         try:
-            if self._infos.get_subscription_count():  # First, so that it is there for the image.
+            if self._info_subscribers:  # First, so that it is there for the image.
                 self._infos.publish(encode_camera_info(info, size, stamp, label.frame_id))
             self._images.publish(encode_image(image, stamp, label.frame_id))
         except (RuntimeError, SilhouetteError) as error:  # RCLError is a RuntimeError.

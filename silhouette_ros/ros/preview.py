@@ -28,10 +28,12 @@ class Preview:
         self._due = 0.0  # By the host's clock, so that a slow replay is smooth too.
 
     def subscribers(self) -> int:
-        return int(self._publisher.get_subscription_count())
+        """It works for those that it had at the last call of this."""
+        count = int(self._publisher.get_subscription_count())
+        self._panels = (self._panels or SideBySide()) if count else None
+        return count
 
     def add(self, item: Events | Frame) -> None:
-        self._panels = (self._panels or SideBySide()) if self.subscribers() else None
         if self._panels:
             self._panels.add(item)
 

@@ -5,11 +5,12 @@ its own, so events are 16 bytes apart, and x and y of all but the first sit 2 by
 """
 
 import struct
+from typing import Any
 
 import numpy as np
 
 from silhouette_ros.core.data import MAX_PACKET_EVENTS, Array, Events, Size
-from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.jit import helper, kernel
 from silhouette_ros.wire.errors import WireError
 from silhouette_ros.wire.fields import FieldReader, check_stamp, pack_start
 
@@ -31,10 +32,10 @@ def empty_columns(count: int) -> tuple[Array, Array, Array, Array]:
     """Room for t, x, y and p. Raises WireError past the limit."""
     check_count(count)
     return (
-        np.empty(count, "i8"),
-        np.empty(count, "u2"),
-        np.empty(count, "u2"),
-        np.empty(count, "i1"),
+        np.empty(count, np.int64),
+        np.empty(count, np.uint16),
+        np.empty(count, np.uint16),
+        np.empty(count, np.int8),
     )
 
 
@@ -43,34 +44,47 @@ def signed_polarity(on: Array) -> Array:
     return np.asarray((on > 0).view(np.int8) * np.int8(2) - np.int8(1))
 
 
-@kernel
+@helper
 def _uint16(body: Array, at: int) -> int:
     # Unsigned indices spare numba the check for negative ones, so the two loads become one.
     return int(body[np.uint64(at)]) | int(body[np.uint64(at + 1)]) << 8
 
 
-@kernel
+@helper
 def _uint32(body: Array, at: int) -> int:
     return _uint16(body, at) | _uint16(body, at + 2) << 16
 
 
 @kernel
 def _unpack(body: Array, ros1: bool, t: Array, x: Array, y: Array, p: Array) -> None:
-    stride, early = (_PACKED, 0) if ros1 else (_ALIGNED, _EARLY)
-    for index in range(len(t)):
-        at = stride * index
-        sec = _uint32(body, at + _SEC)
-        t[index] = (sec if ros1 else int(np.int32(sec))) * 1_000_000
-        t[index] += np.uint32(_uint32(body, at + _NANOSEC)) // np.uint32(1000)
-        x[index] = _uint16(body, max(at - early, 0) + _X)
-        y[index] = _uint16(body, max(at - early, 0) + _Y)
-        p[index] = 1 if body[np.uint64(at + _POLARITY)] else -1
+    if ros1:
+        for i in range(len(t)):
+            at = _PACKED * i
+            t[i] = _time(_uint32(body, at + _SEC), _uint32(body, at + _NANOSEC))
+            x[i], y[i] = _uint16(body, at + _X), _uint16(body, at + _Y)
+            p[i] = 1 if body[at + _POLARITY] else -1
+    elif len(t):
+        # One loop over whole words vectorises. An event's last word holds the next one's x.
+        words = body[: len(body) - 1].view(np.uint32)
+        for i in range(len(t) - 1):
+            t[i] = _time(np.int32(words[4 * i + 1]), words[4 * i + 2])
+            y[i], x[i + 1] = words[4 * i], words[4 * i + 3] >> 16
+            p[i] = 1 if words[4 * i + 3] & 0xFF else -1
+        at = _ALIGNED * (len(t) - 1)
+        t[-1] = _time(np.int32(_uint32(body, at + _SEC)), _uint32(body, at + _NANOSEC))
+        y[-1], p[-1] = _uint16(body, at), 1 if body[at + _POLARITY] else -1
+        x[0], y[0] = _uint16(body, _X), _uint16(body, _Y)
+
+
+@helper
+def _time(sec: Any, nanosec: Any) -> int:
+    return int(sec) * 1_000_000 + int(np.uint32(nanosec) // np.uint32(1000))
 
 
 def read_event_array(fields: FieldReader, size: Size | None) -> Events:
     """Read the `events` field. Raises WireError."""
     count = fields.integer()
-    check_count(count)
+    check_count(count)  # Before the length, since it names the cause better.
     body = fields.take(max((_PACKED if fields.ros1 else _ALIGNED) * (count - 1) + _PACKED, 0))
     columns = empty_columns(count)
     _unpack(np.frombuffer(body, np.uint8), fields.ros1, *columns)

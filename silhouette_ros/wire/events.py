@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from silhouette_ros.core.data import Events, no_events
+from silhouette_ros.core.data import Events, Size, no_events
 from silhouette_ros.wire.errors import WireError
 from silhouette_ros.wire.event_array import encode_event_array, read_event_array
 from silhouette_ros.wire.event_packet import PacketReader
@@ -21,13 +21,19 @@ class EventDecoder:
         self._ros1 = ros1
         self._packets = PacketReader()
         self._read = self._packets.read if packets else read_event_array
+        self._size: Size | None = None
+        self._sender = b""  # The last message's bytes from its frame id to its size.
 
     def decode(self, data: bytes) -> Events:
         """The events of a message, or none if it repeats a packet. Raises WireError."""
         fields = FieldReader(data, self._ros1)
-        _, frame_id = fields.header()  # Each driver means something else by the stamp.
-        events = self._read(fields, fields.size())
-        self.frame_id = frame_id
+        begin = fields.skip_stamp()  # Each driver means something else by it.
+        if self._sender and data.startswith(self._sender, begin):  # Parsing takes far longer.
+            fields.at += len(self._sender)
+            return self._read(fields, self._size)
+        frame_id, size = fields.text(), fields.size()
+        sender, events = data[begin : fields.at], self._read(fields, size)
+        self.frame_id, self._size, self._sender = frame_id, size, sender
         return events
 
     @property

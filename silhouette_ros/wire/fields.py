@@ -1,6 +1,7 @@
 """The fields of a serialized message: CDR in ROS 2, packed little-endian in ROS 1."""
 
 import struct
+from functools import lru_cache
 from typing import Any
 
 from silhouette_ros.core.data import Size, sensor_size
@@ -10,6 +11,9 @@ from silhouette_ros.wire.errors import WireError
 _LITTLE_ENDIAN_CDR = b"\x00\x01"
 _PREAMBLE = 4  # CDR aligns fields from the end of its preamble.
 _MAX_TEXT = 4096
+_STAMP = struct.Struct("<2s2xiI")
+
+STAMP_BYTES = _STAMP.size
 
 
 class FieldReader:
@@ -20,23 +24,23 @@ class FieldReader:
             raise WireError(f"the message is not little-endian CDR: it starts {data[:2]!r}")
         self.ros1 = ros1
         self._data = memoryview(data).toreadonly()  # One array type, so one compilation.
-        self._at = 0 if ros1 else _PREAMBLE
+        self.at = 0 if ros1 else _PREAMBLE
 
     def take(self, length: int) -> memoryview:
-        start, self._at = self._at, self._at + length
-        if self._at > len(self._data):
+        start, self.at = self.at, self.at + length
+        if self.at > len(self._data):
             raise WireError(
                 f"the message is cut short: it has {len(self._data):,} bytes "
-                f"and its fields need {self._at:,}"
+                f"and its fields need {self.at:,}"
             )
-        return self._data[start : self._at]
+        return self._data[start : self.at]
 
     def numbers(self, code: str, count: int) -> tuple[Any, ...]:
         """The next `count` numbers of the `struct` type `code`."""
-        width = struct.calcsize("<" + code)
+        layout = _layout(code, count)
         if count and not self.ros1:
-            self._at += (_PREAMBLE - self._at) % width
-        return struct.unpack(f"<{count}{code}", self.take(width * count))
+            self.at += (_PREAMBLE - self.at) % (layout.size // count)
+        return layout.unpack(self.take(layout.size))
 
     def integer(self, code: str = "I") -> int:
         return int(self.numbers(code, 1)[0])
@@ -46,6 +50,11 @@ class FieldReader:
         if length > _MAX_TEXT:
             raise WireError(f"a string of {length:,} bytes is beyond the limit of {_MAX_TEXT:,}")
         return str(self.take(length), "utf-8", "replace").rstrip("\0")
+
+    def skip_stamp(self) -> int:
+        """Move on to a std_msgs/Header's frame id, and return where that is."""
+        self.at += 12 if self.ros1 else 8
+        return self.at
 
     def header(self) -> tuple[int, str]:
         """A std_msgs/Header, as its stamp in microseconds and its frame id."""
@@ -61,6 +70,11 @@ class FieldReader:
             return sensor_size(*self.numbers("I", 2))
         except InputError as error:
             raise WireError(str(error)) from None
+
+
+@lru_cache(maxsize=32)
+def _layout(code: str, count: int) -> struct.Struct:
+    return struct.Struct(f"<{count}{code}")
 
 
 def check_stamp(stamp_us: int) -> None:
@@ -80,9 +94,13 @@ def pad(message: bytes, width: int = 4) -> bytes:
     return message + bytes((_PREAMBLE - len(message)) % width)
 
 
-def pack_start(stamp_us: int, frame_id: str, height: int, width: int) -> bytes:
-    """The CDR preamble, header, height and width that open every camera message."""
+def pack_stamp(stamp_us: int) -> bytes:
+    """The CDR preamble and the stamp, which are a message's first STAMP_BYTES. Raises WireError."""
     check_stamp(stamp_us)
     sec, microsec = divmod(stamp_us, 1_000_000)
-    header = struct.pack("<2s2xiI", _LITTLE_ENDIAN_CDR, sec, microsec * 1000) + pack_text(frame_id)
-    return pad(header) + struct.pack("<II", height, width)
+    return _STAMP.pack(_LITTLE_ENDIAN_CDR, sec, microsec * 1000)
+
+
+def pack_start(stamp_us: int, frame_id: str, height: int, width: int) -> bytes:
+    """The CDR preamble, header, height and width that open every camera message."""
+    return pad(pack_stamp(stamp_us) + pack_text(frame_id)) + struct.pack("<II", height, width)

@@ -1,7 +1,9 @@
 """sensor_msgs/Image and CompressedImage, to a grey array and back."""
 
+import math
 import re
 import struct
+from functools import lru_cache
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -11,7 +13,14 @@ import numpy as np
 from silhouette_ros.core.data import Array, Image, Size
 from silhouette_ros.wire.compressed import decode_picture
 from silhouette_ros.wire.errors import WireError
-from silhouette_ros.wire.fields import FieldReader, pack_start, pack_text, pad
+from silhouette_ros.wire.fields import (
+    STAMP_BYTES,
+    FieldReader,
+    pack_stamp,
+    pack_start,
+    pack_text,
+    pad,
+)
 from silhouette_ros.wire.grey import GreyScale, Warn
 
 IMAGE_TYPE = "sensor_msgs/msg/Image"
@@ -132,11 +141,18 @@ def decode_image(data: bytes, ros1: bool = False) -> ImageMessage:
 
 def encode_image(image: Image, stamp_us: int, frame_id: str) -> bytes:
     """An Image in CDR: mono8, or bgr8 if it has three channels. Raises WireError."""
-    height, width = image.shape[:2]
-    start = pack_start(stamp_us, frame_id, height, width)
-    start = pad(start + pack_text("mono8" if image.ndim == 2 else "bgr8") + b"\0")
-    lengths = struct.pack("<II", image.size // height, image.size)
-    return b"".join((start, lengths, np.ascontiguousarray(image).data))
+    layout = _after_stamp(image.shape, frame_id)
+    return b"".join((pack_stamp(stamp_us), layout, np.ascontiguousarray(image).data))
+
+
+@lru_cache(maxsize=8)
+def _after_stamp(shape: tuple[int, ...], frame_id: str) -> bytes:
+    """An Image's fields up to its pixels."""
+    height, width, *channels = shape
+    start = pack_start(0, frame_id, height, width)
+    start = pad(start + pack_text("bgr8" if channels else "mono8") + b"\0")
+    step = math.prod(shape[1:])
+    return start[STAMP_BYTES:] + struct.pack("<II", step, step * height)
 
 
 def _without_padding(rows: Array, size: Size, pixel_bytes: int) -> Array:
