@@ -72,10 +72,9 @@ class History:
     def forget(self, until: int, spare_us: int = 0) -> None:
         """Drop the events up to `until`, but for the last `spare_us` of them as room allows."""
         first = max(self.position(until - spare_us), self.position(until) - MAX_EVENTS // 4)
-        if (dropped := first - self._first) > 0:
+        if first > self._first:
             self.forgotten_until, self._first = self._times[first - 1], first
-            # About as many will come again. If they will not fit, there are fewest to move now.
-            if self._end + dropped > len(self.t) and 2 * dropped > self._end - first:
+            if first > 2 * (self._end - first):  # Few are left to move, and the rest stays cached.
                 self._make_room(0)
 
     def shed(self) -> int:

@@ -11,10 +11,10 @@ from rclpy.node import Node
 from silhouette_ros.core.data import Events, Frame, Image
 from silhouette_ros.core.jit import announcing_compilation
 from silhouette_ros.core.stream import Stream, warm_up
-from silhouette_ros.ros.backlog import Backlog
+from silhouette_ros.ros.backlog import Backlog, joined
 from silhouette_ros.ros.camera import Camera
 from silhouette_ros.ros.declare import declare
-from silhouette_ros.ros.fine_images import FineImages
+from silhouette_ros.ros.fine_images import FineImages, Job
 from silhouette_ros.ros.health import Health
 from silhouette_ros.ros.labels import Label, Labeller
 from silhouette_ros.ros.output import Output
@@ -51,7 +51,8 @@ class BinarizerNode(Node):
         self._labeller = Labeller(self, settings, self._camera, notify)
         self._cleanup.callback(self._labeller.close)
         self._label: Label | None = None
-        self._can_publish = self._worth_drawing = self._wants_fine = self._is_heard = False
+        self._can_publish = self._wants_fine = self._is_heard = False
+        self._worth_drawing = True
         self._look_at = 0.0
         self._shed_events = 0
         self._worst_lag = 0.0
@@ -130,9 +131,13 @@ class BinarizerNode(Node):
         backlog = Backlog(packets, frames, self._camera.sent_over, self._settings.max_lag)
         self._count_subscribers()
         self._label = self._labeller.arrive(backlog.reached)
-        for item, worth_drawing in backlog if self._is_heard else backlog.joined():
-            self._worth_drawing = worth_drawing
-            self._add(item)
+        if self._is_heard:
+            for item, worth_drawing in backlog:
+                self._worth_drawing = worth_drawing
+                self._add(item)
+        else:
+            for item in joined(item for item, _ in backlog):
+                self._add(item)
         # Frames take longer to come than events, so they time the clock only if they are alone.
         if packets or not self._stream.counts.events:
             self._labeller.learn(self._stream.now)
@@ -149,7 +154,8 @@ class BinarizerNode(Node):
         self._preview.add(item)
         self._stream.add(item)
         if self._wants_fine and label:
-            self._fine.add(item, label, self._settings, self._stream.now or 0)
+            job = Job(item, label, self._settings, resets, time.monotonic())
+            self._fine.add(job, self._stream.now or 0)
         if self._stream.counts.resets != resets:
             self._label = self._labeller.label(after_reset=True)
 

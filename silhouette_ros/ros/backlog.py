@@ -41,17 +41,17 @@ class Backlog:
             draw = draw or item is self._newest
             yield item, draw
 
-    def joined(self) -> Iterator[tuple[Events | Frame, bool]]:
-        """The same in fewer packets, which is quicker."""
-        for (is_frame, _), run in groupby(self._items, lambda i: (isinstance(i, Frame), i.size)):
-            items: list[Any] = list(run)
-            for item in items if is_frame else [Events.join(items)]:
-                yield item, True
-
     def notice(self) -> Notice:
         shed = "images and events" if self.dropped_events else "images"
         fix = "lower output_rate or the camera's event rate"
         return Notice(f"shed {shed}", f"{self.seconds:.2f} s behind, so shedding {shed}; {fix}")
+
+
+def joined(items: Iterable[Events | Frame]) -> Iterator[Events | Frame]:
+    """The same input in fewer packets, which is quicker."""
+    for (is_frame, _), run in groupby(items, lambda item: (isinstance(item, Frame), item.size)):
+        alike: list[Any] = list(run)
+        yield from alike if is_frame else [Events.join(alike)]
 
 
 def _time(item: Events | Frame) -> int:

@@ -1,8 +1,5 @@
-"""Fine images, from a stream on a thread of their own, so that plain images never wait for them."""
+"""Fine images: a queue, and a thread that takes it to their process and publishes the results."""
 
-import os
-import subprocess
-import sys
 import threading
 import time
 from collections import deque
@@ -11,40 +8,36 @@ from typing import NamedTuple
 from rclpy.node import Node
 
 from silhouette_ros.core.data import FINE_SCALE, Events, Frame, Image
-from silhouette_ros.core.jit import on_compile, writable_folder
-from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Notice, Notify
-from silhouette_ros.core.stream import Stream, warm_up
-from silhouette_ros.ros.backlog import HOPELESS
+from silhouette_ros.ros.backlog import HOPELESS, joined
+from silhouette_ros.ros.fine_process import Batch, FineError, FineProcess
 from silhouette_ros.ros.labels import Label
 from silhouette_ros.ros.output import Output
 from silhouette_ros.ros.settings import BinarizerSettings
 
 _MAX_WAITING_BYTES = 128_000_000  # Two seconds at 5 million events a second.
+_BATCH_BYTES = 2_000_000  # Enough for an image's input at that rate.
 _EVENT_BYTES = 13
-_LONGEST_SLEEP_US = 20_000
+_LONGEST_SLEEP_US = 20_000  # At a low rate, the work is still spread over the period.
+_RESTART_SECONDS = 1.0
 _ADVICE = "lower fine_rate or the camera's event rate, or free a core"
-_COMPILE = "from silhouette_ros.core import stream as s; s.warm_up(s.Parameters(), fine=True)"
 
 
-class _Job(NamedTuple):
+class Job(NamedTuple):
     item: Events | Frame
     label: Label
     settings: BinarizerSettings
+    resets: int  # The plain stream's, since a label does not hold across one.
     queued_at: float
 
     @property
     def size(self) -> int:
         item = self.item
-        return item.image.size if isinstance(item, Frame) else _EVENT_BYTES * len(item)
-
-
-class _NotCompiledError(Exception):
-    pass
+        return item.image.size if isinstance(item, Frame) else _EVENT_BYTES * len(item.t)
 
 
 class FineImages:
-    """Starts its thread and loads its kernels when it is first wanted.
+    """Starts its thread and its process when it is first wanted.
 
     Skipping an image would save little, since most of the work goes into the state. So when it is
     behind its images are late, until it sheds all its waiting input and starts afresh.
@@ -54,20 +47,18 @@ class FineImages:
         self.output = Output(node, "~/fine", notify, FINE_SCALE)
         self._notify, self._logger = notify, node.get_logger()
         self._thread = threading.Thread(target=self._work, name="fine", daemon=True)
-        self._compiler: subprocess.Popen[bytes] | None = None
-        self._shed_events = 0
+        self._shed_events = self._due = 0
         self._worst_lag = 0.0
-        self._due = 0
 
-        self._changed = threading.Condition()  # Guards the four below.
-        self._jobs: deque[_Job] = deque()
+        self._changed = threading.Condition()  # Guards those below.
+        self._jobs: deque[Job] = deque()
         self._waiting_bytes = 0
         self._afresh = True
-        self._ending = False
+        self._is_called = self._ending = self._ended = False
+        self._process: FineProcess | None = None
 
         # The thread's own.
-        self._job: _Job
-        self._stream: Stream | None = None
+        self._job: Job | None = None
         self._ready_at: float | None = None
         self._can_publish = False
 
@@ -76,7 +67,7 @@ class FineImages:
         return self._thread.is_alive() and self._ready_at is None
 
     def poll(self) -> bool:
-        """Whether anything subscribes. If nothing does, all state is let go."""
+        """Whether anything subscribes. If nothing does, all input so far is let go."""
         wanted = self.output.subscribers() > 0
         if wanted and not self._thread.ident:
             self._thread.start()
@@ -84,19 +75,16 @@ class FineImages:
             self._forget()
         return wanted
 
-    def add(
-        self, item: Events | Frame, label: Label, settings: BinarizerSettings, now: int
-    ) -> None:
+    def add(self, job: Job, now: int) -> None:
         """Queue input that has reached the sensor time `now`, if `poll` said that it is wanted."""
         if self._waiting_bytes > _MAX_WAITING_BYTES:
             self._shed()
-        job = _Job(item, label, settings, time.monotonic())
         with self._changed:
             self._jobs.append(job)
             self._waiting_bytes += job.size
         # Each waking takes time from the plain images, so the thread sleeps until an image is due.
-        reached = now - 1 - settings.delay_us
-        due = reached // settings.fine_period_us + reached // _LONGEST_SLEEP_US
+        reached = now - 1 - job.settings.delay_us
+        due = reached // job.settings.fine_period_us + reached // _LONGEST_SLEEP_US
         if due != self._due:
             self._due = due
             self.wake()
@@ -104,18 +92,21 @@ class FineImages:
     def wake(self) -> None:
         """Set to work on the input that is queued."""
         with self._changed:
+            self._is_called = bool(self._jobs)
             self._changed.notify()
 
     def finish(self, seconds: float) -> None:
-        """Give out the images of the input so far, for at most this long, and end the thread."""
+        """Give out the images of the input so far, for at most this long, and end the process."""
         with self._changed:
             self._ending = True
             self._changed.notify()
         if self._thread.ident and (self._jobs or self._ready_at):
             self._thread.join(seconds)
         self._shed_events += self._forget()
-        if self._compiler:
-            self._compiler.kill()
+        with self._changed:
+            self._ended = True
+            if self._process:
+                self._process.kill()
         if self._thread.ident:
             self._thread.join()
 
@@ -150,78 +141,59 @@ class FineImages:
     # The thread
 
     def _work(self) -> None:
-        try:
-            self._load_kernels()
-        except _NotCompiledError:  # The node ended first.
-            return
-        self._ready_at = time.monotonic()
-        while job := self._next_job():
+        while True:
             try:
-                self._do(job)
-            except Exception as error:  # It would end the thread, unseen by the diagnostics.
-                self._stream = None
-                self._notify(Notice("fine", f"fine images start afresh: {error!r}", is_error=True))
-        if self._stream:
-            self._stream.finish()
+                with self._changed:
+                    if self._ended:
+                        return
+                    self._process = process = FineProcess()
+                process.wait_until_ready(lambda text: self._logger.info(f"fine images: {text}"))
+                self._ready_at = time.monotonic()
+                self._feed(process)
+                return
+            except (FineError, OSError) as error:
+                if self._ending:
+                    return
+                self._notify(Notice("fine", f"fine images start afresh: {error}", is_error=True))
+                self._ready_at = None
+                self._shed_events += self._forget()
+                time.sleep(_RESTART_SECONDS)
 
-    def _load_kernels(self) -> None:
-        """Compiling holds the interpreter's lock for seconds, so another process does that."""
+    def _feed(self, process: FineProcess) -> None:
+        while taken := self._take():
+            jobs, afresh = taken
+            self._job, self._can_publish = jobs[-1], True
+            settings = self._job.settings
+            items = list(joined(job.item for job in jobs))
+            process.work(Batch(items, settings, afresh), self._publish)
+            lag = time.monotonic() - max(self._job.queued_at, self._ready_at or 0)
+            self._worst_lag = max(self._worst_lag, lag)
+            if lag > HOPELESS * settings.max_lag:
+                self._shed()
+            elif lag > settings.max_lag:
+                self._notify(Notice("fine lag", f"fine images are {lag:.2f} s late; {_ADVICE}"))
+        if self._job and not self._afresh:
+            process.work(Batch([], self._job.settings, last=True), self._publish)
 
-        def refuse() -> None:
-            if (writable_folder() and not self._compiler) or self._is_abandoned():
-                raise _NotCompiledError
-
-        try:
-            with on_compile(refuse):
-                warm_up(Parameters(), fine=True)
-        except _NotCompiledError:
-            if self._is_abandoned():
-                raise
-            self._logger.info("compiling the fine images' kernels, only this once")
-            self._compiler = subprocess.Popen(
-                [sys.executable, "-c", _COMPILE],
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                start_new_session=True,  # Out of reach of Ctrl-C.
-            )
-            if self._is_abandoned():  # Since the last look, and `finish` saw no process to end.
-                self._compiler.kill()
-            self._compiler.wait()
-            with on_compile(refuse):
-                warm_up(Parameters(), fine=True)
-
-    def _is_abandoned(self) -> bool:
-        return self._ending and not self._jobs
-
-    def _next_job(self) -> _Job | None:
+    def _take(self) -> tuple[list[Job], bool] | None:
+        """The next jobs that can go as one, and whether they start afresh. None at the end."""
         with self._changed:
-            while True:
-                if self._afresh:
-                    self._stream = None
-                if self._jobs or self._ending:
-                    break
-                self._changed.wait()
+            self._changed.wait_for(lambda: self._ending or (self._jobs and self._is_called))
             if not self._jobs:
                 return None
-            job = self._jobs.popleft()
-            self._waiting_bytes -= job.size
-            self._afresh = False
-            return job
-
-    def _do(self, job: _Job) -> None:
-        self._job, self._can_publish = job, True
-        if self._stream is None:
-            # Its faults are those of the plain stream, which reports them.
-            self._stream = Stream(job.settings, self._publish, fine=True)
-            self._stream.wants_image = lambda t: self._can_publish
-        elif self._stream.parameters is not job.settings:
-            self._stream.parameters = job.settings
-        self._stream.add(job.item)
-        lag = time.monotonic() - max(job.queued_at, self._ready_at or 0)
-        self._worst_lag = max(self._worst_lag, lag)
-        if lag > HOPELESS * job.settings.max_lag:
-            self._shed()
-        elif lag > job.settings.max_lag:
-            self._notify(Notice("fine lag", f"fine images are {lag:.2f} s late; {_ADVICE}"))
+            first, jobs, size = self._jobs[0], [], 0
+            while self._jobs and size < _BATCH_BYTES:
+                job = self._jobs[0]
+                if job.settings is not first.settings or job.resets != first.resets:
+                    break
+                jobs.append(self._jobs.popleft())
+                size += job.size
+            self._waiting_bytes -= size
+            self._is_called = bool(self._jobs)
+            afresh, self._afresh = self._afresh, False
+            return jobs, afresh
 
     def _publish(self, t: int, image: Image) -> None:
-        self._can_publish = self.output.publish(t, image, self._job.label)
+        assert self._job
+        if self._can_publish:  # A failing publish blocks first, so the batch's rest is not tried.
+            self._can_publish = self.output.publish(t, image, self._job.label)

@@ -111,6 +111,22 @@ def test_fine_images_that_fall_behind_are_shed_and_plain_ones_are_not(
     assert "fine images start afresh" in log()
 
 
+def test_fine_images_go_on_after_their_process_is_killed(
+    rig, add_node, fine, noise_clip, offline, log
+):
+    node = add_node()
+    connect_fine(rig)
+    rig.wait_for(lambda: rig.status["fine_mode"] == "on", "load", 300)
+    first = node._fine._process
+    first.kill()
+    rig.player.send(replace(noise_clip.events[:10], size=noise_clip.size))
+    rig.wait_for(lambda: node._fine._process is not first, "start another")
+    assert "their process ended with status -9" in log()
+    rig.play(noise_clip)
+    expected = offline(noise_clip, fine=True)
+    rig.wait_for(lambda: max(expected) in by_stamp(fine), "give the last image", 300)
+
+
 def test_finishing_gives_the_images_that_were_held_back(
     rig, add_node, images, fine, noise_clip, offline, log
 ):

@@ -23,7 +23,7 @@ from silhouette_ros.core.fine.maps import (
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.illumination import illumination
 from silhouette_ros.core.level.pixels import clamp, f32
-from silhouette_ros.core.level.tiles import blur, fill
+from silhouette_ros.core.level.tiles import blur, fill, mean_of
 
 _PRINT = np.ones((7, 7), np.uint8)  # Quads. What is narrower is print, and what is wider, ground.
 _EDGE = np.ones((3, 3), np.uint8)  # Quads within which a sharp edge goes from black to white.
@@ -70,7 +70,7 @@ class _Range(NamedTuple):
 
 def find_cut(coarse: PerPixel, soft: PerPixel, noise: PerQuad, unseen: PerTile) -> Cut:
     """From the average at the sensor's resolution, as it is and softened."""
-    mean, doubt = halved(soft), float(unseen.mean())
+    mean, doubt = halved(soft), mean_of(unseen)
     noise, grainy = blur(noise, _AROUND), blur(grain(coarse), _AROUND)
     least, most = _extremes(coarse, soft, mean, 1 / (1 + noise / _ROUGH_NOISE))
     ink = cv2.morphologyEx(least, cv2.MORPH_OPEN, _PRINT)
@@ -115,8 +115,8 @@ def _ground_cut(mean: PerQuad, edge: _Range, faint: PerQuad, doubt: float) -> Pe
     level, strength = quartered(mean), quartered(weights)
     light = illumination(level, np.exp(-_PLAINNESS * np.sqrt(strength)))
     sums -= strength * light
-    dark = float((level - light).mean()) - 1
-    whole = float((sums.mean() + _BLANK * dark) / (strength.mean() + _BLANK))
+    dark = mean_of(level - light) - 1
+    whole = (mean_of(sums) + _BLANK * dark) / (mean_of(strength) + _BLANK)
     return np.asarray(fill(blur(sums, 2), blur(strength, 2), whole) + light)
 
 

@@ -6,7 +6,6 @@ Distances are in the sensor's pixels. A quad is 2x2 of those, and a tile 8x8.
 
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Array, PerPixel, PerTile
@@ -96,10 +95,32 @@ def grain(image: PerPixel) -> PerQuad:
     return power
 
 
+@kernel
 def to_quads(tiles: PerTile, like: PerQuad) -> PerQuad:
     """Interpolated, to the shape of another map."""
-    quads = cv2.resize(tiles, None, fx=QUADS, fy=QUADS)
-    return np.ascontiguousarray(quads[: like.shape[0], : like.shape[1]])
+    (rows, columns), quads = tiles.shape, np.empty(like.shape, f32)
+    wide = np.empty((rows, columns * QUADS), f32)
+    for y in range(rows):
+        for x in range(columns):
+            here, left, right = (
+                tiles[y, x],
+                tiles[y, max(x - 1, 0)],
+                tiles[y, min(x + 1, columns - 1)],
+            )
+            for j in range(QUADS):
+                offset = f32((j + 0.5) / QUADS - 0.5)
+                wide[y, QUADS * x + j] = here + offset * (
+                    here - left if offset < 0 else right - here
+                )
+    for y in range(like.shape[0]):
+        offset = f32((y % QUADS + 0.5) / QUADS - 0.5)
+        near, far = (
+            wide[y // QUADS],
+            wide[min(max(y // QUADS + (1 if offset > 0 else -1), 0), rows - 1)],
+        )
+        for x in range(like.shape[1]):
+            quads[y, x] = near[x] + abs(offset) * (far[x] - near[x])
+    return quads
 
 
 @kernel
@@ -122,10 +143,15 @@ def repeat_row(row: Array, out: Array) -> None:
 
 
 @kernel
-def add_enlarged(fine: PerFinePixel, image: PerPixel) -> None:
-    added = np.empty(fine.shape[1], f32)
+def add_enlarged(fine: PerFinePixel, image: PerPixel) -> PerPixel:
+    """In place. Returns the result halved, which is cheap while its rows are in the cache."""
+    added, half = np.empty(fine.shape[1], f32), np.empty_like(image)
     for y in range(len(fine)):
         enlarge_row(image, y, added)
         row = fine[y]
         for x in range(len(row)):
             row[x] += added[x]
+        upper, out = fine[y - 1], half[y // 2]
+        for x in range(len(out) if y % 2 else 0):
+            out[x] = f32(0.25) * (upper[2 * x] + upper[2 * x + 1] + row[2 * x] + row[2 * x + 1])
+    return half

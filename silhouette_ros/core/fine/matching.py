@@ -3,14 +3,13 @@
 from functools import cache
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from silhouette_ros.core.data import Array, Image, PerPixel, PerTile
 from silhouette_ros.core.fine.maps import Flow, halved
-from silhouette_ros.core.jit import kernel
-from silhouette_ros.core.level.pixels import f32
+from silhouette_ros.core.jit import helper, kernel
+from silhouette_ros.core.level.pixels import clamp, f32
 
 u8, u16, u32, u64 = np.uint8, np.uint16, np.uint32, np.uint64
 
@@ -46,15 +45,11 @@ def search(now: PerPixel, before: PerPixel) -> Matches:
     """Compare tiles of `now` with `before`, around the shift of the image as a whole."""
     halves = halved(now), halved(before)
     eighths = halved(halved(halves[0])), halved(halved(halves[1]))
-    whole = _match(eighths, 8, np.zeros(2, f32), _WHOLE_REACH).commonest()
-    return _match(halves, 2, whole, _TILE_REACH)
-
-
-def _match(images: tuple[Array, Array], shrink: int, centre: Array, reach: int) -> Matches:
-    dx, dy = (round(each / shrink) for each in centre.tolist())
-    now, before = (image - cv2.blur(image, (_SURROUND, _SURROUND)) for image in images)
-    costs = _costs(_padded(now, 0, 0), _padded(before, dx, dy), reach)
-    return Matches(costs, _offsets(reach) * shrink + centre)
+    whole = _offsets(_WHOLE_REACH) * 8
+    centre = whole[_whole_shift(_padded(eighths[0], 0, 0), _padded(eighths[1], 0, 0), whole)]
+    dx, dy = (round(each / 2) for each in centre.tolist())
+    costs = _costs(_padded(halves[0], 0, 0), _padded(halves[1], dx, dy), _TILE_REACH)
+    return Matches(costs, _offsets(_TILE_REACH) * 2 + centre)
 
 
 @cache
@@ -63,19 +58,60 @@ def _offsets(reach: int) -> NDArray[np.float32]:
 
 
 @kernel
-def _padded(detail: Array, dx: int, dy: int) -> Image:
-    """As bytes, moved back by a shift, in whole blocks with a margin of grey."""
-    height, width = detail.shape
+def _padded(image: Array, dx: int, dy: int) -> Image:
+    """Its detail as bytes, moved back by a shift, in whole blocks with a margin of grey."""
+    height, width = image.shape
     rows, columns = -(-height // _BLOCK) + 2 * _MARGIN, -(-width // _BLOCK) + 2 * _MARGIN
     padded = np.full((rows * _BLOCK, columns * _BLOCK), _GREY, u8)
     top, left = _MARGIN * _BLOCK - dy, _MARGIN * _BLOCK - dx
     first, stop = max(-left, 0), min(width, padded.shape[1] - left)
+    tall, half = np.empty(width + _SURROUND, f32), _SURROUND // 2
     for y in range(max(-top, 0), min(height, padded.shape[0] - top)):
-        source, target = detail[y, first:], padded[y + top, first + left :]
+        for x in range(len(tall)):
+            tall[x] = 0
+        for near in range(y - half, y + half + 1):
+            row = image[_mirrored(near, height)]
+            for x in range(width):
+                tall[x + _SURROUND // 2] += row[x]
+        for x in range(1, half + 1):
+            tall[half - x] = tall[half + _mirrored(-x, width)]
+            tall[half + width - 1 + x] = tall[half + _mirrored(width - 1 + x, width)]
+        source, sums, target = image[y, first:], tall[first:], padded[y + top, first + left :]
         for x in range(stop - first):
-            level = np.int32(source[x] * f32(_LEVELS) + f32(_GREY + 0.5))
-            target[x] = min(max(level, np.int32(0)), np.int32(_WHITE))
+            around = f32(0)
+            for i in range(_SURROUND):
+                around += sums[x + i]
+            level = (source[x] - around / f32(_SURROUND**2)) * f32(_LEVELS) + f32(_GREY + 0.5)
+            target[x] = np.int32(clamp(level, 0, _WHITE))
     return padded
+
+
+@helper
+def _mirrored(index: int, length: int) -> int:
+    return max(min(abs(index), 2 * length - 2 - index, length - 1), 0)
+
+
+@kernel
+def _whole_shift(now: Image, before: Image, shifts: Array) -> int:
+    """Which suits the image as a whole best; of equals, the nearest to none."""
+    width, margin = now.shape[1], _MARGIN * _BLOCK
+    here, there, start = now.ravel(), before.ravel(), margin * width + margin
+    inside = np.zeros(len(here), u8)  # One masked loop is far quicker than one for each row.
+    for y in range(margin, now.shape[0] - margin):
+        for x in range(margin, width - margin):
+            inside[y * width + x] = 255
+    winner, least = 0, np.inf
+    for shift in range(len(shifts)):
+        dy, dx = divmod(shift, 2 * _WHOLE_REACH + 1)
+        a, b = u64(start), u64(start + (dy - _WHOLE_REACH) * width + dx - _WHOLE_REACH)
+        total = u32(0)
+        for i in range(u64(len(here) - 2 * start)):
+            p, q = here[a + i], there[b + i]
+            total = u32(total + u8(u8(max(p, q) - min(p, q)) & inside[a + i]))
+        cost = 16 * total + abs(shifts[shift, 0]) + abs(shifts[shift, 1])
+        if cost < least:
+            winner, least = shift, cost
+    return winner
 
 
 @kernel
@@ -87,19 +123,21 @@ def _costs(now: Image, before: Image, reach: int) -> NDArray[np.uint16]:
     here, there, down = now.ravel(), before.ravel(), u64(width)
     tall = np.zeros((rows + 2) * width, u8)
     words, blocks = tall.view(u32), np.zeros((rows + 2) * stride + 2, u16)
-    wide, length = np.empty((rows + 2) * stride, u16), u64(_BLOCK * columns)
+    wide, inside = np.empty((rows + 2) * stride, u16), np.zeros(width, u8)
+    for x in range(_BLOCK * columns):  # Whole padded rows, masked, leave the loops no remainder.
+        inside[x] = 255
     for shift in range(len(costs)):
         dy, dx = divmod(shift, 2 * reach + 1)
         for row in range(rows):
             start = ((row + _MARGIN) * width + _MARGIN) * _BLOCK
             to = u64((row + 1) * width + _BLOCK)
             a, b = u64(start), u64(start + (dy - reach) * width + dx - reach)
-            for x in range(length):
+            for x in range(down):
                 total = u8(0)
                 for y in range(_BLOCK):
                     p, q = here[a + x + u64(y) * down], there[b + x + u64(y) * down]
                     total = u8(total + u8(max(p, q) - min(p, q)))
-                tall[to + x] = total
+                tall[to + x] = total & inside[x]
         for i in range(len(words)):
             pairs = u32(u32(words[i] & 0xFF00FF) + u32(words[i] >> 8 & 0xFF00FF))
             blocks[i] = u16(pairs) + u16(pairs >> 16)

@@ -25,7 +25,7 @@ from silhouette_ros.core.fine.maps import (
 from silhouette_ros.core.fine.still import Still, correct
 from silhouette_ros.core.fine.warp import NEAREST, carry
 from silhouette_ros.core.level.pixels import f32
-from silhouette_ros.core.level.tiles import TILE, blur, tile_shape
+from silhouette_ros.core.level.tiles import TILE, blur, mean_of, tile_shape
 
 _FIRST_VARIANCE = 0.1  # The same for readings and average, so that neither rules at the start.
 _NOISY = 0.15  # Events a pixel in a step, in the quietest tiles.
@@ -73,12 +73,13 @@ def advance(last: Moment, counts: Counts, still: Still | None, sensor: Sensor) -
         since = between(still.counts, counts, sensor.tilt)
         sharp = integrate(still.sharp, since, activity._replace(noise=0.0), sensor)
         correct(reading, sharp, still.clipped, unseen)
-        variance = variance + UNKNOWN * to_quads(unseen * unseen * (1 - still.blind), variance)
-        unseen = unseen * still.blind
+        if mean_of(unseen):
+            variance = variance + UNKNOWN * to_quads(unseen * unseen * (1 - still.blind), variance)
+            unseen = unseen * still.blind
 
     # Carry the average to where the readings show the scene. Where that is unseen, an edge that
     # fires nothing may be a ghost of the first moment, and has no say.
-    say, doubt = np.ones_like(variance), float(unseen.sum()) / unseen.size
+    say, doubt = np.ones_like(variance), mean_of(unseen)
     if doubt:
         say -= to_quads(unseen, say) * limited(1 - activity.events / _FIRING, 0.0, 1.0)
     flow = find_flow(softened(reading.brightness), last.soft, say, doubt, activity.noise > _NOISY)
@@ -91,9 +92,8 @@ def advance(last: Moment, counts: Counts, still: Still | None, sensor: Sensor) -
     if doubt and (error := sweep.shared_error(miss, carried, flow, unseen, activity)) is not None:
         np.subtract(reading.brightness, error, out=reading.brightness)
         correction -= error
-    add_enlarged(average.brightness, correction)
+    coarse = add_enlarged(average.brightness, correction)
     unseen = sweep.still_unseen(unseen, still.blind if still else np.ones_like(unseen), flow)
 
-    coarse = halved(average.brightness)
     moment = Moment(counts, still, reading, average, coarse, softened(coarse), unseen)
     return Step(moment, activity, surprise)

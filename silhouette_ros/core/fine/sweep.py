@@ -16,7 +16,7 @@ from silhouette_ros.core.fine.integration import Activity
 from silhouette_ros.core.fine.maps import Flow, PerQuad, quartered, softened, to_quads
 from silhouette_ros.core.fine.warp import carry
 from silhouette_ros.core.level.pixels import f32
-from silhouette_ros.core.level.tiles import TILE, blur
+from silhouette_ros.core.level.tiles import TILE, blur, mean_of
 
 _GAIN = 0.22  # Per step. Much more overshoots, since the flow is found from the same image.
 _REACH = 40.0  # Pixels over which the sum fades: about the length of a tag's side.
@@ -33,9 +33,9 @@ def shared_error(
     miss: PerPixel, variance: PerQuad, flow: Flow, unseen: PerTile, activity: Activity
 ) -> PerPixel | None:
     """What to take from both, or None if that is next to nothing. `variance` is the average's."""
-    speed, events = np.hypot(*flow), blur(quartered(activity.events) * activity.trust, _AROUND)
+    speed, events = cv2.magnitude(*flow), blur(quartered(activity.events) * activity.trust, _AROUND)
     weight = unseen * speed / (speed * speed + _SLOW + np.square(_PIXELS_PER_EVENT * events))
-    if weight.mean() < _NEGLIGIBLE:
+    if mean_of(weight) < _NEGLIGIBLE:
         return None
     gain = to_quads(_GAIN * weight, variance) * (variance < UNKNOWN / 4)
     slope = softened(miss) * cv2.resize(gain, miss.shape[::-1])
@@ -45,7 +45,7 @@ def shared_error(
 
 def still_unseen(unseen: PerTile, blind: PerTile, flow: Flow) -> PerTile:
     """After a step. `blind` is the share of each tile that frames cannot see."""
-    left = unseen * np.exp(np.hypot(*flow) / -_TRAVEL)
+    left = unseen * np.exp(cv2.magnitude(*flow) / -_TRAVEL)
     return np.asarray(np.maximum(left, _DRIFT * blind))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from silhouette_ros.core.data import Array
 from silhouette_ros.core.fine.maps import Flow
-from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.jit import helper, kernel
 from silhouette_ros.core.level.pixels import f32
 from silhouette_ros.core.level.tiles import TILE
 
@@ -55,6 +55,6 @@ def carry(image: Array, flow: Flow, side: int, outside: float) -> Array:
     return result
 
 
-@kernel
+@helper
 def _within(index: int, length: int) -> u64:
     return u64(min(max(index, 0), length - 1))

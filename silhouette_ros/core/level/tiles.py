@@ -86,16 +86,24 @@ def blur(tiles: PerTile, passes: int) -> PerTile:
     return result
 
 
+@kernel
 def fill(sums: PerTile, weights: PerTile, prior: float) -> PerTile:
     """The weighted mean at each tile, reaching ever further where weights are well below 1."""
-    if sums.size == 1:
-        wider = np.full((1, 1), prior, np.float32)
-    else:
-        wider = blur(_doubled(fill(_halved(sums), _halved(weights), prior), sums.shape), 1)
-    return np.asarray((sums + _COARSE_WEIGHT * wider) / (weights + _COARSE_WEIGHT))
+    pyramid = [(sums, weights)]
+    while pyramid[-1][0].size > 1:
+        pyramid.append((_halved(pyramid[-1][0]), _halved(pyramid[-1][1])))
+    means, coarse = np.empty((1, 1), np.float32), np.float32(_COARSE_WEIGHT)
+    means[0, 0] = prior
+    while pyramid:
+        sums, weights = pyramid.pop()
+        means = blur(_doubled(means, sums.shape), min(sums.size, 1))  # A bare 1 compiles it again.
+        for y in range(sums.shape[0]):
+            for x in range(sums.shape[1]):
+                means[y, x] = (sums[y, x] + coarse * means[y, x]) / (weights[y, x] + coarse)
+    return means
 
 
-@kernel
+@helper
 def _halved(tiles: PerTile) -> PerTile:
     """The sum of each 2x2."""
     half = np.zeros(((tiles.shape[0] + 1) // 2, (tiles.shape[1] + 1) // 2), np.float32)
@@ -105,11 +113,11 @@ def _halved(tiles: PerTile) -> PerTile:
     return half
 
 
-@kernel
+@helper
 def _doubled(half: PerTile, shape: tuple[int, ...]) -> PerTile:
     tiles = np.empty(shape, np.float32)
-    for y in range(tiles.shape[0]):
-        for x in range(tiles.shape[1]):
+    for y in range(shape[0]):
+        for x in range(shape[1]):
             tiles[y, x] = half[y >> 1, x >> 1]
     return tiles
 

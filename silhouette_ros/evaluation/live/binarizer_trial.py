@@ -5,6 +5,7 @@ import os
 import time
 from array import array
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -180,12 +181,23 @@ def _shifted(item: Events | Frame, by: int) -> Events | Frame:
 
 def process_usage(proc: Path) -> Array:
     """CPU seconds, then the bytes received and sent by every interface but loopback."""
-    user, system = (proc / "stat").read_text().rpartition(")")[2].split()[11:13]
+    stats = ((each / "stat").read_text().rpartition(")")[2].split() for each in _family(proc))
+    ticks = sum(int(user) + int(system) for user, system in (each[11:13] for each in stats))
     rows = [line.split() for line in (proc / "net/dev").read_text().splitlines()[2:]]
     traffic = (sum(int(row[column]) for row in rows if row[0] != "lo:") for column in (1, 9))
-    return np.array([(int(user) + int(system)) / os.sysconf("SC_CLK_TCK"), *traffic])
+    return np.array([ticks / os.sysconf("SC_CLK_TCK"), *traffic])
 
 
 def _megabytes(proc: Path, key: str) -> float:
-    kibibytes = (proc / "status").read_text().partition(f"{key}:")[2].split()[0]
-    return int(kibibytes) * 1024 / 1e6
+    statuses = ((each / "status").read_text() for each in _family(proc))
+    return sum(int(each.partition(f"{key}:")[2].split()[0]) for each in statuses) * 1024 / 1e6
+
+
+def _family(proc: Path) -> list[Path]:
+    """A process and its children, such as the one that makes fine images."""
+    family = [proc]
+    for stat in proc.parent.glob("[0-9]*/stat"):
+        with suppress(OSError):  # It has just ended.
+            if stat.read_text().rpartition(")")[2].split()[1] == proc.name:
+                family.append(stat.parent)
+    return family
