@@ -48,6 +48,7 @@ ifdef SILHOUETTE_RECORDINGS
 	$(call real,book-title.npz,--text "THE CAMBRIDGE ECONOMIC HISTORY OF EUROPE") > docs/results/real.md
 	$(call real,dark-model.npz,--text "Smolny Cathedral") >> docs/results/real.md
 	$(call real,test_events_2,--fps 50) >> docs/results/real.md
+	$(BIN)/python dev/ablate $(SILHOUETTE_RECORDINGS) > docs/results/ablation.md
 endif
 
 real = $(BIN)/silhouette evaluate $(SILHOUETTE_RECORDINGS)/$(1) $(2) --out out/real >&2 && \

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from silhouette_ros.core.data import Array, Frame, Image, Size
+from silhouette_ros.core.data import Frame, Image, PerEvent, PerPixel, Size
 from silhouette_ros.core.history import History
 from silhouette_ros.core.parameters import Parameters
 
@@ -11,7 +11,7 @@ class Method(ABC):
     """Keeps a per-pixel state that follows the scene."""
 
     #: All that `propagate` changes. The pacer saves and restores it to go back for a late frame.
-    state: Array
+    state: PerPixel
 
     #: Whether there are no images without frames.
     needs_frames = True
@@ -46,7 +46,7 @@ class Method(ABC):
         """Called at short intervals in place of `adapt`, while there are no frames."""
 
     @abstractmethod
-    def propagate(self, t: Array, codes: Array) -> None:
+    def propagate(self, t: PerEvent, codes: PerEvent) -> None:
         """Move the state through some events."""
 
     def step(self, now: int) -> None:  # noqa: B027

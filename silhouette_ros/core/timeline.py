@@ -170,7 +170,7 @@ class Timeline:
         if size != self.size:
             if self.stretch:
                 self._reset(f"the sensor went from {self.size} to {size}")
-            self.size, self._event_time, self._undecided = size, NEVER, None
+            self.size, self._event_time, self._undecided = Size(*size), NEVER, None
 
     def _jump_to(self, time: int) -> None:
         if self.now is not None:

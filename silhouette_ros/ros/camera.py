@@ -98,7 +98,7 @@ class Camera:
 
     def connect(self) -> None:
         """Take frames and events of the types on offer, which may change with the driver."""
-        if not self._images.is_flowing:
+        if not self._raw.is_flowing:
             self._connect_images()
         if not self._events.is_flowing and (type_name := self._connect(self._events)):
             self._decoder = event_decoder(type_name)

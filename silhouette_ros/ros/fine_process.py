@@ -22,10 +22,12 @@ from silhouette_ros.core.jit import announcing_compilation
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream, warm_up
 
-# Its own group is out of reach of Ctrl-C. SciPy's BLAS would be 25 MB that no kernel uses.
+# Its own group is out of reach of Ctrl-C. It imports from the node's path, and not from the working
+# folder. SciPy's BLAS would be 25 MB that no kernel uses.
 _PROGRAM = f"""
 import os, sys
 os.setpgrp()
+sys.path = [each for each in sys.path if each]
 sys.modules["scipy.linalg"] = None
 from {__name__} import serve
 serve(int(sys.argv[1]))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from silhouette_ros.core.data import FINE_SCALE, Array, Frame, Image, Size
+from silhouette_ros.core.data import FINE_SCALE, Frame, Image, PerEvent, Size
 from silhouette_ros.core.fine.counter import count
 from silhouette_ros.core.fine.cut import find_cut
 from silhouette_ros.core.fine.drawing import draw
@@ -47,7 +47,7 @@ class FineMethod(Method):
     def steps_per_image(self) -> int:
         return -(-self.period_us // _LONGEST_STEP_US)
 
-    def propagate(self, t: Array, codes: Array) -> None:
+    def propagate(self, t: PerEvent, codes: PerEvent) -> None:
         count(codes, self.state.ravel())
 
     def step(self, now: int) -> None:

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from silhouette_ros.core.data import Array, Frame, Image, Size
+from silhouette_ros.core.data import Array, Frame, Image, PerEvent, Size
 from silhouette_ros.core.history import History
 from silhouette_ros.core.method import Method
 from silhouette_ros.core.paper import contrast, propagation, reshaping
@@ -61,7 +61,7 @@ class PaperMethod(Method):
         propagation.seed_dynamic_pixels(codes, flip_count, self._pixels)
         self.propagate(*history.between(frame.start, now))
 
-    def propagate(self, t: Array, codes: Array) -> None:
+    def propagate(self, t: PerEvent, codes: PerEvent) -> None:
         if self.parameters.printed_vote:
             propagation.propagate_as_printed(codes, self._table, self._pixels, self.size.width)
         else:
