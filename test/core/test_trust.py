@@ -8,6 +8,7 @@ import pytest
 
 from silhouette_ros.core.data import Frame
 from silhouette_ros.core.stream import Stream
+from silhouette_ros.evaluation.degrade import with_dropout
 from silhouette_ros.evaluation.simulator.event_pixels import EventPixels, Sensor, merge
 from silhouette_ros.recordings import Clip, open_recording
 
@@ -57,6 +58,12 @@ def test_sound_frames_are_left_as_they_are(play, clip, clean):
     assert not clean.notices
     assert clean.same_images(play(clip, correct_frames=False))
     assert clean.stream.status()["frame_agreement"] > 0.9
+
+
+def test_frames_are_not_blamed_for_lost_events(play, clip):
+    outcome = play(with_dropout(clip, 0.9))
+    assert not outcome.notices
+    assert not outcome.stream.counts.frames_set_aside
 
 
 @pytest.mark.parametrize("us", [-50_000, -15_000, 15_000, 50_000])

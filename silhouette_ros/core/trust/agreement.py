@@ -78,7 +78,9 @@ def mean_score(probes: Probes, frames: Sequence[Frame], alignment: Alignment) ->
 
 
 def _correlate(events: _Change, shown: _Change, moving: bool) -> Agreement:
-    power = max(events.power, shown.power / _MOST_CONTRAST**2)
+    power = events.power  # However weak, since a link may lose most events.
+    if not events.stands_out:
+        power = max(power, shown.power / _MOST_CONTRAST**2)
     least = _LEAST_CONTRAST**2 * power
     scale = math.sqrt(power * max(shown.power, least))
     expected, found = events.values, shown.values
