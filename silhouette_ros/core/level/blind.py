@@ -1,7 +1,7 @@
 """Pixels that no frame can see, because it clips there or there is none.
 
 Events settle such a pixel once an edge has crossed it. Until then it takes the colour of the
-plain ground around it, and afterwards it is kept clear of noise.
+plain ground around it, and afterwards it is kept clear of noise and of stale edges.
 """
 
 from typing import NamedTuple
@@ -47,6 +47,12 @@ _SNAP = 0.2  # The share of its way to black or white that a resting pixel goes 
 _RESTLESS = 10.0  # Per event of motion: how fast that stops, so as to leave slow edges alone.
 _MOTION_REACH = 2  # Passes of blur, so that it stops ahead of an edge too.
 
+# An edge that stays silent while the scene around it moves is no longer there.
+_FADE = 0.6  # The share of its way to the ground's colour that it goes in an update.
+_SCENE_MOVES = 0.2  # Events of motion from which all of that applies,
+_SCENE_REACH = 40  # within this many passes of blur: about 40 pixels.
+_ALIVE = 12.0  # Per event of motion beside a pixel: how fast it stops, so as to keep real edges.
+
 
 class Hints(NamedTuple):
     """Which pixels are blind, and what a frame suggests about the ground there."""
@@ -55,6 +61,14 @@ class Hints(NamedTuple):
     plain: PerTile  # How much the tile's own settled pixels count.
     lead: PerTile  # Votes for white, less votes for black.
     turnout: PerTile
+
+
+class _Pulls(NamedTuple):
+    """On quiet blind pixels. The maps are widened."""
+
+    ground: PerTile  # Above 0 where it is white.
+    fade: PerTile  # The share of the way to the ground's colour,
+    snap: PerTile  # and to the pixel's own.
 
 
 def hints_from(frame: Graded, thresholds: Thresholds) -> Hints:
@@ -90,7 +104,13 @@ class BlindPixels:
         self._turnout = hints.turnout + hints.plain * turnout + faded(self._turnout, _MEMORY)
         ground = fill(_VOTE * self._lead, _VOTE * self._turnout, 1.0)
         snap = _SNAP * np.exp(-_RESTLESS * blur(travel.motion, _MOTION_REACH))
-        _pull(levels, self._evidence, quiet, widen(ground), widen(snap))
+        pulls = _Pulls(widen(ground), widen(_fade(travel.motion)), widen(snap))
+        _pull(levels, self._evidence, quiet, pulls)
+
+
+def _fade(motion: PerTile) -> PerTile:
+    moving = np.minimum(blur(motion, _SCENE_REACH) / _SCENE_MOVES, 1)
+    return np.asarray(_FADE * moving * np.exp(-_ALIVE * blur(grow(motion), _MOTION_REACH)))
 
 
 @kernel
@@ -120,16 +140,15 @@ def _poll(levels: Levels, evidence: PerPixel, quiet: PerPixel) -> PerTile:
 
 
 @kernel
-def _pull(
-    levels: Levels, evidence: PerPixel, quiet: PerPixel, ground: PerTile, snap: PerTile
-) -> None:
-    """Give untouched pixels the ground's colour, and pull the rest by `snap` to their own."""
-    level, cut = levels.values, f32(levels.cut)
+def _pull(levels: Levels, evidence: PerPixel, quiet: PerPixel, pulls: _Pulls) -> None:
+    """Untouched pixels take the ground's colour at once."""
+    level, cut, (ground, fade, snap) = levels.values, f32(levels.cut), pulls
     for y in range(level.shape[0]):
         row, (other, share) = y // TILE, neighbour_row(y, len(ground))
         for x in range(level.shape[1]):
             old = f32(level[y, x])
             white = ground[row, x] + share * (ground[other, x] - ground[row, x]) > f32(0)
             new = old + snap[row, x] * (f32(255) * f32(old > cut) - old)
-            new = f32(255) * f32(white) if f32(evidence[y, x]) <= f32(_UNTOUCHED) else new
+            pull = f32(1) if f32(evidence[y, x]) <= f32(_UNTOUCHED) else fade[row, x]
+            new += pull * (f32(255) * f32(white) - new)
             level[y, x] = np.int32(new if quiet[y, x] else old)
