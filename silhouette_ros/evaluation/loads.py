@@ -10,6 +10,8 @@ from silhouette_ros.recordings.memory import Clip
 
 REFERENCE_RATE = 5e6
 
+_GREY = 128
+
 
 def reference_load(event_rate: float = REFERENCE_RATE, duration: float = 1.0) -> Clip:
     """A QR code in gentle light, shaken just hard enough to fire `event_rate` events a second."""
@@ -37,8 +39,9 @@ def enlarged(clip: Clip, size: Size) -> Clip:
     left, top = size.width // 2, size.height // 2
     x, y = events.x + copy % 2 * np.uint16(left), events.y + copy // 2 * np.uint16(top)
     margins = ((0, top - clip.size.height), (0, left - clip.size.width))
+    # The margins fire no events, so they must not change in the frames either.
     frames = [
-        replace(frame, image=np.tile(np.pad(frame.image, margins, "edge"), (2, 2)))
+        replace(frame, image=np.tile(np.pad(frame.image, margins, constant_values=_GREY), (2, 2)))
         for frame in clip.frames
     ]
     return Clip(replace(events, x=x, y=y, size=size), frames, size)

@@ -6,9 +6,10 @@ from itertools import takewhile
 import numpy as np
 import pytest
 
-from silhouette_ros.core.data import Frame
+from silhouette_ros.core.data import Frame, Size
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.evaluation.degrade import with_dropout
+from silhouette_ros.evaluation.loads import enlarged
 from silhouette_ros.evaluation.simulator.event_pixels import EventPixels, Sensor, merge
 from silhouette_ros.recordings import Clip, open_recording
 
@@ -63,7 +64,13 @@ def test_sound_frames_are_left_as_they_are(play, clip, clean):
 def test_frames_are_not_blamed_for_lost_events(play, clip):
     outcome = play(with_dropout(clip, 0.9))
     assert not outcome.notices
-    assert not outcome.stream.counts.frames_set_aside
+    assert not outcome.counts.frames_set_aside
+
+
+def test_a_dense_stream_in_a_regular_order_raises_no_alarm(play, clip):
+    outcome = play(enlarged(clip, Size(720, 1280)), output_rate=10.0)
+    assert not outcome.notices
+    assert not outcome.counts.frames_set_aside
 
 
 @pytest.mark.parametrize("us", [-50_000, -15_000, 15_000, 50_000])

@@ -14,6 +14,8 @@ from silhouette_ros.core.history import EARLY_US, History, Window
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.trust.alignment import Place
 
+u64 = np.uint64
+
 TICK_US = 1000
 MEMORY_US = 512_000
 
@@ -21,6 +23,7 @@ _COUNT = 1000
 _TICKS = MEMORY_US // TICK_US
 _SILENT_TICKS = 4  # With no event on the whole sensor for this long, some may be missing.
 _SKIMMED_PER_TICK, _LONGEST_STRIDE = 1200, 4  # Events that are read when skimming.
+_GOLDEN = 40503  # The golden ratio in 16 bits, whose multiples never bunch.
 _SCATTER = (0.7548776662, 0.5698402910)  # The R2 sequence: even, and in step with no pattern.
 _DOWN, _RIGHT = np.array([0, 1, 0, 1]), np.array([0, 1, 1, 0])  # One diagonal, then the other.
 
@@ -118,12 +121,14 @@ def _follow(events: Window, ticks: tuple[int, int], stride: int, counters: _Coun
         quiet = quiet + 1 if end == begin and tick > ticks[0] else 0
         silent = tick if quiet >= _SILENT_TICKS else silent
 
-        count, at = np.uint64(0), np.uint64(begin)
-        while at < np.uint64(end):  # With no other branch, since one would be mispredicted.
-            hits[count] = codes[at]
-            count, at = count + np.uint64(is_probed[codes[at] >> 1]), at + np.uint64(stride)
+        # One event of each `stride`, at a place that falls in step with no order of readout.
+        count = u64(0)
+        for group in range((end - begin) // stride):  # With no branch, which would be mispredicted.
+            place = ((tick + group) * _GOLDEN & 0xFFFF) * stride >> 16
+            code = hits[count] = codes[u64(begin + group * stride + place)]
+            count += u64(is_probed[code >> 1])
         for i in range(count):
-            levels[np.uint64(slots[hits[i] >> 1] - 1)] += stride * (2 * np.int32(hits[i] & 1) - 1)
+            levels[u64(slots[hits[i] >> 1] - 1)] += stride * (2 * np.int32(hits[i] & 1) - 1)
         before, after, begin = sums[(tick - 1) % _TICKS], sums[tick % _TICKS], end
         for i in range(len(levels)):
             after[i] = before[i] + levels[i]

@@ -89,7 +89,7 @@ class Referee:
         timing, place = self._alignment
         start, end = timing.span(self._frames[-1])
         return {
-            "frame_agreement": self._record.score,
+            "frame_agreement": min(self._record.score, 1.0),  # Noise can lift it beyond.
             "frames_trusted": int(self._record.trusted),
             "frame_offset": timing.late / 1e6,
             "frame_exposure": (end - start) / 1e6,
