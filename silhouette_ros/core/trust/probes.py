@@ -22,8 +22,6 @@ MEMORY_US = 512_000
 _COUNT = 1000
 _TICKS = MEMORY_US // TICK_US
 _SILENT_TICKS = 4  # With no event on the whole sensor for this long, some may be missing.
-_SKIMMED_PER_TICK, _LONGEST_STRIDE = 1200, 4  # Events that are read when skimming.
-_GOLDEN = 40503  # The golden ratio in 16 bits, whose multiples never bunch.
 _SCATTER = (0.7548776662, 0.5698402910)  # The R2 sequence: even, and in step with no pattern.
 _DOWN, _RIGHT = np.array([0, 1, 0, 1]), np.array([0, 1, 1, 0])  # One diagonal, then the other.
 
@@ -59,16 +57,15 @@ class Probes:
         """Events are known up to this time."""
         return self._tick * TICK_US
 
-    def follow(self, history: History, until: int, skim: bool) -> None:
-        """Take in events. Skimming a dense stream saves time, and adds noise but no bias."""
+    def follow(self, history: History, until: int) -> None:
+        """Take in every event. A sample's noise would cost more in searches than it saves."""
         count = until // TICK_US - self._tick
         if count <= 0:
             return
         begin = self.until - EARLY_US
         events = history.between(begin, begin + count * TICK_US)
-        stride = min(max(len(events.t) // (_SKIMMED_PER_TICK * count), 1), _LONGEST_STRIDE)
         ticks = self._tick + 1, self._tick + 1 + count
-        silent = _follow(events, ticks, stride if skim else 1, self._counters)
+        silent = _follow(events, ticks, self._counters)
         if silent >= ticks[0]:
             self.unbroken_since = silent * TICK_US
         self._tick += count
@@ -108,7 +105,7 @@ class Probes:
 
 
 @kernel
-def _follow(events: Window, ticks: tuple[int, int], stride: int, counters: _Counters) -> int:
+def _follow(events: Window, ticks: tuple[int, int], counters: _Counters) -> int:
     """Returns the last tick that ended a silence, or one before the first."""
     (t, codes), (is_probed, slots, levels, sums) = events, counters
     hits, begin, quiet, silent = np.empty(len(codes) + 1, np.uint32), 0, 0, ticks[0] - 1
@@ -121,14 +118,12 @@ def _follow(events: Window, ticks: tuple[int, int], stride: int, counters: _Coun
         quiet = quiet + 1 if end == begin and tick > ticks[0] else 0
         silent = tick if quiet >= _SILENT_TICKS else silent
 
-        # One event of each `stride`, at a place that falls in step with no order of readout.
-        count = u64(0)
-        for group in range((end - begin) // stride):  # With no branch, which would be mispredicted.
-            place = ((tick + group) * _GOLDEN & 0xFFFF) * stride >> 16
-            code = hits[count] = codes[u64(begin + group * stride + place)]
+        count, recent = u64(0), codes[begin:end]
+        for i in range(len(recent)):  # With no branch, since one would be mispredicted.
+            code = hits[count] = recent[i]
             count += u64(is_probed[code >> 1])
         for i in range(count):
-            levels[u64(slots[hits[i] >> 1] - 1)] += stride * (2 * np.int32(hits[i] & 1) - 1)
+            levels[u64(slots[hits[i] >> 1] - 1)] += 2 * np.int32(hits[i] & 1) - 1
         before, after, begin = sums[(tick - 1) % _TICKS], sums[tick % _TICKS], end
         for i in range(len(levels)):
             after[i] = before[i] + levels[i]

@@ -50,8 +50,7 @@ class Referee:
 
     def watch(self, history: History, until: int) -> None:
         """Take note of events, before the history forgets them."""
-        skim = self._record.trusted and self._record.is_settled(until)
-        self._probes.follow(history, until, skim)
+        self._probes.follow(history, until)
         self._flicker.check()
 
     def review(self, frame: Frame, history: History) -> Frame | None:

@@ -16,7 +16,6 @@ _SLIP, _DROP = 0.06, 0.2  # Falls that call for a search, and that set frames as
 # Between searches. The pause grows for as long as they change nothing.
 _FIRST_PAUSE_US, _LONGEST_PAUSE_US = 60_000, 4_000_000
 _WATCHFUL_PAUSE_US = 400_000  # While frames are set aside, or their exposure is estimated.
-_SEARCHED_US = 200_000  # About how far back a search looks.
 
 
 class TrackRecord:
@@ -60,10 +59,6 @@ class TrackRecord:
         flawless = _FLAWLESS_IF_UNSURE if self.unsure else _FLAWLESS
         slipped = self.trusted and self.score < self._searched_score - _SLIP
         return slipped or (now >= self._search_at and (in_doubt or self.score < flawless))
-
-    def is_settled(self, now: int) -> bool:
-        """Whether no search is likely to look at the present."""
-        return len(self._scores) == PAIRS and not self.wants_search(now + _SEARCHED_US)
 
     def start_over(self, score: float, now: int) -> None:
         """A search found a better alignment, with this score."""
