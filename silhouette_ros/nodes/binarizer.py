@@ -112,7 +112,9 @@ class BinarizerNode(Node):
 
     def _on_packet(self) -> None:
         """The usual packet takes a short cut. If nothing subscribes, it waits to be one of many."""
-        if time.monotonic() >= self._look_at:
+        # A busy executor may hand over packets before a frame that came first.
+        overtakes = self._is_heard and self._camera.frame_is_waiting()
+        if overtakes or time.monotonic() >= self._look_at:
             self._process()
         elif self._is_heard:
             for packet in self._camera.read_packets():

@@ -121,6 +121,9 @@ class Camera:
         self._packets, self._frames = [], []
         return ready
 
+    def frame_is_waiting(self) -> bool:
+        return self._images.peek()
+
     def read_packets(self) -> list[Events]:
         """The quick way, unless it `is_holding`: only the packets that are known to be waiting."""
         return self._decode(self._events, self._decoder.decode, look=False)

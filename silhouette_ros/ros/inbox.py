@@ -118,6 +118,16 @@ class Inbox:
         delivered, self._delivered = self._delivered, []
         return delivered
 
+    def peek(self) -> bool:
+        """Whether a message is waiting, even if the executor has not come to it yet."""
+        if subscription := self._subscription:
+            with subscription.handle:
+                taken = subscription.handle.take_message(subscription.msg_type, True)
+            if taken:
+                self._has_heard, self._heard_at = True, time.monotonic()
+                self._delivered.append(taken[0])
+        return self.has_delivered
+
     def take(self) -> Iterator[bytes]:
         """The waiting messages, oldest first."""
         self.sent_over, first_sent = 0.0, None
