@@ -120,35 +120,39 @@ class Inbox:
 
     def peek(self) -> bool:
         """Whether a message is waiting, even if the executor has not come to it yet."""
-        if subscription := self._subscription:
-            with subscription.handle:
-                taken = subscription.handle.take_message(subscription.msg_type, True)
-            if taken:
-                self._has_heard, self._heard_at = True, time.monotonic()
-                self._delivered.append(taken[0])
+        if taken := self._take_one():
+            self._has_heard = True
+            self._delivered.append(taken[0])
         return self.has_delivered
 
     def take(self) -> Iterator[bytes]:
         """The waiting messages, oldest first."""
         self.sent_over, first_sent = 0.0, None
         yield from self.take_delivered()
-        if subscription := self._subscription:
-            for _ in range(self._qos.depth):
-                with subscription.handle:
-                    taken = subscription.handle.take_message(subscription.msg_type, True)
-                if taken is None:
-                    return
-                self._heard_at = time.monotonic()
-                sent = taken[1]["source_timestamp"]
-                first_sent = first_sent or sent
-                self.sent_over = (sent - first_sent) / 1e9 if sent else float("inf")
-                yield taken[0]
+        for _ in range(self._qos.depth):
+            if not (taken := self._take_one()):
+                return
+            data, sent = taken
+            first_sent = first_sent or sent
+            self.sent_over = (sent - first_sent) / 1e9 if sent else float("inf")
+            yield data
 
     def silence(self, patience: float = PATIENCE_SECONDS) -> str | None:
         """If nothing has come for some seconds, the likely cause and its fix."""
         if time.monotonic() - self._heard_at < patience:
             return None
         return f"nothing arrives on {self.topic}: {self._cause_of_silence()}"
+
+    def _take_one(self) -> tuple[bytes, int] | None:
+        """A message from behind the executor's back, and when it was sent, in nanoseconds."""
+        if not (subscription := self._subscription):
+            return None
+        with subscription.handle:
+            taken = subscription.handle.take_message(subscription.msg_type, True)
+        if taken is None:
+            return None
+        self._heard_at = time.monotonic()
+        return taken[0], taken[1]["source_timestamp"]
 
     def _cause_of_silence(self) -> str:
         publishers = self._usable_publishers()
