@@ -65,6 +65,7 @@ class _Search:
         self._own_exposure = frames[-1].end - frames[-1].start
         logs = [cv2.LUT(frame.image, LOG) for frame in frames]
         self._changes = [after - before for before, after in pairwise(logs)]
+        self._blurred: dict[Place, list[Array]] = {}  # The changes, by flip.
         late = prices.present.timing.late
         timings = [Timing(late + by) for by in (-MOST_LATE_US // 2, 0, MOST_LATE_US // 2)]
         activity = np.abs(self._foretold(timings, np.s_[:])).sum(axis=(0, 1))
@@ -149,9 +150,15 @@ class _Search:
         y = self._probes.y[self._chosen] + margin - reach + middle.down
         x = self._probes.x[self._chosen] + margin - reach + middle.right
         pairs = []
-        for change in self._changes:
-            blocks = cv2.blur(middle.unflip(change), (2, 2), anchor=(0, 0))
-            blocks = np.pad(blocks, margin)
-            shown = sliding_window_view(blocks, (2 * reach + 1,) * 2)[y, x, ::step, ::step]
+        for blocks in self._blocks(middle.flip):
+            padded = np.pad(blocks, margin)
+            shown = sliding_window_view(padded, (2 * reach + 1,) * 2)[y, x, ::step, ::step]
             pairs.append(shown - shown.mean(axis=0))
         return np.concatenate(pairs)
+
+    def _blocks(self, flip: Place) -> list[Array]:
+        """Each pair's change, flipped back, as a probe at each pixel would see it."""
+        if flip not in self._blurred:
+            blocks = [cv2.blur(flip.unflip(each), (2, 2), anchor=(0, 0)) for each in self._changes]
+            self._blurred = {flip: blocks}  # Flips are tried in turn, so one is enough to keep.
+        return self._blurred[flip]

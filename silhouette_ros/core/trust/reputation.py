@@ -53,7 +53,7 @@ class TrackRecord:
         self._usual = max(self._usual, self.worst)
         return confirmed, refuted
 
-    def wants_search(self, now: int, in_doubt: bool = False) -> bool:
+    def wants_search(self, now: int, in_doubt: bool) -> bool:
         if len(self._scores) < PAIRS:
             return False
         flawless = _FLAWLESS_IF_UNSURE if self.unsure else _FLAWLESS
