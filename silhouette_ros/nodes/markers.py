@@ -23,6 +23,7 @@ from silhouette_ros.ros.runtime import run
 from silhouette_ros.ros.settings import MarkerSettings
 from silhouette_ros.ros.tag_output import TagOutput
 from silhouette_ros.wire.camera_info import CameraInfo
+from silhouette_ros.wire.fields import STAMP_BYTES
 from silhouette_ros.wire.image import IMAGE_TYPE, ImageMessage
 
 _DEPTH = 100  # One packet of events can complete many images at once.
@@ -30,7 +31,6 @@ _LONGEST_BATCH_SECONDS = 0.025  # If the waiting images would take longer, some 
 _REST_IN_SEARCHES = 3  # Meanwhile, searches get about a third of the time.
 _SMOOTHING = 0.05  # The latest call's weight in a running mean.
 _INFO_TYPE = "sensor_msgs/msg/CameraInfo"
-_AFTER_STAMP = 12  # Bytes into a serialized message.
 
 
 class MarkerNode(Node):
@@ -131,9 +131,9 @@ class _Lens:
 
     def of(self, size: Size) -> CameraInfo:
         """For images of this size. Raises InputError and WireError."""
-        if self._latest[_AFTER_STAMP:] != self._decoded:
+        if self._latest[STAMP_BYTES:] != self._decoded:
             self._calibration = decode_calibration(self._latest)
-            self._decoded = self._latest[_AFTER_STAMP:]
+            self._decoded = self._latest[STAMP_BYTES:]
         if self._calibration is None:
             raise InputError(f"poses need a calibrated camera, and {self._inbox.topic} gives none")
         info, calibrated_size = self._calibration

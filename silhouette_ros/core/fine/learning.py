@@ -10,6 +10,7 @@ from silhouette_ros.core.fine.counter import between
 from silhouette_ros.core.fine.integration import Activity, Sensor
 from silhouette_ros.core.fine.maps import quartered, softened
 from silhouette_ros.core.fine.still import Still
+from silhouette_ros.core.level.contrast import within
 from silhouette_ros.core.level.deblur import BLACK_OFFSET
 
 _TYPICAL = Sensor(contrast=0.33, tilt=1.0, error=0.1)  # A DAVIS with its default biases.
@@ -53,7 +54,7 @@ class Learning:
         span = fired / (float(weight.sum()) + 1)
         if span > _SOME_EDGE:
             contrasts = np.log((white + BLACK_OFFSET) / (black + BLACK_OFFSET))
-            guess = _within(float(np.vdot(weight, contrasts)) / fired, _GUESSES)
+            guess = within(float(np.vdot(weight, contrasts)) / fired, _GUESSES)
             sure = min((span - _SOME_EDGE) / (_WHOLE_EDGE - _SOME_EDGE), 1)
             contrast = guess**sure * _TYPICAL.contrast ** (1 - sure)
             self.sensor = self.sensor._replace(contrast=contrast)
@@ -75,7 +76,7 @@ class Learning:
         if (evidence := float(clear @ (foretold - foretold.mean()))) > _LEAST_EVIDENCE:
             self._seen = _CONTRAST_MEMORY * self._seen + float(clear @ seen)
             self._foretold = _CONTRAST_MEMORY * self._foretold + evidence
-            contrast = _within(self._seen / self._foretold, _CONTRASTS)
+            contrast = within(self._seen / self._foretold, _CONTRASTS)
             self.sensor = self.sensor._replace(contrast=contrast)
 
     def note_step(self, activity: Activity, surprise: float) -> None:
@@ -87,8 +88,4 @@ class Learning:
         self._off = _BALANCE_MEMORY * self._off + max(activity.total - on, 0)
         tilt = math.sqrt((self._off + _BALANCE_PRIOR) / (self._on + _BALANCE_PRIOR))
         error *= surprise**_ERROR_RATE
-        self.sensor = Sensor(contrast, _within(tilt, _TILTS), _within(error, _ERRORS))
-
-
-def _within(value: float, limits: tuple[float, float]) -> float:
-    return min(max(value, limits[0]), limits[1])
+        self.sensor = Sensor(contrast, within(tilt, _TILTS), within(error, _ERRORS))

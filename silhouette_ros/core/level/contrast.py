@@ -57,11 +57,11 @@ class Contrast:
 
     def guess(self, span: float) -> None:
         """Before there are two frames to compare: the fewer events an edge fires, the larger."""
-        self.mean = _within(_TYPICAL_EDGE / span, _GUESSES)
+        self.mean = within(_TYPICAL_EDGE / span, _GUESSES)
 
     def balance(self, on_share: float) -> None:
         """What goes up comes down, so the rarer polarity must be the larger step."""
-        on_share = _within(on_share, _ON_SHARES)
+        on_share = within(on_share, _ON_SHARES)
         tilt = math.pow((1 - on_share) / on_share, _BELIEVED)
         self.tilt += (tilt - self.tilt) * (_TILT_RATE if self._balanced else 1.0)
         self._balanced = True
@@ -75,13 +75,13 @@ class Contrast:
         if foretold > _FEWEST_EVENTS * self.mean:
             self._change = _FIT_MEMORY * self._change + change
             self._events = _FIT_MEMORY * self._events + foretold / self.mean
-            self.mean = _within(self._change / self._events, _FITS)
+            self.mean = within(self._change / self._events, _FITS)
 
     def lose_frames(self) -> None:
         self._last = None
 
 
-def _within(value: float, limits: tuple[float, float]) -> float:
+def within(value: float, limits: tuple[float, float]) -> float:
     return min(max(value, limits[0]), limits[1])
 
 
