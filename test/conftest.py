@@ -7,6 +7,8 @@ import pytest
 from silhouette_ros.core.data import Events, Frame, Size
 from silhouette_ros.recordings import CameraInfo, Clip
 
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # Tests import the text reader's libraries themselves.
+
 
 def named_folder(variable, holding):
     folder = os.environ.get(variable)

@@ -1,5 +1,6 @@
 """Lines of text, by RapidOCR."""
 
+import os
 from functools import cache
 from typing import Any
 
@@ -55,6 +56,8 @@ def _in_reading_order(lines: list[Sighting]) -> list[Sighting]:
 
 @cache
 def _engine() -> Any:
+    # onnxruntime reports to its maker unless this is set before it starts.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     require("onnxruntime", "read")  # RapidOCR leaves the choice of a runtime to its user.
     return require("rapidocr", "read").RapidOCR(
         params={

@@ -1,5 +1,9 @@
 """Codes and text, drawn at known places, and what is made of them."""
 
+import os
+import subprocess
+import sys
+
 import cv2
 import numpy as np
 import pytest
@@ -103,3 +107,27 @@ def test_the_spelling_that_agrees_with_the_rest_beats_a_repeated_slip():
 )
 def test_things_that_only_look_alike_stay_apart(kind, one, other, later):
     assert things(kind, (0, one), (later, other)) == [([one], 1), ([other], 1)]
+
+
+# Stops at the library's import, so that nothing is reported even if the switch is left on.
+SWITCH_AT_IMPORT = """
+import os, sys
+import numpy as np
+
+def watch(event, arguments):
+    if event == "exec" and "/onnxruntime/" in arguments[0].co_filename:
+        print(os.environ.get("ORT_DISABLE_TELEMETRY"), flush=True)
+        os._exit(0)
+
+sys.addaudithook(watch)
+from silhouette_ros.detectors.text import recognise
+recognise(np.zeros((32, 32), np.uint8))
+"""
+
+
+@pytest.mark.parametrize(("chosen", "expected"), [({}, "1"), ({"ORT_DISABLE_TELEMETRY": "0"}, "0")])
+def test_telemetry_is_off_before_its_library_loads_unless_the_user_chose(chosen, expected):
+    pytest.importorskip("onnxruntime")
+    rest = {name: value for name, value in os.environ.items() if name != "ORT_DISABLE_TELEMETRY"}
+    command = [sys.executable, "-c", SWITCH_AT_IMPORT]
+    assert subprocess.check_output(command, env=rest | chosen, text=True).strip() == expected
