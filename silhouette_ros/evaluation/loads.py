@@ -11,11 +11,12 @@ from silhouette_ros.recordings.memory import Clip
 REFERENCE_RATE = 5e6
 
 _GREY = 128
+_UNLIMITED = 10_000.0  # Mev/s. A load may exceed what a DAVIS sends.
 
 
 def reference_load(event_rate: float = REFERENCE_RATE, duration: float = 1.0) -> Clip:
     """A QR code in gentle light, shaken just hard enough to fire `event_rate` events a second."""
-    setup = Setup(scene="qr", speed=700.0, duration=duration)
+    setup = Setup(scene="qr", speed=700.0, duration=duration, bandwidth=_UNLIMITED)
     wanted = round(event_rate * duration)
     clip = simulate(setup).clip
     for _ in range(3):  # The rate is nearly proportional to the speed.

@@ -1,9 +1,10 @@
-"""A pinhole camera that turns by hand-held shake, and where it sees the poster."""
+"""A pinhole camera that shakes as it follows a route, and where it sees the poster."""
 
 import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Array, Size
+from silhouette_ros.evaluation.simulator.route import NEAREST, Route
 
 SIZE = Size(260, 346)
 FOCAL_LENGTH = 320.0
@@ -19,8 +20,10 @@ _BRAKING = 0.05  # Seconds.
 class Camera:
     """Each axis turns by a sum of sinusoids, scaled so that the image peaks at `speed` px/s."""
 
-    def __init__(self, speed: float, stop_at: float, rng: np.random.Generator) -> None:
-        self._stop_at = stop_at
+    def __init__(
+        self, speed: float, stop_at: float, rng: np.random.Generator, route: Route | None = None
+    ) -> None:
+        self._stop_at, self._route = stop_at, route
         self._tilt = cv2.Rodrigues(rng.uniform(-1, 1, 3) * (0.3, 0.3, 0.1))[0]
         self._frequency = 2 * np.pi * rng.uniform(0.8, 1.25, (3, 3)) * (1.3, 3.1, 7.0)
         self._phase = rng.uniform(0, 2 * np.pi, (3, 3))
@@ -40,8 +43,20 @@ class Camera:
         braking = min(max(seconds - self._stop_at + _BRAKING, 0.0), _BRAKING)
         seconds = min(seconds, self._stop_at) - braking**2 / (2 * _BRAKING)
         turn = (self._amplitude * np.sin(self._frequency * seconds + self._phase)).sum(axis=1)
-        rotation = cv2.Rodrigues(turn)[0]
-        return rotation @ self._tilt, rotation[:, 2] * DISTANCE
+        roll, aim = 0.0, np.zeros(2)
+        if route := self._route:
+            along, roll, descent, _ = route.place(t)
+            turn[:2] += route.vibration(t) / FOCAL_LENGTH
+            # The pad glides to the middle of the view.
+            aim = route.pad * (1 - (1 - descent) / self.zoom(t)) + (along, 0)
+        rotation = cv2.Rodrigues(turn)[0] @ cv2.Rodrigues(np.array([0, 0, roll]))[0]
+        poster = rotation @ self._tilt
+        centre = rotation[:, 2] / self.zoom(t) - poster[:, :2] @ aim / FOCAL_LENGTH
+        return poster, centre * DISTANCE
+
+    def zoom(self, t: int) -> float:
+        """How much larger the scene is than at the start."""
+        return float(NEAREST ** self._route.place(t).descent) if self._route else 1.0
 
     def homography(self, t: int) -> Array:
         """From poster coordinates to pixels."""

@@ -46,6 +46,13 @@ def noise_events(
     )
 
 
+def through_bus(events: Events, rate_hz: float, share: float, rng: np.random.Generator) -> Events:
+    """Keep a `share` of the events at random, and fewer in a millisecond that exceeds the rate."""
+    milliseconds = (events.t - events.t[:1]) // 1000
+    kept = np.minimum(rate_hz / 1000 / np.maximum(np.bincount(milliseconds), 1), share)
+    return events[rng.random(len(events), np.float32) < kept[milliseconds]]
+
+
 def merge(*packets: Events) -> Events:
     events = Events.join(packets)
     return events[np.argsort(events.t, kind="stable")]

@@ -9,11 +9,12 @@ import cv2
 import numpy as np
 
 from silhouette_ros.core.data import MAX_TIME, Array
-from silhouette_ros.evaluation.simulator.camera import SIZE, Camera
-from silhouette_ros.evaluation.simulator.poster import OVERSAMPLING, Plate, Poster, rectangle
+from silhouette_ros.evaluation.simulator.camera import MATRIX, SIZE, Camera
+from silhouette_ros.evaluation.simulator.poster import OVERSAMPLING, WIDTH, Plate, Poster, rectangle
 
 _LENS_BLUR = 0.3  # Pixels, as a Gaussian's sigma.
 _RIM = 3  # Pixels of nothing around a nearer layer, for its edge to blur into.
+_UNZOOMED = 0.999
 _MARGIN = 3  # Pixels around a plate that must be in sight for it to count as there.
 
 
@@ -43,7 +44,7 @@ class Sway(NamedTuple):
 
 
 class Layer(NamedTuple):
-    """A poster that is there for a span of time. With no `sway` it is the wall, and has no edge."""
+    """A poster that is there for a span of time. With no `sway` it is the wall, which repeats."""
 
     poster: Poster
     sway: Sway | None = None
@@ -52,10 +53,10 @@ class Layer(NamedTuple):
 
     def homography(self, camera: Camera, t: int) -> Array:
         """From the poster's coordinates to pixels."""
+        homography = camera.homography(t)
         if self.sway is None:
-            return camera.homography(t)
-        x, y = self.sway.at(t)
-        return np.asarray(camera.homography(t) @ [[1, 0, x], [0, 1, y], [0, 0, 1]])
+            return _of_nearest_wall(homography)
+        return np.asarray(homography @ _shift(*self.sway.at(t)))
 
     def outline(self, camera: Camera, t: int) -> Array:
         height, width = np.divide(self.poster.pixels.shape, OVERSAMPLING)
@@ -66,8 +67,10 @@ class View:
     """Renders layers, given from back to front, at times in microseconds from the start."""
 
     def __init__(self, layers: Sequence[Layer], camera: Camera) -> None:
+        self.wall = layers[0].poster
         self._layers, self._camera = layers, camera
         self._textures = [_texture(layer) for layer in layers]
+        self._unblurred = cv2.GaussianBlur(self.wall.pixels.astype("f4") / 255, (3, 3), 0)
 
     def paper(self, t: int) -> Array:
         """The share of paper in each pixel."""
@@ -77,20 +80,22 @@ class View:
                 continue
             warp = layer.homography(self._camera, t) @ _to_poster(texture)
             if layer.sway is None:
-                image = _warped(texture, warp, SIZE)
+                image = _warped(texture, warp, SIZE, cv2.BORDER_WRAP)
+                if (blur := self._camera.zoom(t) ** -2) < _UNZOOMED:  # The lens's does not grow.
+                    image = blur * image + (1 - blur) * _warped(self._unblurred, warp, SIZE)
                 continue
             outline = layer.outline(self._camera, t)
             left, top = np.maximum(outline.min(axis=0).astype(int) - _RIM, 0)
             right, bottom = np.maximum(outline.max(axis=0).astype(int) + _RIM, 0)
             if (behind := image[top:bottom, left:right]).size:
-                shift = np.array([[1, 0, -left], [0, 1, -top], [0, 0, 1]])
-                paper, cover = cv2.split(_warped(texture, shift @ warp, behind.shape))
+                paper, cover = cv2.split(_warped(texture, _shift(-left, -top) @ warp, behind.shape))
                 behind += paper - cover * behind
         return image
 
     def on_wall(self, pattern: Array, t: int) -> Array:
         """A pattern that lies on the wall, one value a pixel of the resting camera."""
-        return _warped(pattern, self._camera.homography(t) @ _to_poster(pattern, 1), SIZE)
+        warp = self._layers[0].homography(self._camera, t) @ _to_poster(pattern, 1)
+        return _warped(pattern, warp, SIZE, cv2.BORDER_WRAP)
 
     def plates(self, t: int) -> list[Plate]:
         """Those that are wholly in sight, with their corners in pixels."""
@@ -101,7 +106,8 @@ class View:
                 seen = [each for each in seen if not _overlap(_padded(each), outline)]
                 homography = layer.homography(self._camera, t)
                 seen += [
-                    each._replace(corners=project(homography, each.corners))
+                    each._replace(corners=project(homography, np.add(each.corners, (x, 0))))
+                    for x in ((0,) if layer.sway else (-WIDTH, 0, WIDTH))
                     for each in layer.poster.plates
                 ]
         return [each for each in seen if ((box := _padded(each)).min() >= 0) and _fits(box)]
@@ -127,8 +133,20 @@ def _to_poster(texture: Array, scale: int = OVERSAMPLING) -> Array:
     return np.linalg.inv([[scale, 0, centre_x], [0, scale, centre_y], [0, 0, 1]])
 
 
-def _warped(texture: Array, homography: Array, shape: Sequence[int]) -> Array:
-    return cv2.warpPerspective(texture, homography, shape[::-1], borderMode=cv2.BORDER_REPLICATE)
+def _shift(x: float, y: float) -> Array:
+    return np.array([[1, 0, x], [0, 1, y], [0, 0, 1]])
+
+
+def _of_nearest_wall(homography: Array) -> Array:
+    """For the repeat of the wall that is in the middle of the view."""
+    x, _, scale = np.linalg.solve(homography, MATRIX[:, 2])
+    return np.asarray(homography @ _shift(WIDTH * round(x / scale / WIDTH), 0))
+
+
+def _warped(
+    texture: Array, homography: Array, shape: Sequence[int], border: int = cv2.BORDER_REPLICATE
+) -> Array:
+    return cv2.warpPerspective(texture, homography, shape[::-1], borderMode=border)
 
 
 def _padded(plate: Plate) -> Array:

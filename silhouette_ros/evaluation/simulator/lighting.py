@@ -21,17 +21,17 @@ def make_lighting(light: str, size: Size, rng: np.random.Generator) -> Lighting:
     across, down = rng.uniform(-0.2, 0.2, 2)
     spot = np.exp(-((x - across) ** 2 + (y - down) ** 2) / (2 * rng.uniform(0.16, 0.24) ** 2))
     veil = np.zeros(size)
-    if light in ("gentle", "shadows", "flicker"):
-        gain = rng.uniform(0.65, 0.9) * vignette
-    elif light == "low":
+    if light == "low":
         gain = rng.uniform(0.08, 0.14) * vignette
     elif light == "night":
         gain = rng.uniform(0.05, 0.08) * vignette
     elif light == "glare":  # White clips everywhere, and near the spot black does too.
         gain, veil = 1.3 * vignette + 5 * spot, 0.7 * spot
-    else:
+    elif light == "uneven":
         shadow = 1 / (1 + np.exp(np.sign(across) * (x + 0.5 * y) / 0.05))
         gain = (0.55 + 0.6 * spot) * (1 - 0.8 * shadow)
+    else:
+        gain = rng.uniform(0.65, 0.9) * vignette
     return Lighting(gain.astype(np.float32), veil.astype(np.float32))
 
 

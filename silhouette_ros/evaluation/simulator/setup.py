@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.core.parameters import ParameterSet, parameter
 
-#: Peak image speed in px/s. `stop` shakes for the first half, then holds still.
+#: Peak image speed in px/s, or °/s of spin. `stop` shakes for the first half, then holds still.
 SPEEDS = {
     "still": 0.0,
     "hover": 35.0,
@@ -13,7 +13,11 @@ SPEEDS = {
     "shake": 700.0,
     "violent": 3000.0,
     "stop": 700.0,
+    "travel": 600.0,
+    "spin": 240.0,
 }
+#: Motions that follow a route, and hover about it.
+ROUTES = ("travel", "spin", "landing", "drive", "flight")
 POSTERS = ("text", "tags", "checkerboard", "qr", "blank")
 CLUTTERED = ("clutter", "movers", "depths", "changing")
 
@@ -32,18 +36,36 @@ class Setup(ParameterSet):
     light: str = parameter(
         "gentle",
         "The lighting; uneven is a lamp and a soft shadow, shadows are hard and lie on the wall, "
-        "and flicker is a 100 Hz lamp.",
-        choices=("gentle", "low", "glare", "uneven", "night", "shadows", "flicker"),
+        "flicker and lamp swing by 25% and 40% at 100 Hz, sign makes three plates LED signs, "
+        "propeller turns before the plates and shades them, and tunnel takes 7/8 of the light.",
+        choices=(
+            *("gentle", "low", "glare", "uneven", "night", "shadows", "flicker"),
+            *("lamp", "sign", "propeller", "tunnel"),
+        ),
     )
-    motion: str = parameter("shake", "How the camera moves.", choices=tuple(SPEEDS))
+    motion: str = parameter(
+        "shake",
+        "How the camera moves. A drive and a flight go through many motions and lights in 15 s.",
+        choices=tuple(dict.fromkeys([*SPEEDS, *ROUTES])),
+    )
     speed: float = parameter(
-        0.0, "Peak image speed in px/s; 0 takes the motion's own.", limits=(0.0, 10_000.0)
+        0.0,
+        "Peak image speed in px/s, or degrees a second of spin; 0 takes the motion's own.",
+        limits=(0.0, 10_000.0),
+    )
+    vibration: float = parameter(
+        0.0, "Pixels either way at 100 to 200 Hz, on top of the motion.", limits=(0.0, 10.0)
     )
     sensor: str = parameter(
         "typical",
-        "The pixels: typical fires 4 to 10 events an edge, harsh 2 to 4 in heavy noise, and "
-        "mosaic is typical under colour filters.",
-        choices=("typical", "harsh", "mosaic"),
+        "The pixels: typical fires 4 to 10 events an edge, harsh 2 to 4 in heavy noise, "
+        "mosaic is typical under colour filters, and sparse gives 5% of typical's events.",
+        choices=("typical", "harsh", "mosaic", "sparse"),
+    )
+    bandwidth: float = parameter(
+        12.0,
+        "Millions of events a second that the camera's bus carries. It loses the rest.",
+        limits=(0.01, 10_000.0),
     )
     exposure: float = parameter(
         0.0,
@@ -58,6 +80,10 @@ class Setup(ParameterSet):
         super().__post_init__()
         if self.reverse and self.scene in CLUTTERED:
             raise ParameterError(f"reverse is for posters; {self.scene} has print of both kinds")
+        if self.motion in ROUTES and self.scene != "clutter":
+            raise ParameterError(f"motion {self.motion} needs scene clutter, not {self.scene}")
+        if self.speed and self.motion not in SPEEDS:
+            raise ParameterError(f"motion {self.motion} has its own speeds, so leave speed at 0")
 
     @property
     def name(self) -> str:
