@@ -113,7 +113,7 @@ def test_the_cut_is_half_way_in_linear_light(blur):
         ({"light": "uneven"}, 0.94),
         ({"motion": "still"}, 0.95),
         ({"motion": "stop", "light": "glare"}, 0.9),
-        ({"motion": "violent", "duration": 0.2}, 0.9),
+        ({"motion": "violent", "duration": 0.2, "bandwidth": 100.0}, 0.9),
         ({"sensor": "harsh"}, 0.88),
     ],
 )

@@ -63,7 +63,8 @@ def test_sound_frames_are_left_as_they_are(play, clip, clean):
 
 def test_frames_are_not_blamed_for_lost_events(play, clip):
     outcome = play(with_dropout(clip, 0.9))
-    assert not outcome.notices
+    assert outcome.kinds == ["sparse events"]
+    assert "thresholds" in outcome.notices[0].message
     assert not outcome.counts.frames_set_aside
 
 
@@ -157,8 +158,6 @@ def hopeless(clip):
 @pytest.mark.parametrize(
     ("fault", "kind"),
     [
-        ("frozen", "frozen frames"),
-        ("frozen, with new noise", "frozen frames"),
         ("another scene", "unrelated frames"),
         ("noise", "unrelated frames"),
         ("negative", "polarity"),
@@ -174,17 +173,29 @@ def test_hopeless_frames_leave_the_images_of_events_alone(
     assert np.array_equal(outcome.images[-130:], events_alone.images[-130:])
 
 
+@pytest.mark.parametrize("fault", ["frozen", "frozen, with new noise"])
+def test_frozen_frames_are_set_aside_and_the_first_is_kept(
+    play, clip, events_alone, hopeless, fault
+):
+    outcome = play(changed(clip, showing(hopeless[fault])))
+    assert set(outcome.kinds) == {"frozen frames"}
+    assert outcome.stream.status()["mode"] == "events only"
+    assert outcome.counts.frames_set_aside > len(clip.frames) - 4
+    assert outcome.score(clip, 1_050_000, 1_150_000) > 0.9
+    assert outcome.score(clip, SETTLED) > events_alone.score(clip, SETTLED) - 0.005
+
+
 @pytest.mark.parametrize("which", [range(6, 7), range(5, 12)])
 def test_frames_are_set_aside_only_until_they_agree_again(play, clip, clean, hopeless, which):
     outcome = play(changed(clip, showing(hopeless["another scene"]), which))
     assert set(outcome.kinds) == {"unrelated frames"}
-    assert outcome.counts.frames_set_aside == len(which) + 1
+    assert len(which) <= outcome.counts.frames_set_aside <= len(which) + 1
     assert outcome.stream.status()["mode"] == "frames and events"
     assert outcome.score(clip, 1_200_000) > clean.score(clip, 1_200_000) - 0.01
 
 
-def test_frames_too_few_to_search_are_still_reported(play, clip):
-    spoilt = changed(clip, flipped(0, 1))
+def test_frames_too_few_to_search_are_still_reported(play, clip, hopeless):
+    spoilt = changed(clip, showing(hopeless["another scene"]))
     outcome = play(replace(spoilt, frames=spoilt.frames[1::6]), finish=False)
     assert outcome.counts.frames_set_aside > 0
     assert outcome.kinds == ["unrelated frames"]

@@ -19,11 +19,18 @@ MOST_EVENTS = 12.0  # More than an edge fires, so a hot pixel counts for no more
 _DARKEST, _BRIGHTEST = 4, 245  # Grey levels beyond which a frame may show no change.
 _LEAST_CONTRAST, _MOST_CONTRAST = 0.08, 1.5  # Log change per event, beyond any sensor's.
 _ABOVE_NOISE = 2.5  # Standard errors by which a change must stand out.
+_BEYOND_CHANCE = 3.5  # The same for a match. Unrelated frames reach it once in thousands.
+_TILT = 0.2  # The most of its events that a sensor gives in one direction for no change.
+_DRIFT = 0.08  # The share by which a probe errs beyond that, as a full bus loses unevenly.
+_MANY_EVENTS = 9.0  # A pixel, from frame to frame, at which a probe counts half,
+_SMALL_CHANGE = 0.25  # or more in proportion, if the frames change by more than this, RMS.
+_NEW_GAIN = 0.3  # A mean log change. Beyond it, what clips in one frame tells of the light alone.
 _VAGUE = 0.3  # An error at which a score says nothing.
 
 # Motion brightens some probes and darkens others. A lamp or a change of exposure does not.
 _FEWEST_EACH_WAY = 3
 _CLEAR_EVENTS, _CLEAR_LOG_CHANGE = 1.0, 0.4
+_CLEAR_IF_SPARSE = 0.4  # Just under one event on each diagonal.
 
 
 class Agreement(NamedTuple):
@@ -33,6 +40,16 @@ class Agreement(NamedTuple):
     error: float
     foretold: bool  # The events show motion. If not, only the frames do.
     frozen: bool  # The frames hardly changed.
+    later: float = 0.0  # The most of the score that the later frame can have given.
+    earlier_fits: bool = False  # The earlier frame shows what the events say has gone.
+    contrast: float = 0.0  # The frames' change for each event, or 0 if that is not clear.
+
+
+class Score(NamedTuple):
+    """Of several pairs."""
+
+    mean: float = 0.0
+    error: float = 0.0  # A pair's.
 
 
 class _Change(NamedTuple):
@@ -50,79 +67,125 @@ class _Change(NamedTuple):
 
 def compare(probes: Probes, pair: Sequence[Frame], alignment: Alignment) -> Agreement | None:
     """None if neither side shows motion where the frames can see."""
-    change = probes.change(*map(alignment.timing.span, pair))
-    before, after = (frame.image.ravel() for frame in pair)
-    seen, seen_change = _look(before, after, probes.pixels(alignment.place), LOG)
+    first, second = map(alignment.timing.span, pair)
+    change, fired = probes.change(first, second), probes.fired(first[0], second[1])
+    images, pixels = [frame.image.ravel() for frame in pair], probes.pixels(alignment.place)
+    seen, logs = _look(images[0], images[1], pixels, LOG, False)
+    if len(seen) and abs((logs[1] - logs[0]).mean()) > _NEW_GAIN:
+        seen, logs = _look(images[0], images[1], pixels, LOG, True)
     if len(seen) < _FEWEST_EACH_WAY:
         return None
-    events = _Change(*_summarise(change, seen, _CLEAR_EVENTS))
-    shown = _Change(*_summarise(seen_change, seen, _CLEAR_LOG_CHANGE))
+    seen_change = logs[1] - logs[0]
+    weights = weights_for(fired / max(float(seen_change[:, seen].std()) / _SMALL_CHANGE, 1))
+    clear = min(max(float(fired.mean()), _CLEAR_IF_SPARSE), _CLEAR_EVENTS)
+    change = _balanced(change, fired, weights)
+    events = _Change(*_summarise(change, seen, weights, clear))
+    shown = _Change(*_summarise(seen_change, seen, weights, _CLEAR_LOG_CHANGE))
     moving = events.stands_out and events.each_way >= _FEWEST_EACH_WAY
     if not moving:
         # In glare the frames see too little to go by.
-        whole = _Change(*_summarise(change, np.arange(change.shape[1]), _CLEAR_EVENTS))
+        whole = _Change(*_summarise(change, np.arange(len(fired)), weights, clear))
         anywhere = whole.stands_out and whole.each_way >= _FEWEST_EACH_WAY
         if anywhere and not seen_change.any():  # Not even new noise.
             return Agreement(0.0, 0.0, foretold=True, frozen=True)
         moving = anywhere and events.stands_out
-    if moving or (shown.stands_out and shown.each_way >= _FEWEST_EACH_WAY):
-        return _correlate(events, shown, moving)
-    return None
+    if not moving and not (shown.stands_out and shown.each_way >= _FEWEST_EACH_WAY):
+        return None
+    earlier = _summarise(logs[0], seen, weights, _CLEAR_LOG_CHANGE)[0]
+    drift = float(np.square(_DRIFT * fired * weights)[seen].sum())
+    return _correlate(events, shown, earlier, drift, moving)
 
 
-def mean_score(probes: Probes, frames: Sequence[Frame], alignment: Alignment) -> float | None:
+def weights_for(fired: Array) -> Array:
+    """A pixel gathers error with every swing, so a probe that fired much says little."""
+    return np.asarray(1 / (1 + np.square(np.square(fired / _MANY_EVENTS))), np.float32)
+
+
+def _balanced(change: Array, fired: Array, weights: Array) -> Array:
+    """Less what goes with the number of events, since ON and OFF are seldom worth the same."""
+    excess = weights * (fired - weights.dot(fired) / weights.sum())
+    slope = float(excess.dot(change[0] + change[1])) / (2 * float(excess.dot(fired)) + 1e-3)
+    return np.asarray(change - np.float32(min(max(slope, -_TILT), _TILT)) * fired)
+
+
+def mean_score(probes: Probes, frames: Sequence[Frame], alignment: Alignment) -> Score | None:
     """Over consecutive frames. None unless at least two pairs have something to say."""
     results = [compare(probes, pair, alignment) for pair in pairwise(frames)]
-    scores = [each.score for each in results if each and each.error < _VAGUE]
-    return sum(scores) / len(scores) if len(scores) > 1 else None
+    clear = [(each.score, each.error) for each in results if each and each.error < _VAGUE]
+    return Score(*np.mean(clear, axis=0).tolist()) if len(clear) > 1 else None
 
 
-def _correlate(events: _Change, shown: _Change, moving: bool) -> Agreement:
-    power = events.power  # However weak, since a link may lose most events.
-    if not events.stands_out:
-        power = max(power, shown.power / _MOST_CONTRAST**2)
-    least = _LEAST_CONTRAST**2 * power
-    scale = math.sqrt(power * max(shown.power, least))
+def _correlate(
+    events: _Change, shown: _Change, earlier: Array, drift: float, moving: bool
+) -> Agreement:
+    """`drift` is the power that the events' errors may have given both diagonals."""
     expected, found = events.values, shown.values
     match = float(expected.dot(found))
     misfit = expected * (found - match / (float(expected.dot(expected)) + 1e-9) * expected)
-    score, error = match / scale, math.sqrt(misfit.dot(misfit)) / scale
+    chance = math.sqrt(misfit.dot(misfit))
+    is_related = match > _BEYOND_CHANCE * chance
+    power = events.power  # However weak, since a link may lose most events.
+    if not events.stands_out:
+        power = max(
+            power, match**2 / shown.power if is_related else shown.power / _MOST_CONTRAST**2
+        )
+    least = _LEAST_CONTRAST**2 * power
+    scale = math.sqrt(power * max(shown.power, least))
+    score, error = match / scale, chance / scale
     for side in (events, shown):
         error += 0 if side.stands_out else abs(score) / 2  # The scale is then a guess.
+    error += min(drift / max(power, shown.power / _MOST_CONTRAST**2), 1) ** 2 / 2
+    gone = -expected * earlier
+    fit, fit_by_chance = float(gone.sum()), math.sqrt(gone.dot(gone))
     return Agreement(
-        score, error, moving, frozen=not shown.stands_out and bool(found.dot(found) < least)
+        score,
+        error,
+        moving,
+        frozen=not shown.stands_out and bool(found.dot(found) < least),
+        later=score - (fit - 2 * fit_by_chance) / scale,
+        earlier_fits=fit > _BEYOND_CHANCE * fit_by_chance,
+        contrast=shown.power / match if is_related else 0.0,
     )
 
 
 @kernel
-def _look(before: Array, after: Array, pixels: Array, log: Array) -> tuple[Array, Array]:
-    """The probes that the frames can see, and the log change there by diagonal and probe."""
+def _look(
+    before: Array, after: Array, pixels: Array, log: Array, both: bool
+) -> tuple[Array, Array]:
+    """The probes that either frame sees, or `both`, and the logs by frame, diagonal and probe."""
     seen, count = np.empty(len(pixels), np.int64), 0
-    change = np.zeros((2, len(pixels)), np.float32)
+    logs = np.zeros((2, 2, len(pixels)), np.float32)
     for probe in range(len(pixels)):
         visible = pixels[probe, 0] >= 0
         for corner in range(4 if visible else 0):
             old, new = before[pixels[probe, corner]], after[pixels[probe, corner]]
-            visible &= (min(old, new) < _BRIGHTEST) & (max(old, new) > _DARKEST)
-            change[corner // 2, probe] += (log[new] - log[old]) / 2
+            darker, brighter = min(old, new), max(old, new)
+            visible &= (darker < _BRIGHTEST) & (brighter > _DARKEST)
+            visible &= ((brighter < _BRIGHTEST) & (darker > _DARKEST)) | (not both)
+            logs[0, corner // 2, probe] += log[old] / 2
+            logs[1, corner // 2, probe] += log[new] / 2
         seen[count] = probe
         count += visible
-    return seen[:count], change
+    return seen[:count], logs
 
 
 @kernel
-def _summarise(change: Array, chosen: Array, clear: float) -> tuple[Array, float, float, int]:
-    mean = power = spread = 0.0
+def _summarise(
+    change: Array, chosen: Array, weights: Array, clear: float
+) -> tuple[Array, float, float, int]:
+    mean = whole = power = spread = 0.0
     rose = fell = 0
     for probe in chosen:
-        mean += (change[0, probe] + change[1, probe]) / (2 * len(chosen))
+        mean += weights[probe] ** 2 * (change[0, probe] + change[1, probe]) / 2
+        whole += weights[probe] ** 2
+    mean /= whole
     values = np.empty(len(chosen), np.float32)
     for i, probe in enumerate(chosen):
-        one, other = change[0, probe], change[1, probe]
-        rose += min(one, other) >= clear
-        fell += max(one, other) <= -clear
-        one = min(max(one - mean, -MOST_EVENTS), MOST_EVENTS)
-        other = min(max(other - mean, -MOST_EVENTS), MOST_EVENTS)
+        one, other, weight = change[0, probe], change[1, probe], weights[probe]
+        rose += weight * min(one, other) >= clear
+        fell += weight * max(one, other) <= -clear
+        one = weight * min(max(one - mean, -MOST_EVENTS), MOST_EVENTS)
+        other = weight * min(max(other - mean, -MOST_EVENTS), MOST_EVENTS)
         values[i] = (one + other) / 2
         power += one * other
         spread += (one * other) ** 2

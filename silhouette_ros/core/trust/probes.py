@@ -31,6 +31,7 @@ class _Counters(NamedTuple):
     slots: PerPixel  # Into the levels, plus 1.
     levels: Array
     sums: Array
+    fired: Array
 
 
 class Probes:
@@ -49,7 +50,8 @@ class Probes:
         # A ring of the levels' running sums, so that the mean over any span takes two rows.
         self._sums = np.zeros((_TICKS, 2, count), np.int32)
         levels, sums = np.zeros(2 * count, np.int32), self._sums.reshape(_TICKS, 2 * count)
-        self._counters = _Counters(slots > 0, slots, levels, sums)
+        self._fired = np.zeros((_TICKS, count), np.int32)  # A ring of running counts of events.
+        self._counters = _Counters(slots > 0, slots, levels, sums, self._fired)
         self._tick = origin // TICK_US - 1
 
     @property
@@ -76,6 +78,11 @@ class Probes:
         A span beyond what is known is moved to the nearest that is.
         """
         return _change(self._sums, self._rows(*first), self._rows(*second))
+
+    def fired(self, begin: int, end: int) -> Array:
+        """Events of either polarity for each pixel, by probe."""
+        before, last, _ = self._rows(begin, end)
+        return np.asarray(np.float32(self._fired[last] - self._fired[before]) / 4)
 
     def mean_levels(self, spans: Sequence[tuple[int, int]], chosen: Array | slice) -> Array:
         """For both diagonals together, by span and chosen probe."""
@@ -107,7 +114,7 @@ class Probes:
 @kernel
 def _follow(events: Window, ticks: tuple[int, int], counters: _Counters) -> int:
     """Returns the last tick that ended a silence, or one before the first."""
-    (t, codes), (is_probed, slots, levels, sums) = events, counters
+    (t, codes), (is_probed, slots, levels, sums, fired) = events, counters
     hits, begin, quiet, silent = np.empty(len(codes) + 1, np.uint32), 0, 0, ticks[0] - 1
     for tick in range(*ticks):
         end, beyond = begin, len(t)
@@ -122,8 +129,13 @@ def _follow(events: Window, ticks: tuple[int, int], counters: _Counters) -> int:
         for i in range(len(recent)):  # With no branch, since one would be mispredicted.
             code = hits[count] = recent[i]
             count += u64(is_probed[code >> 1])
+        earlier, totals = fired[(tick - 1) % _TICKS], fired[tick % _TICKS]
+        for i in range(len(totals)):
+            totals[i] = earlier[i]
         for i in range(count):
-            levels[u64(slots[hits[i] >> 1] - 1)] += 2 * np.int32(hits[i] & 1) - 1
+            slot = slots[hits[i] >> 1] - 1
+            levels[u64(slot)] += 2 * np.int32(hits[i] & 1) - 1
+            totals[u64(slot - len(totals) * (slot >= len(totals)))] += 1
         before, after, begin = sums[(tick - 1) % _TICKS], sums[tick % _TICKS], end
         for i in range(len(levels)):
             after[i] = before[i] + levels[i]

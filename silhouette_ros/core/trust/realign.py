@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from silhouette_ros.core.data import Array, Frame
-from silhouette_ros.core.trust.agreement import LOG, MOST_EVENTS, mean_score
+from silhouette_ros.core.trust.agreement import LOG, MOST_EVENTS, Score, mean_score, weights_for
 from silhouette_ros.core.trust.alignment import Alignment, Place, Timing
 from silhouette_ros.core.trust.prices import Prices
 from silhouette_ros.core.trust.probes import TICK_US, Probes
@@ -45,7 +45,7 @@ def best_alignment(
     """
     search = _Search(probes, frames, prices)
     found = search.nearby()
-    score = mean_score(probes, frames, found.alignment) or 0.0
+    score = (mean_score(probes, frames, found.alignment) or Score()).mean
     # What mends a poor fit may be a small shift that stands in for a long delay.
     suspect = worst < _CLOSE and found.alignment != prices.present
     for flip in flips:
@@ -53,7 +53,7 @@ def best_alignment(
             break
         suspect, other = False, search.everywhere(flip)
         if other.merit > found.merit:
-            found, score = other, mean_score(probes, frames, other.alignment) or 0.0
+            found, score = other, (mean_score(probes, frames, other.alignment) or Score()).mean
     return found.alignment, score
 
 
@@ -69,6 +69,7 @@ class _Search:
         late = prices.present.timing.late
         timings = [Timing(late + by) for by in (-MOST_LATE_US // 2, 0, MOST_LATE_US // 2)]
         activity = np.abs(self._foretold(timings, np.s_[:])).sum(axis=(0, 1))
+        activity *= weights_for(probes.fired(frames[-2].start - late, frames[-1].end - late)) ** 2
         self._chosen = np.argsort(-activity, kind="stable")[:_BUSIEST]
 
     def nearby(self) -> _Found:

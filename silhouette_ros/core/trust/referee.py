@@ -8,6 +8,7 @@ from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Report
 from silhouette_ros.core.trust.agreement import Agreement, compare, mean_score
 from silhouette_ros.core.trust.alignment import AS_IT_IS, FLIPS, Alignment, Timing
+from silhouette_ros.core.trust.event_quality import EventWatch
 from silhouette_ros.core.trust.findings import Findings
 from silhouette_ros.core.trust.flicker import FlickerWatch
 from silhouette_ros.core.trust.prices import Prices
@@ -26,12 +27,13 @@ class Referee:
 
     def __init__(self, size: Size, origin: int, parameters: Parameters, report: Report) -> None:
         self.parameters = parameters
-        self.confirmed = False  # The latest frame was seen to agree.
+        self.vouches = False  # The latest frame or the one before it was seen to show the scene.
         self._alignment = self._proposed = AS_IT_IS
         self._counts = report.counts
         self._probes = Probes(size, origin)
         self._record = TrackRecord()
         self._flicker = FlickerWatch(self._probes, report.notify)
+        self._events = EventWatch(self._probes, report.notify)
         self._findings = Findings(report.notify, lambda: self.parameters.correct_frames)
         self._frames: deque[Frame] = deque(maxlen=PAIRS + 2)
 
@@ -61,15 +63,19 @@ class Referee:
         self.watch(history, now)
         self._frames.append(frame)
         frames = self._comparable(now)
-        self.confirmed, admitted = False, self._record.trusted
-        if len(frames) > 1 and (agreement := self._compare(frames[-2:])):
-            self.confirmed, refuted = self._record.add(agreement)
+        self.vouches, admitted = False, self._record.trusted
+        agreement = self._compare(frames[-2:]) if len(frames) > 1 else None
+        if agreement:
+            confirmed, refuted = self._record.add(agreement)
+            self.vouches = confirmed or agreement.earlier_fits or agreement.frozen
             admitted = self._record.trusted and not refuted
             if refuted:
                 self._findings.doubt(agreement)
             if self._record.wants_search(now, self._findings.in_doubt):
                 # If frames are early, the last one's events are yet to come.
                 self._search(frames[:-1] if len(frames) > PAIRS else frames, now)
+        if admitted and len(frames) > 1:
+            self._events.check(agreement, frames[-2:], (self.span(frames[-2])[0], now))
         self._findings.tell_if_overdue(now)
         if self.parameters.correct_frames and not admitted:
             self._counts.frames_set_aside += 1
@@ -129,11 +135,12 @@ class Referee:
         found, score = best_alignment(self._probes, frames, self._prices, flips, self._record.worst)
         proposed, self._proposed = self._proposed, found
         is_revision = _alike(found, self._alignment)
-        if score <= FITTING or found == self._alignment:
-            hopeless = not self._record.trusted and present <= FITTING
+        by_chance = not is_revision and score < present.mean + present.error
+        if score <= FITTING or found == self._alignment or by_chance:
+            hopeless = not self._record.trusted and present.mean <= FITTING
             self._findings.fail_to_explain(swapped=score < -FITTING, hopeless=hopeless)
             watchful = self._findings.in_doubt or bool(self._alignment.timing.exposure)
-            self._record.carry_on(present, now, watchful)
+            self._record.carry_on(now, watchful)
         elif self._record.trusted and not (_alike(found, proposed) or is_revision):
             self._record.ask_again(now)  # One search can be wrong about a fault this slight.
         else:

@@ -9,9 +9,11 @@ PAIRS = 3  # Of frames, that a search looks at.
 
 # Scores of agreement. Sound pairs reach 0.8 to 0.97 on real cameras, and unrelated ones about 0.
 FITTING = 0.6  # Chance reaches about 0.45 somewhere in a search.
-_SOUND = 0.95  # Expected of a camera, until a search has shown its best.
+_RELATED = 0.3  # Sound pairs fall to 0.5 if the events are poor.
+_DOUBTFUL = 0.75  # A sound frame followed by an unrelated one reaches 0.5 too, but not this.
+_ALIEN_SHARE = 0.45  # Of a score. A sound later frame gives half, and an unrelated one none.
 _FLAWLESS, _FLAWLESS_IF_UNSURE = 0.95, 0.98  # No correction would pay.
-_SLIP, _DROP = 0.06, 0.2  # Falls that call for a search, and that set frames aside.
+_SLIP = 0.06  # A fall that calls for a search.
 
 # Between searches. The pause grows for as long as they change nothing.
 _FIRST_PAUSE_US, _LONGEST_PAUSE_US = 60_000, 4_000_000
@@ -26,7 +28,6 @@ class TrackRecord:
         self.unsure = False  # The frames' timing is assumed or estimated, so more may be gained.
         self.fruitless_searches = 0  # Since trust was last lost or won.
         self._scores: deque[float] = deque(maxlen=PAIRS)
-        self._usual = _SOUND
         self._searched_score = 0.0
         self._search_at, self._pause = -MAX_TIME, _FIRST_PAUSE_US
 
@@ -39,18 +40,22 @@ class TrackRecord:
         return min(self._scores)
 
     def refutes(self, agreement: Agreement) -> bool:
-        return agreement.score + 2 * agreement.error < self._bar
+        """A middling score may be the events' fault, unless the later frame has no part in it."""
+        most = agreement.score + 2 * agreement.error
+        was_sound = max(self._scores, default=0) > _DOUBTFUL
+        is_alien = was_sound and agreement.later < _ALIEN_SHARE * agreement.score
+        return most < (_DOUBTFUL if is_alien else _RELATED)
 
     def add(self, agreement: Agreement) -> tuple[bool, bool]:
         """Whether this confirms the frames, and whether it refutes them. It may do neither."""
-        confirmed, refuted = agreement.score - agreement.error > self._bar, self.refutes(agreement)
+        refuted = self.refutes(agreement)
+        confirmed = not refuted and agreement.score - 2 * agreement.error > _RELATED
         # A change that no events foretold may be one that they missed, so it costs only its frame.
         trusted = confirmed or (self.trusted and not (refuted and agreement.foretold))
         if trusted != self.trusted:
             self.trusted, self._search_at, self._pause = trusted, -MAX_TIME, _FIRST_PAUSE_US
             self.fruitless_searches = 0
         self._scores.append(agreement.score)
-        self._usual = max(self._usual, self.worst)
         return confirmed, refuted
 
     def wants_search(self, now: int, in_doubt: bool) -> bool:
@@ -62,7 +67,7 @@ class TrackRecord:
 
     def start_over(self, score: float, now: int) -> None:
         """A search found a better alignment, with this score."""
-        self.trusted, self._usual, self.fruitless_searches = True, score, 0
+        self.trusted, self.fruitless_searches = True, 0
         self._scores.extend([score] * PAIRS)
         self.ask_again(now)
 
@@ -70,16 +75,11 @@ class TrackRecord:
         self._searched_score, self._pause = 0.0, _FIRST_PAUSE_US
         self._search_at = now + self._pause
 
-    def carry_on(self, score: float, now: int, watchful: bool) -> None:
-        """A search found nothing better than the present alignment, with this score."""
+    def carry_on(self, now: int, watchful: bool) -> None:
+        """A search found nothing better than the present alignment."""
         self.fruitless_searches += 1
-        self._usual = score if score > FITTING else _SOUND
         if watchful or not self.trusted:
             self._pause = min(2 * self._pause, _WATCHFUL_PAUSE_US)
         else:
             self._pause = min(8 * self._pause, _LONGEST_PAUSE_US)
         self._searched_score, self._search_at = self.score, now + self._pause
-
-    @property
-    def _bar(self) -> float:
-        return min(self._usual, _SOUND) - _DROP
