@@ -33,17 +33,21 @@ with (
     # numba also looks at SciPy, which on Ubuntu 22.04 is older than the numpy that numba needs.
     warnings.filterwarnings("ignore", "A NumPy version", module="scipy")
     import numba
-    from numba.core import event
-    from numba.extending import register_jitable
+    from llvmlite import ir
+    from numba.core import event, types
+    from numba.extending import intrinsic, register_jitable
 
     from silhouette_ros.core.kernel_cache import KernelCache, writable_folder
 
 __all__ = [
     "announcing_compilation",
     "helper",
+    "intrinsic",
+    "ir",
     "kernel",
     "on_compile",
     "plain",
+    "types",
     "writable_folder",
 ]
 

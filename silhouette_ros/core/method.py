@@ -49,7 +49,7 @@ class Method(ABC):
     def propagate(self, t: PerEvent, codes: PerEvent) -> None:
         """Move the state through some events."""
 
-    def step(self, now: int) -> None:  # noqa: B027
+    def step(self, history: History, now: int) -> None:  # noqa: B027
         """Called once at each step's time, in order, whether or not an image is drawn."""
 
     @abstractmethod

@@ -54,8 +54,7 @@ class Pacer:
         """Go on with a new method, from its blank state."""
         self.method = self._new_method()
         self.has_image = not self.method.needs_frames
-        self._on_faith = False  # The latest frame in the state was not seen to agree.
-        self._confirmed_at = -MAX_TIME  # When one last was.
+        self._has_used_frames = self._is_vouched_for = False
         self._saved, self._saved_at = self.method.state.copy(), self.time
 
     def skip(self, begin: int, end: int) -> None:
@@ -73,6 +72,10 @@ class Pacer:
     @property
     def has_frames(self) -> bool:
         return bool(self.waiting) or self._stamped_until > -MAX_TIME
+
+    @property
+    def _on_faith(self) -> bool:
+        return self._has_used_frames and not self._is_vouched_for
 
     def add_frame(self, frame: Frame) -> bool:
         """Queue a frame. Returns False for a repeat, or one that a newer frame has overtaken."""
@@ -104,9 +107,10 @@ class Pacer:
         self._origin, self._coast_at = origin, origin + COAST_US
 
     def _forget_scene(self) -> None:
-        previous = self.method
+        previous, is_vouched_for = self.method, self._is_vouched_for
         self.renew()
         self.method.inherit(previous)
+        self._is_vouched_for = is_vouched_for
         self._save()
 
     def _start(self, until: int, last: bool) -> bool:
@@ -145,7 +149,7 @@ class Pacer:
             method.propagate(history.t[begin:end], history.codes[begin:end])
             self.time = self._stepped_until = time
             if self.has_image:
-                method.step(time)
+                method.step(history, time)
                 if time % period == 0 and time > self._replay_until:
                     self._on_due(time, method)
             begin, step = end, step + 1
@@ -162,6 +166,7 @@ class Pacer:
         self._stamped_until = stamped.end
         alignment = self._referee.applied
         frame = self._referee.review(stamped, self._history)
+        self._is_vouched_for |= self._referee.vouches
         if frame is None:
             self._do_without(now)
         elif frame.end > self._exposed_until:
@@ -180,14 +185,13 @@ class Pacer:
         self.has_image, self.coasting = True, False
         self._exposed_until, self._exposure = frame.end, frame.end - frame.start
         self._coast_at = max(now, frame.end) + FRAME_TIMEOUT_US
-        self._on_faith = not self._referee.confirmed
-        self._confirmed_at = self._confirmed_at if self._on_faith else now
+        self._has_used_frames = True
         self._save()
         self._history.forget(min(now, frame.end) - LOOK_BACK_US, REPLAY_US * self._on_faith)
 
     def _do_without(self, now: int) -> None:
-        """Turn to events alone. A state that rests on unconfirmed frames is rebuilt from them."""
-        if self._on_faith and now - self._confirmed_at > REPLAY_US:
+        """Turn to events alone, and rebuild a state whose frames never showed the scene."""
+        if self._on_faith:
             self._replay_until = max(self._replay_until, self._stepped_until)
             self.time = self._stepped_until = max(self._origin - 1, self._history.forgotten_until)
             self._coast_at = self.time + 1 + COAST_US

@@ -9,7 +9,7 @@ import pytest
 
 from silhouette_ros.core.data import Events, Frame, Size
 from silhouette_ros.core.fine import counter
-from silhouette_ros.core.fine.flow import find_flow
+from silhouette_ros.core.fine.flow import first_guess, refine
 from silhouette_ros.core.fine.warp import NEAREST, carry
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
@@ -200,7 +200,7 @@ def test_counts_give_the_change_across_their_wrap():
     counter.count(np.tile(np.concatenate([everywhere, everywhere + 1]), 32_766), counts.ravel())
     before = counts.copy()
     counter.count(np.concatenate([*[everywhere] * 3, *[everywhere + 1] * 5]), counts.ravel())
-    change = counter.between(before, counts, 1.0)
+    change = counter.between(before, counts, 1.0, 0.0)
     assert np.allclose(change.net, 2)
     assert np.allclose(change.total, 8)
 
@@ -216,7 +216,8 @@ def test_carrying_is_bilinear_sampling(shift):
 
 def test_the_flow_follows_a_turning_camera(shake):
     now, before = (np.log(shake.sharp(t).astype(np.float32)) for t in (1_120_000, 1_100_000))
-    flow = find_flow(now, before, np.ones((130, 173), np.float32))
+    say, noise = np.ones((130, 173), np.float32), np.zeros((33, 44), np.float32)
+    flow = sum(refine(first_guess(now, before, noise, 0.0, None), now, before, say, noise, 1))
     truth = shake.flow(1_120_000, 1_100_000)[4::8, 4::8].transpose(2, 0, 1)
     assert np.abs(truth).max() > 3
     assert np.median(np.hypot(*(flow[:, :32, :43] - truth))) < 0.15

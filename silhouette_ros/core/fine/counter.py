@@ -38,15 +38,18 @@ def count(codes: Array, counts: Counts) -> None:
 
 
 @kernel
-def between(before: Counts, after: Counts, tilt: float) -> Change:
-    """An ON event is worth `tilt` mean events, and an OFF event its inverse."""
+def between(before: Counts, after: Counts, tilt: float, lost: float) -> Change:
+    """An ON event is worth `tilt` mean events, and an OFF event its inverse.
+
+    Where the share `lost` is missing, the last event seen is that much less likely the last fired.
+    """
     net, total = np.empty(after.shape, f32), np.empty(after.shape, f32)
     old, new, nets, totals = before.ravel(), after.ravel(), net.ravel(), total.ravel()
-    up, down = f32(tilt), f32(1 / tilt)
+    up, down, lead = f32(tilt), f32(1 / tilt), f32(_LEAD * (1 - lost))
     for i in range(len(new)):
         gained = np.int32(new[i] - old[i])
         off, on = f32(np.int32(gained & _ONE)), f32(np.int32(gained >> _BITS & _ONE))
-        nets[i] = up * on - down * off + f32(_LEAD) * (_last(new[i]) - _last(old[i]))
+        nets[i] = up * on - down * off + lead * (_last(new[i]) - _last(old[i]))
         totals[i] = on + off
     tame(net)
     return Change(net, total)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from silhouette_ros.core.data import PerPixel
+from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.fine.maps import Flow, PerQuad, repeat_row
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import clamp, f32
@@ -23,14 +23,17 @@ _LONGEST_STEP = 1.5  # Pixels. The equations hold no further.
 
 
 @kernel
-def gather(now: PerPixel, moved: PerPixel, say: PerQuad, own: Flow) -> Evidence:
-    """`moved` is the earlier image, carried by the smooth flow and `own`; NaN where it has none."""
+def gather(now: PerPixel, moved: PerPixel, say: PerQuad, own: Flow, noise: PerTile) -> Evidence:
+    """`moved` is the earlier image, carried by the smooth flow and `own`; NaN where it has none.
+
+    No tile fits better than its `noise` allows, though one whose events were all lost seems to.
+    """
     xx, xy, yy, x_miss, y_miss, power, x_slope, y_slope, mean = _moments(now, moved, say)
     light, evidence = blur(mean, _LIGHT_REACH), np.empty((5, *xx.shape), f32)
     for y, x in np.ndindex(xx.shape):
         offset, u, v = light[y, x], own[0, y, x], own[1, y, x]
         error = power[y, x] - offset * (2 * mean[y, x] - offset)
-        sure = _SAMPLES / (max(error, 0) + _LEAST_ERROR)
+        sure = _SAMPLES / (max(error, noise[y, x]) + _LEAST_ERROR)
         a, b, c = sure * xx[y, x], sure * xy[y, x], sure * yy[y, x]
         evidence[0, y, x], evidence[1, y, x], evidence[2, y, x] = a, b, c
         evidence[3, y, x] = sure * (x_miss[y, x] - offset * x_slope[y, x]) + a * u + b * v

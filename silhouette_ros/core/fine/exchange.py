@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from silhouette_ros.core.data import PerPixel
+from silhouette_ros.core.fine.integration import Activity
 from silhouette_ros.core.fine.maps import (
     Average,
     PerQuad,
@@ -24,12 +25,15 @@ from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import clamp, f32
 from silhouette_ros.core.level.tiles import blur
 
-UNKNOWN = 4.0  # The variance of what has just come into view: the square of a print's contrast.
+UNKNOWN = 4.0  # The variance of what nothing has shown: the square of a print's contrast.
+ENTERING = 100.0  # That of what comes into view, where the average only repeats its border.
 
 _LIGHT_REACH = 4  # Passes of blur over tiles. A change this broad is the light's, and is followed.
 _AGEING = 0.0005  # The variance that the average gains in a step, so that it never freezes.
 _SLIP = 0.025  # Square pixels by which carrying is off, which costs the most at edges.
 _MISFIT = 0.5  # The share of a misfit's power that the average gains as variance.
+# Variances of the events, at which they have half a say on a change of the light and of the scene.
+_POOR_FOR_LIGHT, _POOR_FOR_CHANGE = 0.03, 0.3
 _ROUNDING = 0.15  # Events squared: how far a pixel that fires is from its last event.
 _FIRING = 0.5  # Events a pixel from which all of that applies.
 _LEAST_NOISE = 0.001  # A variance, so that no reading is taken for exact.
@@ -52,17 +56,14 @@ class _Survey(NamedTuple):
     variance: PerQuad  # The readings'.
 
 
-def exchange(reading: Reading, average: Average, events: PerQuad, contrast: float) -> Outcome:
-    """Correct the readings and both variances in place. `events` are a pixel's in this step."""
-    coarse = halved(average.brightness)
+def exchange(
+    reading: Reading, average: Average, coarse: PerPixel, activity: Activity, contrast: float
+) -> Outcome:
+    """Correct the readings and both variances in place. `coarse` is the average, halved."""
     miss = reading.brightness - coarse
     survey = _survey(miss, coarse, reading.variance)
-    known = 1 / (1 + np.square(average.variance))
-    sums, weights = (blur(quartered(each), _LIGHT_REACH) for each in (survey.mean * known, known))
-    light = to_quads(sums / weights, known)
-    # Noise differs from pixel to pixel. What a quad shares is a wrong flow, or a change of scene.
-    misfit = blur(np.square(survey.mean - light) - survey.noise, 2)
-    rounding, surprise = _age(average.variance, survey, misfit, events, contrast)
+    light, misfit = _explain(survey, average.variance, activity.error)
+    rounding, surprise = _age(average.variance, survey, misfit, activity.events, contrast)
     correction = _share(reading, average.variance, miss, light, rounding)
     _settle(average, survey, rounding)
     return Outcome(miss, correction, surprise)
@@ -78,6 +79,28 @@ def _survey(miss: PerPixel, coarse: PerPixel, variance: PerPixel) -> _Survey:
             one, other = upper[2 * x] - lower[2 * x + 1], upper[2 * x + 1] - lower[2 * x]
             out[x] = f32(0.5) * (one * one + other * other)
     return _Survey(mean, grain(miss), blur(slope, 1), halved(variance))
+
+
+@kernel
+def _explain(survey: _Survey, variance: PerQuad, error: PerQuad) -> tuple[PerQuad, PerQuad]:
+    """The miss as a change of the light, and the power of what neither that nor noise explains."""
+    known, misfit = np.empty_like(error), np.empty_like(error)
+    weights, wrong, mean, poor = known.ravel(), misfit.ravel(), survey.mean.ravel(), error.ravel()
+    unsure, noise, one = variance.ravel(), survey.noise.ravel(), f32(1)
+    for i in range(len(mean)):
+        weights[i] = one / (one + unsure[i] * unsure[i] + poor[i] / f32(_POOR_FOR_LIGHT))
+        wrong[i] = weights[i] * mean[i]
+    reach = np.int64(_LIGHT_REACH)
+    light = to_quads(blur(quartered(misfit), reach) / blur(quartered(known), reach), known)
+    lit = light.ravel()
+    # Noise differs from pixel to pixel. What a quad shares is a wrong flow, or a change of scene.
+    for i in range(len(mean)):
+        wrong[i] = (mean[i] - lit[i]) * (mean[i] - lit[i]) - noise[i]
+    misfit = blur(misfit, np.int64(2))
+    wrong = misfit.ravel()
+    for i in range(len(mean)):
+        wrong[i] /= one + poor[i] * poor[i] / f32(_POOR_FOR_CHANGE**2)
+    return light, misfit
 
 
 @kernel

@@ -4,6 +4,10 @@ One smooth flow over the whole image explains most of it, and averages away the 
 leaves that flow as far as its own evidence demands: a moving plate, or something nearer.
 """
 
+from __future__ import annotations
+
+from typing import NamedTuple
+
 import numpy as np
 
 from silhouette_ros.core.data import PerPixel, PerTile
@@ -13,56 +17,69 @@ from silhouette_ros.core.fine.matching import search
 from silhouette_ros.core.fine.smooth import fit_smooth
 from silhouette_ros.core.fine.warp import carry
 from silhouette_ros.core.level.pixels import f32
-from silhouette_ros.core.level.tiles import TILE
+from silhouette_ros.core.level.tiles import TILE, mean_of
 
 _GHOSTS = 0.7  # The share of the earlier image that is hidden from the search, if all is unseen.
 _NEGLIGIBLE = 0.01
 _CONSENSUS = (6.0, 2.5)  # Pixels from the smooth flow at which a match counts half, by round.
 _NOISE_COST = 300.0  # What a tile's costs in the search may differ by for no reason.
+_COST_OF_NOISE = 1000.0  # More, for each unit of the readings' standard deviation.
+_SOFTENED = 0.15  # The share of the noise's variance that softening leaves.
 _OWN_SHARE = 0.8  # Of the smooth flow's cost, which a tile's own match must be under.
 _SMALLEST_BODY = 7  # Blocks of 2x2 tiles: a small word.
 _RIM = 2  # Tiles along the border, whose content may be new to the view.
 _OUTLIER = 0.5  # Pixels from the smooth flow at which a tile's say in refining it is a quarter.
 
 
-def find_flow(
-    now: PerPixel, before: PerPixel, say: PerQuad, unseen: float = 0.0, noisy: bool = False
-) -> Flow:
-    """Between two softened images, of which the share `unseen` may hold ghosts that stay put.
+class Flows(NamedTuple):
+    smooth: Flow
+    own: Flow  # Each tile's, on top of that.
 
-    `say` is each quad's weight in the refinement. That takes a second round if the images are
-    `noisy`, which shortens its steps, or if something moves apart, whose first guess is rougher.
+    def times(self, factor: float) -> Flows:
+        return Flows(self.smooth * f32(factor), self.own * f32(factor))
+
+    def has_body(self) -> bool:
+        """Whether tiles that leave the smooth flow lie together. Lone ones are mistakes."""
+        apart = self.own[0, _RIM:-_RIM, _RIM:-_RIM] != 0
+        pairs = apart[1:] & apart[:-1]
+        return bool(np.count_nonzero(pairs[:, 1:] & pairs[:, :-1]) >= _SMALLEST_BODY)
+
+
+def first_guess(
+    now: PerPixel, before: PerPixel, noise: PerTile, unseen: float, expected: Flows | None
+) -> Flows:
+    """By search, between two softened images. The share `unseen` may hold ghosts that stay put.
+
+    `noise` is the variance of the readings, before they were softened.
     """
     ghosts = f32(_GHOSTS * unseen)
-    smooth, own = _first_guess(now - ghosts * before if ghosts > _NEGLIGIBLE else now, before)
-    for _ in range(2 if noisy or _has_body(own) else 1):
-        evidence = gather(now, carry(before, smooth + own, TILE, np.nan), say, own)
+    matches = search(now - ghosts * before if ghosts > _NEGLIGIBLE else now, before)
+    best, least, mean = matches.best()
+    sure = np.square(np.maximum(mean - least - _NOISE_COST, 0) / (mean + _NOISE_COST))
+    starts = [np.zeros_like(best) + matches.commonest()[:, None, None]]
+    starts += [expected.smooth] if expected else []
+    smooth = min(starts[::-1], key=lambda flow: mean_of(matches.cost_of(flow)))
+    for reach in _CONSENSUS:
+        away = best - smooth
+        say = sure / (1 + np.square(_squared(away) / reach**2))
+        smooth = smooth + fit_smooth(np.array([say, 0 * say, say, *(say * away)]))
+    chance = _NOISE_COST + _COST_OF_NOISE * np.sqrt(noise)
+    return Flows(smooth, (best - smooth) * (least < _OWN_SHARE * matches.cost_of(smooth) - chance))
+
+
+def refine(
+    flows: Flows, now: PerPixel, before: PerPixel, say: PerQuad, noise: PerTile, rounds: int
+) -> Flows:
+    """By Lucas and Kanade's method. `say` is each quad's weight."""
+    smooth, own = flows
+    for _ in range(rounds):
+        moved = carry(before, smooth + own, TILE, np.nan)
+        evidence = gather(now, moved, say, own, _SOFTENED * noise)
         belongs = np.square(1 / (1 + _squared(solve(evidence, own)) / _OUTLIER**2))
         step = fit_smooth(evidence * belongs)
         evidence[3:] -= evidence[:2] * step[0] + evidence[1:3] * step[1]
         smooth, own = smooth + step, solve(evidence, own - step * (1 - belongs))
-    return np.asarray(smooth + own)
-
-
-def _first_guess(now: PerPixel, before: PerPixel) -> tuple[Flow, Flow]:
-    """The smooth flow, and each tile's own on top of it."""
-    matches = search(now, before)
-    best, least, mean = matches.best()
-    sure = np.square(np.maximum(mean - least - _NOISE_COST, 0) / (mean + _NOISE_COST))
-    smooth = np.zeros_like(best) + matches.commonest()[:, None, None]
-    for reach in _CONSENSUS:
-        away = best - smooth
-        say = sure / (1 + np.square(_squared(away) / reach**2))
-        smooth += fit_smooth(np.array([say, 0 * say, say, *(say * away)]))
-    apart = least < _OWN_SHARE * matches.cost_of(smooth) - _NOISE_COST
-    return smooth, (best - smooth) * apart
-
-
-def _has_body(own: Flow) -> bool:
-    """Whether tiles that leave the smooth flow lie together. Lone ones are mistakes."""
-    apart = own[0, _RIM:-_RIM, _RIM:-_RIM] != 0
-    pairs = apart[1:] & apart[:-1]
-    return bool(np.count_nonzero(pairs[:, 1:] & pairs[:, :-1]) >= _SMALLEST_BODY)
+    return Flows(smooth, own)
 
 
 def _squared(flow: Flow) -> PerTile:

@@ -1,14 +1,21 @@
-"""Moves each pixel's reading by its events, where they are more than noise."""
+"""Moves each pixel's reading by its events, and says how far those can be believed."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from silhouette_ros.core.data import PerTile
+from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.fine.counter import Change
-from silhouette_ros.core.fine.maps import PerQuad, Reading, halved, limited, quartered
+from silhouette_ros.core.fine.maps import (
+    PerQuad,
+    Reading,
+    limited,
+    quartered,
+    repeat_row,
+    to_quads,
+)
 from silhouette_ros.core.jit import kernel
-from silhouette_ros.core.level.pixels import f32
+from silhouette_ros.core.level.pixels import clamp, f32
 from silhouette_ros.core.level.tiles import TILE, blur, widen
 
 _MOST_EVENTS = 8.0  # A pixel, over a quad. More counts as this, or hot pixels would rule the sums.
@@ -23,13 +30,25 @@ _BORROWED = 1.5  # Times the trust nearby, which a tile gets: thin print fires t
 _NEARBY = 4  # Passes of blur.
 _DRIFT = 0.0005  # The variance that a reading gains in a step, from changes too small to fire.
 
+_LARGEST_CONTRAST = 0.7  # Of a real pixel. An event that is worth more stands for lost ones too.
+_SILENCE = 3.0  # Times the variance of a count of chance events, since errors in a row are alike.
+_WILDEST = 30.0  # Events squared. A quad that scatters more has a hot pixel.
+_PRINT = 0.3  # Fine print's chequer, over its stripes. Noise has as much of either.
+_ROUNDING = 0.4  # Events squared, of the scatter: what whole counts give anyway.
+_IMBALANCE = 0.025  # The share by which events that cancel miss doing so, alike over an area.
+
 
 class Sensor(NamedTuple):
     """What an event is worth."""
 
-    contrast: float  # The mean event's.
+    contrast: float  # The mean event's, with its share of those that were lost.
     tilt: float  # An ON event is this many mean events, and an OFF event the inverse.
     error: float  # An event's variance, in mean events squared.
+
+    @property
+    def lost(self) -> float:
+        """The least share of the events that must be missing."""
+        return max(1 - _LARGEST_CONTRAST / self.contrast, 0.0)
 
 
 class Activity(NamedTuple):
@@ -38,16 +57,19 @@ class Activity(NamedTuple):
     trust: PerTile  # From 0 for noise to 1 for moving edges.
     noise: float  # Events a pixel.
     events: PerQuad  # A pixel, smoothed.
-    net: float  # The trusted events of the whole image: ON less OFF,
-    total: float  # and ON plus OFF.
+    scatter: PerQuad  # The variance from pixel to pixel, beyond the sensor's usual error.
+    error: PerQuad  # That, and what neighbours get wrong alike: how poor the trusted events are.
+    net: PerTile  # The trusted events of a pixel: ON less OFF,
+    total: PerTile  # and ON plus OFF.
 
 
-def judge(change: Change, alone: bool = False) -> Activity:
+def judge(change: Change, sensor: Sensor, alone: bool = False) -> Activity:
     """An edge makes a quad's pixels fire alike, so their sum has more power than that of noise.
 
     Events that are `alone` are judged more strictly at rest, when nothing takes out what gets in.
     """
-    net, total = halved(change.net), limited(halved(change.total), 0.0, _MOST_EVENTS)
+    net, whole, twist, cancelled = _by_quad(change)
+    total = limited(whole, 0.0, _MOST_EVENTS)
     power, events = 4 * blur(quartered(net * net), 1), blur(quartered(total), 1)
     quiet = int(_QUIET_TILES * events.size)
     noise = float(np.partition(events.ravel(), quiet)[quiet])
@@ -56,10 +78,60 @@ def judge(change: Change, alone: bool = False) -> Activity:
         low, high = np.sort(ratio, axis=None)[[quiet, -1 - quiet // 2]]
         if high < _EVEN * low:
             ratio /= min(max(low / _QUIET_POWER, 1), _STRICTEST)
-    trust = limited((ratio - _NOISE_POWER) / (_EDGE_POWER - _NOISE_POWER), 0.0, 1.0)
+    # Events that are few enough never fire alike, so this test cannot refuse them.
+    trust = limited((ratio - _NOISE_POWER) / (_EDGE_POWER - _NOISE_POWER), sensor.lost, 1.0)
     trust = np.maximum(trust, limited(_BORROWED * blur(trust, _NEARBY), 0.0, 1.0))
-    sums = (TILE**2 * float(np.vdot(trust, each)) for each in (quartered(net), events))
-    return Activity(trust, noise, blur(total, 1), *sums)
+    scatter, error = _errors(whole, twist, cancelled, to_quads(trust, net), sensor)
+    return Activity(
+        trust, noise, blur(total, 1), scatter, error, trust * quartered(net), trust * events
+    )
+
+
+@kernel
+def _by_quad(change: Change) -> tuple[PerQuad, PerQuad, PerQuad, PerQuad]:
+    """A pixel's net and total, the power of the net's chequer, and the events that cancelled."""
+    height, width = change.net.shape
+    maps = np.zeros((4, (height + 1) // 2, (width + 1) // 2), f32)
+    sums, steps = np.zeros((3, width + width % 2), f32), np.zeros(width + width % 2, f32)
+    nets, totals, sizes = sums[0], sums[1], sums[2]
+    for y in range(maps.shape[1]):
+        below = min(2 * y + 1, height - 1)
+        upper, lower = change.net[2 * y], change.net[below]
+        for x in range(width):
+            nets[x], steps[x] = upper[x] + lower[x], upper[x] - lower[x]
+        for x in range(width):
+            sizes[x] = abs(upper[x]) + abs(lower[x])
+        upper, lower = change.total[2 * y], change.total[below]
+        for x in range(width):
+            totals[x] = upper[x] + lower[x]
+            sizes[x] = totals[x] - sizes[x]
+        for k, index in enumerate((0, 1, 3)):
+            row, out = sums[k], maps[index, y]
+            for x in range(len(out)):
+                out[x] = f32(0.25) * (row[2 * x] + row[2 * x + 1])
+        out = maps[2, y]
+        for x in range(len(out)):
+            twist, down = steps[2 * x] - steps[2 * x + 1], steps[2 * x] + steps[2 * x + 1]
+            across = nets[2 * x] - nets[2 * x + 1]
+            power = twist * twist - f32(_PRINT / 2) * (across * across + down * down)
+            out[x] = clamp(power / f32(4 * (1 - _PRINT)), -_WILDEST, _WILDEST)
+    return maps[0], maps[1], maps[2], maps[3]
+
+
+@kernel
+def _errors(
+    events: PerQuad, twist: PerQuad, cancelled: PerQuad, trust: PerQuad, sensor: Sensor
+) -> tuple[PerQuad, PerQuad]:
+    """No straight edge makes a chequer, so its power measures the events' noise where it is."""
+    scatter, error = blur(twist, np.int64(2)), blur(cancelled, np.int64(1))
+    own, shared, fired = scatter.ravel(), error.ravel(), blur(events, np.int64(2)).ravel()
+    square, trusted = f32(sensor.contrast**2), trust.ravel()
+    for i in range(len(own)):
+        usual = f32(_ROUNDING) * clamp(fired[i], 0, 1) + f32(sensor.error) * fired[i]
+        own[i] = square * clamp(own[i] - usual, 0, np.inf)
+    for i in range(len(own)):
+        shared[i] = trusted[i] * (own[i] + square * f32(_IMBALANCE**2) * shared[i] * shared[i])
+    return scatter, error
 
 
 @kernel
@@ -67,12 +139,21 @@ def integrate(before: Reading, change: Change, activity: Activity, sensor: Senso
     after = Reading(np.empty_like(change.net), np.empty_like(change.net))
     trust, c = widen(activity.trust), f32(sensor.contrast)
     each, stray = f32(sensor.error) * c * c, f32(activity.noise) * c * c
+    scatter = np.empty(2 * activity.scatter.shape[1], f32)
     for y in range(len(change.net)):
+        if y % 2 == 0:
+            repeat_row(activity.scatter[y // 2], scatter)
         trusted, net, total = trust[y // TILE], change.net[y], change.total[y]
         old, new = before.brightness[y], after.brightness[y]
         for x in range(len(net)):
             new[x] = old[x] + c * trusted[x] * net[x]
         old, new = before.variance[y], after.variance[y]
         for x in range(len(net)):
-            new[x] = old[x] + f32(_DRIFT) + trusted[x] * (each * total[x] + stray)
+            new[x] = old[x] + f32(_DRIFT) + trusted[x] * (each * total[x] + stray + scatter[x])
     return after
+
+
+def doubt_silence(reading: Reading, before: PerPixel, after: PerPixel, sensor: Sensor) -> None:
+    """Where events are lost, an edge may pass a pixel and leave none. Raises its variance."""
+    if sensor.lost:
+        reading.variance[:] += _SILENCE * sensor.contrast * sensor.lost * np.abs(after - before)

@@ -12,11 +12,12 @@ from silhouette_ros.core.fine.maps import quartered, softened
 from silhouette_ros.core.fine.still import Still
 from silhouette_ros.core.level.contrast import within
 from silhouette_ros.core.level.deblur import BLACK_OFFSET
+from silhouette_ros.core.level.tiles import TILE
 
 _TYPICAL = Sensor(contrast=0.33, tilt=1.0, error=0.1)  # A DAVIS with its default biases.
-_CONTRASTS = (0.08, 1.2)
+_CONTRASTS = (0.08, 12.0)  # Up to where one event in forty is left.
 _TILTS = (1 / 1.5, 1.5)
-_ERRORS = (0.02, 1.0)  # From thresholds that differ by a seventh, to events that are all noise.
+_ERRORS = (0.02, 0.3)  # Thresholds that differ by a seventh, to a half. More is measured by place.
 
 _EDGE_WIDTH = 13  # Pixels within which a blurred edge goes from its black to its white.
 _UNCLIPPED = 240  # Grey levels under which that white is the edge's own.
@@ -26,7 +27,7 @@ _GUESSES = (0.15, 0.7)  # Contrasts. A guess errs more than a fit, so it is kept
 _CLEAR_CHANGE = 0.12  # Less than this from frame to frame may be noise.
 _LEAST_EVIDENCE = 10.0  # Events, summed over the clear changes, that a fit needs.
 _CONTRAST_MEMORY = 0.7  # Per frame.
-_BALANCE_MEMORY = 0.97  # Per step: long enough for what comes into view to leave it.
+_BALANCE_US = 700_000  # Its memory: long enough for what comes into view to leave it.
 _BALANCE_PRIOR = 2000.0  # Events of each polarity that are assumed, so that a few do not tilt it.
 _ERROR_RATE = 0.5  # The power of a surprise by which the error moves. At 1 it would swing.
 
@@ -69,7 +70,8 @@ class Learning:
         known = np.isfinite(seen)
         if not known.any():
             return
-        events = quartered(between(before.counts, after.counts, self.sensor.tilt).net)
+        sensor = self.sensor
+        events = quartered(between(before.counts, after.counts, sensor.tilt, sensor.lost).net)
         foretold, seen = (events + before.deblurring - after.deblurring)[known], seen[known]
         seen -= seen.mean()  # The exposure may have changed.
         clear = np.sign(seen) * (np.abs(seen) > _CLEAR_CHANGE)
@@ -79,13 +81,14 @@ class Learning:
             contrast = within(self._seen / self._foretold, _CONTRASTS)
             self.sensor = self.sensor._replace(contrast=contrast)
 
-    def note_step(self, activity: Activity, surprise: float) -> None:
+    def note_step(self, activity: Activity, surprise: float, duration: int) -> None:
         """`surprise` is the noise that the step found, over the noise that it expected."""
         contrast, tilt, error = self.sensor
         # What goes up comes down, so the rarer polarity is the larger step.
-        on = (activity.net + activity.total / tilt) / (tilt + 1 / tilt)
-        self._on = _BALANCE_MEMORY * self._on + max(on, 0)
-        self._off = _BALANCE_MEMORY * self._off + max(activity.total - on, 0)
+        net, total = (TILE**2 * float(each.sum()) for each in (activity.net, activity.total))
+        on, memory = (net + total / tilt) / (tilt + 1 / tilt), math.exp(-duration / _BALANCE_US)
+        self._on = memory * self._on + max(on, 0)
+        self._off = memory * self._off + max(total - on, 0)
         tilt = math.sqrt((self._off + _BALANCE_PRIOR) / (self._on + _BALANCE_PRIOR))
         error *= surprise**_ERROR_RATE
         self.sensor = Sensor(contrast, within(tilt, _TILTS), within(error, _ERRORS))

@@ -155,3 +155,15 @@ def add_enlarged(fine: PerFinePixel, image: PerPixel) -> PerPixel:
         for x in range(len(out) if y % 2 else 0):
             out[x] = f32(0.25) * (upper[2 * x] + upper[2 * x + 1] + row[2 * x] + row[2 * x + 1])
     return half
+
+
+@kernel
+def scaled(image: PerPixel, factors: PerQuad) -> PerPixel:
+    """Each pixel times its factor, interpolated."""
+    result, row = np.empty_like(image), np.empty(2 * factors.shape[1], f32)
+    for y in range(len(image)):
+        enlarge_row(factors, y, row)
+        source, out = image[y], result[y]
+        for x in range(len(out)):
+            out[x] = source[x] * row[x]
+    return result

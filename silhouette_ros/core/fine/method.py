@@ -5,21 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from silhouette_ros.core.data import FINE_SCALE, Frame, Image, PerEvent, Size
+from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, Frame, Image, PerEvent, Size
 from silhouette_ros.core.fine.counter import count
 from silhouette_ros.core.fine.cut import find_cut
 from silhouette_ros.core.fine.drawing import draw
 from silhouette_ros.core.fine.integration import judge
 from silhouette_ros.core.fine.learning import Learning
-from silhouette_ros.core.fine.step import Moment, Step, advance
+from silhouette_ros.core.fine.maps import Average
+from silhouette_ros.core.fine.schedule import (
+    SHORTEST_BEAT_US,
+    Schedule,
+    ticks_per_image,
+    until_beat,
+)
+from silhouette_ros.core.fine.step import Input, Moment, Step, advance
 from silhouette_ros.core.fine.still import Still, change_during, develop
 from silhouette_ros.core.history import History
 from silhouette_ros.core.level.smear import remove_smear
+from silhouette_ros.core.level.tiles import mean_of
 from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
 
-_LONGEST_STEP_US = 20_000  # Over longer, the flow outruns the search.
-_SHORTEST_STEP_US = 12_000  # A shorter step is only drawn, not kept: each one blurs the average.
 _NEW_CONTRAST = 0.1  # A change of the contrast's log for which a frame is deblurred again.
 _PARTIAL_EDGE = 2.2  # Events. Edges this weak suggest that the exposure was longer than stated.
 
@@ -33,8 +39,9 @@ class FineMethod(Method):
         super().__init__(size, parameters)
         self.image_size = Size(FINE_SCALE * size.height, FINE_SCALE * size.width)
         self._kept = Moment.blank(size)
-        self._kept_at: int | None = None
-        self._is_kept = False  # Whether the latest step was.
+        self._schedule = Schedule()
+        self._latest = Input(-MAX_TIME, self._kept.counts, History(size), None)
+        self._drawn: tuple[Average | None, Image] = None, np.empty(self.image_size, np.uint8)
         self.state = self._kept.counts.copy()
         self._learning = Learning()
         self._still: Still | None = None
@@ -45,20 +52,24 @@ class FineMethod(Method):
 
     @property
     def steps_per_image(self) -> int:
-        return -(-self.period_us // _LONGEST_STEP_US)
+        return ticks_per_image(self.period_us)
 
     def propagate(self, t: PerEvent, codes: PerEvent) -> None:
         count(codes, self.state.ravel())
 
-    def step(self, now: int) -> None:
-        self._is_kept = self._kept_at is None or now - self._kept_at >= _SHORTEST_STEP_US
-        if self._is_kept:
-            self._keep(self._advance(), now)
+    def step(self, history: History, now: int) -> None:
+        self._latest = Input(now, self.state, history, self._still)
+        if self._schedule.is_due(now, self.period_us):
+            self._keep(self._advance(on_beat=not until_beat(now, self.period_us)))
 
     def render(self, out: Image) -> None:
-        shown = self._kept if self._is_kept else self._advance().moment
-        cut = find_cut(shown.coarse, shown.soft, shown.average.noise, shown.unseen)
-        draw(shown.average.brightness, shown.soft, cut, out)
+        shown = self._kept if self._kept.t == self._latest.t else self._advance().moment
+        average, image = self._drawn
+        if shown.average is not average:  # At rest, it stays as it is.
+            cut = find_cut(shown.coarse, shown.soft, shown.average.noise, shown.unseen)
+            draw(shown.average.brightness, shown.soft, cut, image)
+            self._drawn = shown.average, image
+        np.copyto(out, image)
 
     def adapt(self, frame: Frame, history: History, now: int) -> None:
         learning, before = self._learning, self._still
@@ -70,7 +81,7 @@ class FineMethod(Method):
             learning.compare(before, self._still)
             if abs(math.log(learning.sensor.contrast / sensor.contrast)) > _NEW_CONTRAST:
                 self._still = develop(frame, history, now, self.state, learning.sensor)
-        if self._kept_at is None:
+        if not self._schedule.steps:
             self._rehearse(frame, history, now)
 
     def coast(self, history: History, now: int) -> None:
@@ -84,29 +95,34 @@ class FineMethod(Method):
         contrast, tilt, _ = self._learning.sensor
         return {"c": contrast, "on_off_ratio": tilt**2}
 
-    def _advance(self) -> Step:
-        return advance(self._kept, self.state.copy(), self._still, self._learning.sensor)
+    def _advance(self, on_beat: bool = False) -> Step:
+        new = self._latest._replace(counts=self.state.copy(), on_beat=on_beat)
+        return advance(self._kept, new, self._learning.sensor)
 
-    def _keep(self, step: Step, now: int) -> None:
-        self._kept, self._kept_at = step.moment, now
-        self._learning.note_step(step.activity, step.surprise)
+    def _keep(self, step: Step) -> None:
+        self._kept = step.moment
+        move = step.moment.motion.path[0]
+        self._schedule.note(move, mean_of(step.activity.total), self._still is not None)
+        self._learning.note_step(step.activity, step.surprise, move.duration)
 
     def _meet_first(self, frame: Frame, history: History, now: int) -> Frame:
         change = change_during(frame, history, now)
         span = self._learning.guess(frame.image, change.net)
         # The images of the exposure itself have nothing but this frame to go by.
         if span < _PARTIAL_EDGE and now < frame.end:
-            return replace(frame, image=remove_smear(frame.image, change.net, judge(change).trust))
+            trust = judge(change, self._learning.sensor).trust
+            return replace(frame, image=remove_smear(frame.image, change.net, trust))
         return frame
 
     def _rehearse(self, frame: Frame, history: History, now: int) -> None:
         """Step through the first exposure so far, so that the first image is an average already."""
         counts, since = np.zeros_like(self.state), frame.start
         still = develop(frame, history, since, counts, self._learning.sensor)
-        steps = -(-(now - frame.start) // _SHORTEST_STEP_US)
+        steps = -(-(now - frame.start) // SHORTEST_BEAT_US)
         for step in range(steps + 1):
             time = frame.start + (now - frame.start) * step // max(steps, 1)
             count(history.between(since, time).codes, counts.ravel())
-            self._keep(advance(self._kept, counts.copy(), still, self._learning.sensor), time)
+            new = Input(time, counts.copy(), history, still)
+            self._keep(advance(self._kept, new, self._learning.sensor))
             since = time
         self._kept = self._kept._replace(counts=self.state.copy(), still=self._still)

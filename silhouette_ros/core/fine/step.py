@@ -4,52 +4,71 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
-from silhouette_ros.core.data import FINE_SCALE, PerPixel, PerTile, Size
-from silhouette_ros.core.fine import sweep
+from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, PerPixel, PerTile, Size
+from silhouette_ros.core.fine import streaks, sweep
 from silhouette_ros.core.fine.counter import Counts, between
-from silhouette_ros.core.fine.exchange import UNKNOWN, exchange
-from silhouette_ros.core.fine.flow import find_flow
-from silhouette_ros.core.fine.integration import Activity, Sensor, integrate, judge
+from silhouette_ros.core.fine.deconvolution import deconvolve
+from silhouette_ros.core.fine.exchange import ENTERING, UNKNOWN, exchange
+from silhouette_ros.core.fine.integration import Activity, Sensor, doubt_silence, integrate, judge
 from silhouette_ros.core.fine.maps import (
     QUADS,
     Average,
     Reading,
     add_enlarged,
     halved,
-    limited,
     softened,
     to_quads,
 )
-from silhouette_ros.core.fine.still import Still, correct
+from silhouette_ros.core.fine.motion import Motion, Views, find_motion
+from silhouette_ros.core.fine.schedule import LONGEST_BEAT_US
+from silhouette_ros.core.fine.still import Still, brought_to, correct
 from silhouette_ros.core.fine.warp import NEAREST, carry
+from silhouette_ros.core.history import History
 from silhouette_ros.core.level.pixels import f32
 from silhouette_ros.core.level.tiles import TILE, blur, mean_of, tile_shape
 
 _FIRST_VARIANCE = 0.1  # The same for readings and average, so that neither rules at the start.
-_NOISY = 0.15  # Events a pixel in a step, in the quietest tiles.
-_FIRING = 0.2  # Events a pixel at which an unseen quad has its full say in the flow.
+_RESTING = 0.0002  # Trusted events a pixel, at which not even one small thing moves.
+_BLIND = 0.02  # The share of the view that frames must miss, for that to be worth the time.
 
 
 class Moment(NamedTuple):
     """All that is known at one time."""
 
+    t: int
     counts: Counts
-    still: Still | None  # The newest frame that has been taken in.
+    still: Still | None  # The newest frame that the readings have taken in,
+    pending: Still | None  # and one that the average takes once the path covers its exposure.
     reading: Reading
     average: Average
     coarse: PerPixel  # The average at the sensor's resolution,
     soft: PerPixel  # and that softened.
     unseen: PerTile  # From 1, where neither frames nor motion have shown the scene, to 0.
+    streaks: PerPixel  # Their curvature.
+    motion: Motion
 
     @staticmethod
     def blank(size: Size) -> Moment:
         grey, unsure = np.zeros(size, f32), np.full(size, _FIRST_VARIANCE, f32)
         fine = np.zeros((FINE_SCALE * size.height, FINE_SCALE * size.width), f32)
         reading, average = Reading(grey, unsure), Average(fine, halved(unsure), halved(grey))
-        unseen = np.ones(tile_shape(size), f32)
-        return Moment(np.zeros(size, np.uint32), None, reading, average, grey, grey, unseen)
+        counts, unseen = np.zeros(size, np.uint32), np.ones(tile_shape(size), f32)
+        return Moment(
+            -MAX_TIME, counts, None, None, reading, average, grey, grey, unseen, grey, Motion()
+        )
+
+
+class Input(NamedTuple):
+    """All that has come by the time of a step."""
+
+    t: int
+    counts: Counts
+    history: History
+    still: Still | None  # The newest frame.
+    on_beat: bool = True
 
 
 class Step(NamedTuple):
@@ -60,40 +79,61 @@ class Step(NamedTuple):
     surprise: float  # The noise that was found, over the noise that was expected.
 
 
-def advance(last: Moment, counts: Counts, still: Still | None, sensor: Sensor) -> Step:
-    """From a moment to a later count of events, with the newest frame. `last` is left as it is."""
+def advance(last: Moment, new: Input, sensor: Sensor) -> Step:
+    """`last` is left as it is."""
+    still, span = new.still, (max(last.t, new.t - LONGEST_BEAT_US), new.t)
+    fresh = still if still is not last.still else None
+    change = between(last.counts, new.counts, sensor.tilt, sensor.lost)
+    activity = judge(change, sensor, alone=still is None)
+    if mean_of(activity.total) < _RESTING and not fresh and not last.pending:
+        motion = last.motion.rest(span, last.unseen)
+        return Step(last._replace(t=new.t, counts=new.counts, motion=motion), activity, 1.0)
+
     # Move each pixel's reading by its events.
-    change = between(last.counts, counts, sensor.tilt)
-    activity = judge(change, alone=still is None)
     reading = integrate(last.reading, change, activity, sensor)
 
     # Move it towards a new frame. Where that is the first to show the scene, the average yields.
     unseen, variance = last.unseen, last.average.variance
-    if still and still is not last.still:
-        since = between(still.counts, counts, sensor.tilt)
-        sharp = integrate(still.sharp, since, activity._replace(noise=0.0), sensor)
-        correct(reading, sharp, still.clipped, unseen)
+    if fresh:
+        correct(reading, brought_to(new.counts, fresh, activity, sensor), fresh.clipped, unseen)
         if mean_of(unseen):
-            variance = variance + UNKNOWN * to_quads(unseen * unseen * (1 - still.blind), variance)
-            unseen = unseen * still.blind
+            variance = variance + UNKNOWN * to_quads(unseen * unseen * (1 - fresh.blind), variance)
+            unseen = unseen * fresh.blind
 
-    # Carry the average to where the readings show the scene. Where that is unseen, an edge that
-    # fires nothing may be a ghost of the first moment, and has no say.
-    say, doubt = np.ones_like(variance), mean_of(unseen)
-    if doubt:
-        say -= to_quads(unseen, say) * limited(1 - activity.events / _FIRING, 0.0, 1.0)
-    flow = find_flow(softened(reading.brightness), last.soft, say, doubt, activity.noise > _NOISY)
-    carried = carry(variance, flow, QUADS, UNKNOWN)
+    # Carry the average to where the readings and the events show the scene.
+    views = Views(span, softened(reading.brightness), last.soft, last.coarse, unseen)
+    motion = find_motion(last.motion, views, new.history, activity, sensor.lost, new.on_beat)
+    flow = motion.path[0].whole
+    carried = carry(variance, flow, QUADS, ENTERING)
     brightness = carry(last.average.brightness, flow, FINE_SCALE * TILE, NEAREST)
     average = Average(brightness, carried.copy(), blur(last.average.noise, 1))
 
-    # Let each correct the other, and take out the error that they share.
-    miss, correction, surprise = exchange(reading, average, activity.events, sensor.contrast)
-    if doubt and (error := sweep.shared_error(miss, carried, flow, unseen, activity)) is not None:
-        np.subtract(reading.brightness, error, out=reading.brightness)
-        correction -= error
-    coarse = add_enlarged(average.brightness, correction)
-    unseen = sweep.still_unseen(unseen, still.blind if still else np.ones_like(unseen), flow)
+    # Let each correct the other.
+    coarse = halved(brightness)
+    doubt_silence(reading, last.coarse, coarse, sensor)
+    miss, correction, surprise = exchange(reading, average, coarse, activity, sensor.contrast)
 
-    moment = Moment(counts, still, reading, average, coarse, softened(coarse), unseen)
-    return Step(moment, activity, surprise)
+    # Take out the errors that they share: at the border, and wherever frames do not see.
+    blind, travel = still.blind if still else np.ones_like(unseen), cv2.magnitude(*flow)
+    streaks.leak_at_entry(reading.brightness, correction, carried, mean_of(travel))
+    curvature = last.streaks
+    if mean_of(blind) > _BLIND:
+        curvature, error = streaks.find(curvature, coarse, blur(travel, 2) * blind)
+        if (swept := sweep.shared_error(miss, carried, flow, unseen, blind, activity)) is not None:
+            error += swept
+        reading.brightness[:] -= error
+        correction -= error
+    coarse = add_enlarged(brightness, correction)
+
+    # Where the events are poor, take the frame's word along the path instead.
+    pending = fresh or last.pending
+    if pending and pending.exposure[1] <= new.t:
+        fix = deconvolve(average, coarse, pending, motion.path, activity.error, sensor.lost)
+        if fix is not None:
+            reading.brightness[:] += fix
+            coarse = add_enlarged(brightness, fix)
+        pending = None
+
+    unseen = sweep.still_unseen(unseen, blind, travel)
+    state = reading, average, coarse, softened(coarse), unseen, curvature, motion
+    return Step(Moment(new.t, new.counts, still, pending, *state), activity, surprise)

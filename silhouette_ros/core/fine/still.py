@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Array, Frame, Image, PerPixel, PerTile
-from silhouette_ros.core.fine.counter import Change, Counts, tame
-from silhouette_ros.core.fine.integration import Activity, Sensor, judge
-from silhouette_ros.core.fine.maps import Reading, halved, quartered, repeat_row
+from silhouette_ros.core.fine.counter import Change, Counts, between, tame
+from silhouette_ros.core.fine.integration import Activity, Sensor, integrate, judge
+from silhouette_ros.core.fine.maps import PerQuad, Reading, halved, quartered, repeat_row
 from silhouette_ros.core.history import History
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level import deblur
@@ -22,6 +22,8 @@ _LEAST_NOISE = 0.001  # A variance: pixels differ in gain by some per cent.
 _NOISE_SHARE = 0.6  # Of the noise that is measured, of which the rest is texture.
 _MOST_NOISE = 3.0  # Grey levels. A measure above this is all texture, or a colour mosaic.
 _EVENT_ERROR = 0.06  # Events squared, that each event of the exposure adds to the deblurred frame.
+_MID_EXPOSURE = 0.5  # The share of the exposure's events that deblurring rests on, on average.
+_LARGEST_STEP = 0.5  # The most that one event counts for inside the integral.
 _FURTHEST = 2.5  # Deblurring changes no pixel by more than a print's contrast.
 _UNSEEN = 100.0  # The variance of a reading that no frame has told of: so large that one rules.
 _SHARED_NOISE = 0.05  # A variance, which keeps the best pixels from ruling the frame's gain.
@@ -31,8 +33,12 @@ _MOSAIC_STRIDE = 6  # Pixels between the quads that are sampled for the colour f
 class Still(NamedTuple):
     """A frame, at the moment that `counts` were taken."""
 
+    exposure: tuple[int, int]
     counts: Counts
     sharp: Reading
+    logs: PerPixel  # The frame as it came,
+    noise: PerQuad  # and its variance.
+    event_error: PerQuad  # The variance that poor events add to the sharp one.
     clipped: PerPixel  # 1 where the brightness is only a lower bound.
     blind: PerTile  # The share that clips.
     blurred: Array  # Per 4x4 pixels: the frame as it came; NaN where any of them clips,
@@ -40,17 +46,35 @@ class Still(NamedTuple):
 
 
 def develop(frame: Frame, history: History, now: int, counts: Counts, sensor: Sensor) -> Still:
-    c = sensor.contrast
-    gains = deblur.integrate(frame, history, now, c / sensor.tilt, c * sensor.tilt)
-    activity = judge(change_during(frame, history, now))
+    # The integral is not linear, so lost events are made up for after it.
+    c, own = sensor.contrast, min(sensor.contrast, _LARGEST_STEP)
+    gains = deblur.integrate(frame, history, now, own / sensor.tilt, own * sensor.tilt)
+    activity = judge(change_during(frame, history, now), sensor)
     noise, clip = noise_and_clip(frame.image, soften(frame.image))
     clipped = cv2.threshold(frame.image, clip - 1, 1, cv2.THRESH_BINARY)[1].astype(f32)
-    blurred = _logarithm(frame.image, clipped)
-    sharp, deblurring = _deblur(blurred, gains, activity, c)
-    _add_noise(sharp.variance, frame.image, _NOISE_SHARE * min(noise, _MOST_NOISE))
+    logs = _logarithm(frame.image, clipped)
+    variance = _variance(frame.image, _NOISE_SHARE * min(noise, _MOST_NOISE))
+    sharp, deblurring = _deblur(Reading(logs, variance), gains, activity, c, c / own)
     blind = quartered(clipped)
-    blurred = np.where(blind > 0, f32(np.nan), quartered(blurred))
-    return Still(counts.copy(), sharp, clipped, halved(blind), blurred, quartered(deblurring) / c)
+    return Still(
+        (frame.start, frame.end),
+        counts.copy(),
+        sharp,
+        logs,
+        halved(variance),
+        _MID_EXPOSURE * activity.error,
+        clipped,
+        halved(blind),
+        np.where(blind > 0, f32(np.nan), quartered(logs)),
+        quartered(deblurring) / c,
+    )
+
+
+def brought_to(counts: Counts, still: Still, step: Activity, sensor: Sensor) -> Reading:
+    """The sharp frame at a later count of events. Those are trusted as far as the `step`'s are."""
+    since = between(still.counts, counts, sensor.tilt, sensor.lost)
+    activity = judge(since, sensor)._replace(trust=step.trust, noise=0.0)
+    return integrate(still.sharp, since, activity, sensor)
 
 
 def change_during(frame: Frame, history: History, now: int) -> Change:
@@ -118,30 +142,34 @@ def _logarithm(image: Image, clipped: PerPixel) -> PerPixel:
 
 @kernel
 def _deblur(
-    blurred: PerPixel, gains: Gains, activity: Activity, contrast: float
+    blurred: Reading, gains: Gains, activity: Activity, contrast: float, scale: float
 ) -> tuple[Reading, PerPixel]:
     """As far as the events are trusted. Also returns what they would add if wholly trusted."""
-    sharp = Reading(np.empty_like(blurred), np.empty_like(blurred))
-    deblurring, trust = np.empty_like(blurred), widen(activity.trust)
-    events, error = np.empty(2 * activity.events.shape[1], f32), f32(_EVENT_ERROR * contrast**2)
-    for y in range(len(blurred)):
+    deblurring, trust = np.empty_like(gains.now), widen(activity.trust)
+    sharp = Reading(np.empty_like(deblurring), np.empty_like(deblurring))
+    errors, each = np.empty((2, 2 * activity.events.shape[1]), f32), f32(_EVENT_ERROR * contrast**2)
+    events, scatter = errors[0], errors[1]
+    for y in range(len(deblurring)):
         trusted, now, mean, added = trust[y // TILE], gains.now[y], gains.mean[y], deblurring[y]
         for x in range(len(added)):
-            added[x] = quick_log(now[x] / clamp(mean[x], 1e-3, np.inf))
-        seen, out = blurred[y], sharp.brightness[y]
+            added[x] = f32(scale) * quick_log(now[x] / clamp(mean[x], 1e-3, np.inf))
+        seen, out = blurred.brightness[y], sharp.brightness[y]
         for x in range(len(added)):
             out[x] = seen[x] + trusted[x] * clamp(added[x], -_FURTHEST, _FURTHEST)
         repeat_row(activity.events[y // 2], events)
-        out = sharp.variance[y]
+        repeat_row(activity.scatter[y // 2], scatter)
+        own, out = blurred.variance[y], sharp.variance[y]
         for x in range(len(added)):
-            out[x] = trusted[x] * error * events[x]
+            out[x] = own[x] + trusted[x] * (each * events[x] + f32(_MID_EXPOSURE) * scatter[x])
     return sharp, deblurring
 
 
 @kernel
-def _add_noise(variance: PerPixel, image: Image, noise: float) -> None:
+def _variance(image: Image, noise: float) -> PerPixel:
     """`noise` is in grey levels, which weigh more in the log of a dark pixel."""
+    variance = np.empty(image.shape, f32)
     grey, out = image.ravel(), variance.ravel()
     for i in range(len(out)):
         relative = f32(noise) / (f32(grey[i]) + f32(BLACK_OFFSET))
-        out[i] += f32(_LEAST_NOISE) + relative * relative
+        out[i] = f32(_LEAST_NOISE) + relative * relative
+    return variance

@@ -13,44 +13,56 @@ import numpy as np
 from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.fine.exchange import UNKNOWN
 from silhouette_ros.core.fine.integration import Activity
-from silhouette_ros.core.fine.maps import Flow, PerQuad, quartered, softened, to_quads
-from silhouette_ros.core.fine.warp import carry
+from silhouette_ros.core.fine.maps import QUADS, Flow, PerQuad, halved, to_quads
+from silhouette_ros.core.fine.warp import add_carried, carry
+from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import f32
-from silhouette_ros.core.level.tiles import TILE, blur, mean_of
+from silhouette_ros.core.level.tiles import blur, mean_of
 
 _GAIN = 0.22  # Per step. Much more overshoots, since the flow is found from the same image.
-_REACH = 40.0  # Pixels over which the sum fades: about the length of a tag's side.
-_STRIDES = (1, 2, 4, 8, 16, 32)  # Pixels. Each doubles the length that has been summed.
+_REACH = 28.0  # Pixels over which the sum fades: about the length of a tag's side.
+_STRIDES = (2, 4, 8, 16, 32)  # Pixels. Each doubles the length that has been summed.
 _SLOW = 1.0  # Square pixels in a step. A slower flow has no sure direction.
 _PIXELS_PER_EVENT = 3.0  # Of motion. A flow too slow for its events is wrong, and would overshoot.
 _AROUND = 2  # Passes of blur over tiles, for those events.
 _TRAVEL = 30.0  # Pixels of motion that take the first error down by a factor of e.
 _DRIFT = 0.1  # How unseen a tile stays for as long as frames are blind to it.
+_RENEWED = 0.6  # The least weight there: what enters the view brings new errors. At 1, it swings.
 _NEGLIGIBLE = 0.002  # A mean weight that is not worth the time, as from a lamp or two.
 
 
 def shared_error(
-    miss: PerPixel, variance: PerQuad, flow: Flow, unseen: PerTile, activity: Activity
+    miss: PerPixel,
+    variance: PerQuad,
+    flow: Flow,
+    unseen: PerTile,
+    blind: PerTile,
+    activity: Activity,
 ) -> PerPixel | None:
-    """What to take from both, or None if that is next to nothing. `variance` is the average's."""
-    speed, events = cv2.magnitude(*flow), blur(quartered(activity.events) * activity.trust, _AROUND)
-    weight = unseen * speed / (speed * speed + _SLOW + np.square(_PIXELS_PER_EVENT * events))
+    """What to take from both, or None if that is next to nothing.
+
+    `variance` is the average's, and `blind` the share of each tile that frames cannot see.
+    """
+    speed, events = cv2.magnitude(*flow), blur(activity.total, _AROUND)
+    weight = np.maximum(unseen, _RENEWED * blind)
+    weight *= speed / (speed * speed + _SLOW + np.square(_PIXELS_PER_EVENT * events))
     if mean_of(weight) < _NEGLIGIBLE:
         return None
-    gain = to_quads(_GAIN * weight, variance) * (variance < UNKNOWN / 4)
-    slope = softened(miss) * cv2.resize(gain, miss.shape[::-1])
+    slope = halved(miss) * to_quads(_GAIN * weight, variance) * (variance < UNKNOWN / 4)
     direction = flow / np.maximum(speed, f32(1e-3))
-    return _sum_along(slope, direction) - _sum_along(slope, -direction)
+    error = _sum_along(slope, direction) - _sum_along(slope, -direction)
+    return cv2.resize(2 * error, None, fx=2, fy=2)[: miss.shape[0], : miss.shape[1]]
 
 
-def still_unseen(unseen: PerTile, blind: PerTile, flow: Flow) -> PerTile:
-    """After a step. `blind` is the share of each tile that frames cannot see."""
-    left = unseen * np.exp(cv2.magnitude(*flow) / -_TRAVEL)
-    return np.asarray(np.maximum(left, _DRIFT * blind))
+def still_unseen(unseen: PerTile, blind: PerTile, travel: PerTile) -> PerTile:
+    """After a step of so many pixels."""
+    return np.asarray(np.maximum(unseen * np.exp(travel / -_TRAVEL), _DRIFT * blind))
 
 
-def _sum_along(slope: PerPixel, direction: Flow) -> PerPixel:
-    total = carry(slope, direction / 2, TILE, 0.0)
+@kernel
+def _sum_along(slope: PerQuad, direction: Flow) -> PerQuad:
+    total = carry(slope, direction, np.int64(QUADS), 0.0)
     for stride in _STRIDES:
-        total += math.exp(-stride / _REACH) * carry(total, direction * stride, TILE, 0.0)
+        flow, fade = direction * f32(stride), math.exp(-stride / _REACH)
+        add_carried(total, total.copy(), flow, np.int64(QUADS), 0.0, fade)
     return total

@@ -17,7 +17,12 @@ from silhouette_ros.evaluation.simulator.camera import (
     Camera,
 )
 from silhouette_ros.evaluation.simulator.clutter import draw_layers
-from silhouette_ros.evaluation.simulator.event_pixels import EventPixels, choose_sensor, merge, through_bus
+from silhouette_ros.evaluation.simulator.event_pixels import (
+    EventPixels,
+    choose_sensor,
+    merge,
+    through_bus,
+)
 from silhouette_ros.evaluation.simulator.layers import Layer, View, project
 from silhouette_ros.evaluation.simulator.lighting import expose
 from silhouette_ros.evaluation.simulator.optics import Optics
