@@ -44,10 +44,13 @@ results: $(READY)
 	cp $(addprefix out/results/,tables.md plots.png sheet.png) docs/results
 	$(BIN)/silhouette evaluate --fine --full --out out/fine
 	cp out/fine/tables.md docs/results/fine.md
+	$(BIN)/silhouette evaluate --flight --full --out out/flight
+	cp out/flight/tables.md docs/results/flight.md
 ifdef SILHOUETTE_RECORDINGS
 	$(call real,book-title.npz,--text "THE CAMBRIDGE ECONOMIC HISTORY OF EUROPE") > docs/results/real.md
 	$(call real,dark-model.npz,--text "Smolny Cathedral") >> docs/results/real.md
 	$(call real,test_events_2,--fps 50) >> docs/results/real.md
+	$(BIN)/python dev/starve $(SILHOUETTE_RECORDINGS)/slider-depth.npz >> docs/results/real.md
 	$(BIN)/python dev/ablate $(SILHOUETTE_RECORDINGS) > docs/results/ablation.md
 endif
 

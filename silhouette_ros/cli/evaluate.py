@@ -2,8 +2,12 @@
 
 import argparse
 import json
+import signal
 from dataclasses import replace
+from multiprocessing import get_context
 from pathlib import Path
+
+import cv2
 
 from silhouette_ros.cli.options import (
     STAMP_PARAMETERS,
@@ -14,7 +18,7 @@ from silhouette_ros.cli.options import (
 )
 from silhouette_ros.cli.progress import counted
 from silhouette_ros.core.errors import ParameterError, require
-from silhouette_ros.evaluation import legibility, suite
+from silhouette_ros.evaluation import flight, legibility, suite
 from silhouette_ros.evaluation.degrade import with_light
 from silhouette_ros.evaluation.figures import Sheet, save_plots
 from silhouette_ros.evaluation.own_data import evaluate_recording, withhold_frames
@@ -38,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flag("--no-detectors", action="store_true", help="skip the downstream tasks, which are slow")
     flag = parser.add_argument_group("the simulated suite, used with no RECORDING").add_argument
     flag("--fine", action="store_true", help="score the fine images on small plates among clutter")
+    flag("--flight", action="store_true", help="the same on a drone or a vehicle, on every core")
     flag("--full", action="store_true", help="more seeds and conditions, and the studies")
     flag("--duration", type=float, metavar="S", help="of each scene. Default: 0.5; 1 with --full.")
     flag("--tune", action="store_true", help="only print the baselines' best settings, as JSON")
@@ -55,8 +60,8 @@ def main(args: argparse.Namespace) -> None:
         lights = counted(("gentle", "low", "glare", "uneven"), "tuning")
         print(json.dumps({light: tune_baselines(light) for light in lights}, indent=2))
         return
-    work = _on_recording if args.recording else _on_small_plates if args.fine else _on_suite
-    tables, sheet, inputs = work(args)
+    simulated = _on_flights if args.flight else _on_small_plates if args.fine else _on_suite
+    tables, sheet, inputs = (_on_recording if args.recording else simulated)(args)
     markdown, as_json = markdown_of(tables), json_of(tables)
     print(as_json if args.json else f"{markdown}\nTables, plots and images are in {args.out}")
     with staged(args.out / "tables.md", inputs) as path:
@@ -72,12 +77,17 @@ def main(args: argparse.Namespace) -> None:
 
 def _check(args: argparse.Namespace) -> None:
     """Fail now, and not after minutes of work."""
-    if args.recording and (args.fine or args.full or args.tune or args.duration is not None):
+    suites = [f"--{name}" for name in ("fine", "flight") if getattr(args, name)]
+    if args.recording and (suites or args.full or args.tune or args.duration is not None):
         raise ParameterError(
-            "--fine, --full, --tune and --duration are for the suite, not a RECORDING"
+            "--fine, --flight, --full, --tune and --duration are for the suite, not a RECORDING"
         )
-    if args.fine and (args.no_detectors or args.tune):
-        raise ParameterError("--fine is scored by detectors alone, and has nothing to tune")
+    if len(suites) > 1:
+        raise ParameterError("--fine and --flight are two suites: choose one")
+    if suites and (args.no_detectors or args.tune):
+        raise ParameterError(f"{suites[0]} is scored by detectors alone, and has nothing to tune")
+    if args.flight and args.duration is not None and args.duration < 0.2:
+        raise ParameterError("--flight scores from 0.1 s on, so --duration must be at least 0.2")
     for name in _FOR_RECORDINGS:
         if not args.recording and getattr(args, name) is not None:
             raise ParameterError(f"--{name.replace('_', '-')} needs a RECORDING")
@@ -93,7 +103,7 @@ def _check(args: argparse.Namespace) -> None:
 
 def _on_suite(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Path]]:
     conditions = suite.MAIN_CONDITIONS + (suite.MORE_CONDITIONS if args.full else ())
-    duration = args.duration or (1.0 if args.full else 0.5)
+    duration = _duration(args)
     setups: list[Setup] = []
     for condition in conditions:
         seeds = 3 if args.full and condition in suite.MAIN_CONDITIONS else 1
@@ -109,13 +119,30 @@ def _on_suite(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Path]]
 
 
 def _on_small_plates(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Path]]:
-    duration = args.duration or (1.0 if args.full else 0.5)
     scores = legibility.Legibility()
-    for case in counted(
-        list(legibility.cases(3 if args.full else 1, duration, args.full)), "suite"
-    ):
+    cases = list(legibility.cases(3 if args.full else 1, _duration(args), args.full))
+    for case in counted(cases, "suite"):
         scores.add(*case)
     return scores.tables(), scores.sheet, []
+
+
+def _on_flights(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Path]]:
+    scores = flight.Scores()
+    cases = list(flight.cases(3 if args.full else 1, _duration(args), args.full))
+    # Spawned, since a fork would inherit the libraries' threads half-way.
+    with get_context("spawn").Pool(initializer=_begin_worker) as pool:
+        for result in counted([pool.apply_async(flight.score, [case]) for case in cases], "suite"):
+            scores.add(result.get())
+    return scores.tables(), scores.sheet, []
+
+
+def _begin_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends it.
+    cv2.setNumThreads(1)
+
+
+def _duration(args: argparse.Namespace) -> float:
+    return float(args.duration or (1.0 if args.full else 0.5))
 
 
 def _on_recording(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Path]]:

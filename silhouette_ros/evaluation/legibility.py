@@ -54,7 +54,7 @@ _HEADINGS = {
     "linger": ("Lingering", "Milliseconds from a change to the last image that reads the old."),
 }
 _FIRST_SEED = 400  # No default was chosen on the seeds from here on.
-_SMALLEST_TEXT = 9
+SMALLEST_TEXT = 9
 
 # Of the images, how many in a row each detector gets one of. Odd, since a frame comes with every
 # second image and both kinds must be sampled.
@@ -129,7 +129,7 @@ class Legibility:
         }
         for name, own in found.items():
             for plate in plates:
-                tiny = plate.kind == "text" and plate.size < _SMALLEST_TEXT
+                tiny = plate.kind == "text" and plate.size < SMALLEST_TEXT
                 self._samples["tiny" if tiny else plate.kind, row, name].append(plate.value in own)
                 if (
                     plate.kind == "tag"

@@ -1,11 +1,14 @@
-"""Scores of a binary image against the truth, as the paper defines them. Bright is positive."""
+"""Scores of an image against the truth, mostly as the paper defines them. Bright is positive."""
 
 import math
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Array
+
+_DETAIL = 8.0  # Pixels of blur, whose result is the ground that detail stands out from.
 
 
 class Confusion(NamedTuple):
@@ -43,3 +46,13 @@ def confusion(image: Array, truth: Array) -> Confusion:
 
 def mcc(image: Array, truth: Array) -> float:
     return confusion(image, truth).mcc
+
+
+def likeness(image: Array, grey: Array) -> float:
+    """The correlation of local detail with a sharp grey image's, for scenes with no binary truth."""
+    small = cv2.resize(image.astype(np.float32), grey.shape[::-1], interpolation=cv2.INTER_AREA)
+    one, other = (
+        (each - cv2.GaussianBlur(each, (0, 0), _DETAIL)).ravel()
+        for each in (small, np.log(grey.astype(np.float32) + 3))
+    )
+    return float(one @ other / (np.linalg.norm(one) * np.linalg.norm(other) + 1e-9))

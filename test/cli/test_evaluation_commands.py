@@ -60,6 +60,20 @@ def test_the_suite(tables, monkeypatch):
         assert results["Flow error"]["level"][light] < results["Flow error"]["frame"][light]
 
 
+def test_the_flight_suite(tables, monkeypatch):
+    monkeypatch.setattr(
+        "silhouette_ros.evaluation.flight._CONDITIONS", {"travel": {"motion": "travel"}}
+    )
+    results = tables("evaluate", "--flight", "--duration", 0.2)
+    codes = results["QR codes"]["travel"]
+    assert list(codes) == ["fine", "events alone", "level", "frame"]
+    assert codes["fine"] > 0.9 > codes["frame"]
+    assert (
+        results["Corner error"]["travel"]["fine"] < 0.5 < results["Corner error"]["travel"]["frame"]
+    )
+    assert set(results["Faults reported"]["travel"].values()) == {0}
+
+
 def test_the_benchmark_reports_every_row(tables):
     results = tables("benchmark", "--repeats", 1, "--duration", 0.1)
     assert list(results["Speed"]) == ["scatter-add (floor)", "level", "paper", "edi", "cf", "lin"]
@@ -78,6 +92,9 @@ def test_the_benchmark_reports_every_row(tables):
         (["evaluate", "x.npz", "--full"], "for the suite"),
         (["evaluate", "x.npz", "--sharp-every", "1"], "--sharp-every"),
         (["evaluate", "--fine", "--no-detectors"], "detectors"),
+        (["evaluate", "--fine", "--flight"], "choose one"),
+        (["evaluate", "--flight", "--duration", "0.1"], "at least 0.2"),
+        (["simulate", "s.npz", "--motion", "travel"], "needs scene clutter"),
         (["benchmark", "--repeats", "0"], "--repeats"),
     ],
 )

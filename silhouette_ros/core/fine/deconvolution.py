@@ -19,15 +19,15 @@ from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import clamp, f32, quick_log
 from silhouette_ros.core.level.tiles import blur
 
-_PATH_ERROR = 0.1  # A variance: what a flow that is slightly off costs at an edge.
+_PATH_ERROR = 0.15  # A variance: what a flow that is slightly off costs at an edge.
 _NOISE_GAIN = 5.0  # By which undoing a blur raises the variance of a frame's noise.
 _AROUND = 3  # Passes of blur over quads, for the weights.
 _WORTH = 0.3  # A weight that is worth the time that this takes,
 _SMALLEST_PLATE = 100  # if so many quads reach it.
 _SPACING = 1.2  # Pixels along the path between the moments that stand for the exposure,
 _MOST_SAMPLES = 10  # up to so many.
-_ROUNDS = 2
-_RELAXATION = 1.5  # Times the plain correction, which is slow to restore detail. At 2 it swings.
+_ROUNDS = 3
+_RELAXATION = 1.4  # Times the plain correction, which is slow to restore detail. At 2 it swings.
 _FURTHEST = 2.0  # A miss is cut to a print's contrast,
 _RANGE = 8.0  # and the average to this either side of the frame's mean.
 _SETTLED = 0.9  # The share of the average's variance that a frame of full weight takes away.

@@ -19,11 +19,11 @@ from silhouette_ros.core.fine.warp import carry
 from silhouette_ros.core.level.pixels import f32
 from silhouette_ros.core.level.tiles import TILE, mean_of
 
-_GHOSTS = 0.7  # The share of the earlier image that is hidden from the search, if all is unseen.
+_GHOSTS = 0.55  # The share of the earlier image that is hidden from the search, if all is unseen.
 _NEGLIGIBLE = 0.01
 _CONSENSUS = (6.0, 2.5)  # Pixels from the smooth flow at which a match counts half, by round.
 _NOISE_COST = 300.0  # What a tile's costs in the search may differ by for no reason.
-_COST_OF_NOISE = 1000.0  # More, for each unit of the readings' standard deviation.
+_COST_OF_NOISE = 1700.0  # More, for each unit of the readings' standard deviation.
 _SOFTENED = 0.15  # The share of the noise's variance that softening leaves.
 _OWN_SHARE = 0.8  # Of the smooth flow's cost, which a tile's own match must be under.
 _SMALLEST_BODY = 7  # Blocks of 2x2 tiles: a small word.

@@ -31,11 +31,11 @@ _NEARBY = 4  # Passes of blur.
 _DRIFT = 0.0005  # The variance that a reading gains in a step, from changes too small to fire.
 
 _LARGEST_CONTRAST = 0.7  # Of a real pixel. An event that is worth more stands for lost ones too.
-_SILENCE = 3.0  # Times the variance of a count of chance events, since errors in a row are alike.
+_SILENCE = 6.0  # Times the variance of a count of chance events, since errors in a row are alike.
 _WILDEST = 30.0  # Events squared. A quad that scatters more has a hot pixel.
 _PRINT = 0.3  # Fine print's chequer, over its stripes. Noise has as much of either.
 _ROUNDING = 0.4  # Events squared, of the scatter: what whole counts give anyway.
-_IMBALANCE = 0.025  # The share by which events that cancel miss doing so, alike over an area.
+_IMBALANCE = 0.13  # The share by which events that cancel miss doing so, alike over an area.
 
 
 class Sensor(NamedTuple):
@@ -128,9 +128,10 @@ def _errors(
     square, trusted = f32(sensor.contrast**2), trust.ravel()
     for i in range(len(own)):
         usual = f32(_ROUNDING) * clamp(fired[i], 0, 1) + f32(sensor.error) * fired[i]
-        own[i] = square * clamp(own[i] - usual, 0, np.inf)
+        drift = f32(_IMBALANCE) * shared[i]
+        own[i] = square * (clamp(own[i] - usual, 0, np.inf) + drift * drift)
     for i in range(len(own)):
-        shared[i] = trusted[i] * (own[i] + square * f32(_IMBALANCE**2) * shared[i] * shared[i])
+        shared[i] = trusted[i] * own[i]
     return scatter, error
 
 

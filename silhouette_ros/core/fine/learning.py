@@ -29,6 +29,9 @@ _LEAST_EVIDENCE = 10.0  # Events, summed over the clear changes, that a fit need
 _CONTRAST_MEMORY = 0.7  # Per frame.
 _BALANCE_US = 700_000  # Its memory: long enough for what comes into view to leave it.
 _BALANCE_PRIOR = 2000.0  # Events of each polarity that are assumed, so that a few do not tilt it.
+_ONE_SIDED = (
+    0.7  # A step whose net is this share of its events is a change of light, and says nothing.
+)
 _ERROR_RATE = 0.5  # The power of a surprise by which the error moves. At 1 it would swing.
 
 
@@ -86,9 +89,11 @@ class Learning:
         contrast, tilt, error = self.sensor
         # What goes up comes down, so the rarer polarity is the larger step.
         net, total = (TILE**2 * float(each.sum()) for each in (activity.net, activity.total))
-        on, memory = (net + total / tilt) / (tilt + 1 / tilt), math.exp(-duration / _BALANCE_US)
-        self._on = memory * self._on + max(on, 0)
-        self._off = memory * self._off + max(total - on, 0)
+        on = min(max((net + total / tilt) / (tilt + 1 / tilt), 0), total)
+        weight = max(1 - abs(2 * on - total) / (_ONE_SIDED * total + 1e-9), 0)
+        memory = math.exp(-duration / _BALANCE_US)
+        self._on = memory * self._on + weight * on
+        self._off = memory * self._off + weight * (total - on)
         tilt = math.sqrt((self._off + _BALANCE_PRIOR) / (self._on + _BALANCE_PRIOR))
         error *= surprise**_ERROR_RATE
         self.sensor = Sensor(contrast, within(tilt, _TILTS), within(error, _ERRORS))

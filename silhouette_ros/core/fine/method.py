@@ -27,6 +27,7 @@ from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
 
 _NEW_CONTRAST = 0.1  # A change of the contrast's log for which a frame is deblurred again.
+_LOST_TRACK = 4.0  # A rise of the contrast by so much shows that the events moved next to nothing.
 _PARTIAL_EDGE = 2.2  # Events. Edges this weak suggest that the exposure was longer than stated.
 
 
@@ -81,6 +82,8 @@ class FineMethod(Method):
             learning.compare(before, self._still)
             if abs(math.log(learning.sensor.contrast / sensor.contrast)) > _NEW_CONTRAST:
                 self._still = develop(frame, history, now, self.state, learning.sensor)
+        if learning.sensor.contrast > _LOST_TRACK * sensor.contrast:
+            self._kept, self._schedule = Moment.blank(self.size), Schedule()
         if not self._schedule.steps:
             self._rehearse(frame, history, now)
 

@@ -19,7 +19,7 @@ from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import f32
 from silhouette_ros.core.level.tiles import blur, mean_of
 
-_FIRING = 0.2  # Events a pixel at which an unseen quad has its full say in the flow.
+_FIRING = 1.2  # Events a pixel at which an unseen quad has its full say in the flow.
 _NOISY = 0.15  # Events a pixel in a step, in the quietest tiles.
 _AROUND = 2  # Passes of blur over tiles, for the events' error.
 # Times the mean error, that every tile gets if nearly all events are lost. Otherwise the tiles
@@ -29,7 +29,8 @@ _SPARSE = 0.3  # A share of lost events, from which the search is rough,
 _WIDE = 2.0  # and refining starts on images that are blurred by so many pixels.
 _STEADY = 0.4  # Pixels by which the last velocity may miss, and still spare the next step a search.
 _POOR = 0.1  # A variance at which events count as half poor.
-_MOSTLY = 0.5  # The share of the edges with poor events, from which the whole image is tracked.
+_POOR_EDGES = 0.3  # The share of edges with poor events, from which the whole image is tracked,
+_GHOSTLY = 0.5  # unless so much of the scene is unseen.
 
 
 class Motion(NamedTuple):
@@ -77,7 +78,8 @@ def find_motion(
         flows = refine(flows, now, before, say, noise, rounds)
 
     move = Move(*span, flows.smooth + flows.own)
-    if span[1] > span[0] and mean_of(unseen) < _MOSTLY < _poor_share(sharp, before, activity.error):
+    is_poor = _poor_share(sharp, before, activity.error) > _POOR_EDGES
+    if is_poor and span[1] > span[0] and mean_of(unseen) < _GHOSTLY:
         move = move._replace(offsets=track(history.between(*span), span, before, move.flow))
         flows = flows._replace(smooth=move.whole - flows.own)
     miss = mean_of(cv2.magnitude(*flows.smooth - expected.smooth)) if expected else math.inf

@@ -12,13 +12,14 @@ LONGEST_BEAT_US = 20_000  # Over longer, the flow outruns the search.
 SHORTEST_BEAT_US = 12_000  # Each step blurs the average, so quicker images are drawn but not kept.
 
 _TICK_US = 1000  # Between the times at which a step may be taken.
-# Without frames and with them: pixels in a step, beyond which a point of the scene gets too few
-# looks; and the shortest step on average, which bounds the cost.
-_STRIDES = (4.0, 6.0)
-_SHORTEST_US = (5000, 6200)
+_STRIDES = (
+    4.0,
+    6.0,
+)  # Pixels in a step, without frames and with. More gives a point too few looks.
+_SHORTEST_US = 5000  # On average, which bounds the cost.
 _BODY = 6  # Passes of blur over tiles, so that a few wrong ones do not set the speed.
 # Equal strides cannot reveal an error that repeats with each, so they vary by this share.
-_UNEVEN = 0.6
+_UNEVEN = 0.8
 _GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples fall evenly, and never repeat.
 _FIRST_STEPS = 2  # Their flows come from an image that is still blank.
 _PIXELS_PER_EVENT = 10.0  # Of motion, for an event at every pixel: the speed's first guess.
@@ -39,7 +40,7 @@ def until_beat(now: int, period_us: int) -> int:
 class Schedule:
     def __init__(self) -> None:
         self.steps = 0
-        self._last, self._interval = -MAX_TIME, float(_SHORTEST_US[0])
+        self._last, self._interval = -MAX_TIME, float(_SHORTEST_US)
 
     def is_due(self, now: int, period_us: int) -> bool:
         if not (left := until_beat(now, period_us)):
@@ -55,4 +56,4 @@ class Schedule:
         else:
             travel = float(blur(cv2.magnitude(*move.flow), _BODY).max())
         interval = move.duration * _STRIDES[has_frames] / (travel + 1e-6)
-        self._interval = max(interval, _SHORTEST_US[has_frames])
+        self._interval = max(interval, _SHORTEST_US)

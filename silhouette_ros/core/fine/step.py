@@ -23,7 +23,7 @@ from silhouette_ros.core.fine.maps import (
     to_quads,
 )
 from silhouette_ros.core.fine.motion import Motion, Views, find_motion
-from silhouette_ros.core.fine.schedule import LONGEST_BEAT_US
+from silhouette_ros.core.fine.schedule import SHORTEST_BEAT_US
 from silhouette_ros.core.fine.still import Still, brought_to, correct
 from silhouette_ros.core.fine.warp import NEAREST, carry
 from silhouette_ros.core.history import History
@@ -81,7 +81,7 @@ class Step(NamedTuple):
 
 def advance(last: Moment, new: Input, sensor: Sensor) -> Step:
     """`last` is left as it is."""
-    still, span = new.still, (max(last.t, new.t - LONGEST_BEAT_US), new.t)
+    still, span = new.still, (max(last.t, new.t - 2 * SHORTEST_BEAT_US), new.t)
     fresh = still if still is not last.still else None
     change = between(last.counts, new.counts, sensor.tilt, sensor.lost)
     activity = judge(change, sensor, alone=still is None)

@@ -19,8 +19,8 @@ _ENTRY_LEAK = 0.08  # For each pixel of travel. More leaves a trail behind lines
 _GENTLE = (
     0.06  # A step from pixel to pixel is cut to this, so that edges count no more than streaks.
 )
-_MEMORY = 20.0  # Pixels of travel.
-_LEAK = 0.06  # For each pixel of travel.
+_MEMORY = 12.0  # Pixels of travel.
+_LEAK = 0.08  # For each pixel of travel.
 _OCTAVES = 4  # The widest streak is 2 to this power, in pixels.
 _JACOBI = 0.2  # The damped inverse of the Laplacian's diagonal.
 

@@ -13,19 +13,18 @@ import numpy as np
 from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.fine.exchange import UNKNOWN
 from silhouette_ros.core.fine.integration import Activity
-from silhouette_ros.core.fine.maps import QUADS, Flow, PerQuad, halved, to_quads
+from silhouette_ros.core.fine.maps import Flow, PerQuad, scaled, to_quads
 from silhouette_ros.core.fine.warp import add_carried, carry
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import f32
-from silhouette_ros.core.level.tiles import blur, mean_of
+from silhouette_ros.core.level.tiles import TILE, blur, mean_of
 
 _GAIN = 0.22  # Per step. Much more overshoots, since the flow is found from the same image.
 _REACH = 28.0  # Pixels over which the sum fades: about the length of a tag's side.
-_STRIDES = (2, 4, 8, 16, 32)  # Pixels. Each doubles the length that has been summed.
+_STRIDES = (1, 2, 4, 8, 16, 32)  # Pixels. Each doubles the length that has been summed.
 _SLOW = 1.0  # Square pixels in a step. A slower flow has no sure direction.
 _PIXELS_PER_EVENT = 3.0  # Of motion. A flow too slow for its events is wrong, and would overshoot.
 _AROUND = 2  # Passes of blur over tiles, for those events.
-_TRAVEL = 30.0  # Pixels of motion that take the first error down by a factor of e.
+_TRAVEL = 50.0  # Pixels of motion that take the first error down by a factor of e.
 _DRIFT = 0.1  # How unseen a tile stays for as long as frames are blind to it.
 _RENEWED = 0.6  # The least weight there: what enters the view brings new errors. At 1, it swings.
 _NEGLIGIBLE = 0.002  # A mean weight that is not worth the time, as from a lamp or two.
@@ -48,10 +47,9 @@ def shared_error(
     weight *= speed / (speed * speed + _SLOW + np.square(_PIXELS_PER_EVENT * events))
     if mean_of(weight) < _NEGLIGIBLE:
         return None
-    slope = halved(miss) * to_quads(_GAIN * weight, variance) * (variance < UNKNOWN / 4)
+    slope = scaled(miss, to_quads(_GAIN * weight, variance) * (variance < UNKNOWN / 4))
     direction = flow / np.maximum(speed, f32(1e-3))
-    error = _sum_along(slope, direction) - _sum_along(slope, -direction)
-    return cv2.resize(2 * error, None, fx=2, fy=2)[: miss.shape[0], : miss.shape[1]]
+    return _sum_along(slope, direction) - _sum_along(slope, -direction)
 
 
 def still_unseen(unseen: PerTile, blind: PerTile, travel: PerTile) -> PerTile:
@@ -59,10 +57,8 @@ def still_unseen(unseen: PerTile, blind: PerTile, travel: PerTile) -> PerTile:
     return np.asarray(np.maximum(unseen * np.exp(travel / -_TRAVEL), _DRIFT * blind))
 
 
-@kernel
-def _sum_along(slope: PerQuad, direction: Flow) -> PerQuad:
-    total = carry(slope, direction, np.int64(QUADS), 0.0)
+def _sum_along(slope: PerPixel, direction: Flow) -> PerPixel:
+    total = carry(slope, direction / 2, TILE, 0.0)
     for stride in _STRIDES:
-        flow, fade = direction * f32(stride), math.exp(-stride / _REACH)
-        add_carried(total, total.copy(), flow, np.int64(QUADS), 0.0, fade)
+        add_carried(total, total.copy(), direction * stride, TILE, 0.0, math.exp(-stride / _REACH))
     return total

@@ -21,8 +21,8 @@ _SIDE = 16  # Of the patch around an event, which bounds the offset at 6 px.
 _FEWEST, _MOST = 500, 1500  # Events in a run. These place the image to 0.3 and 0.15 px.
 _RUN_US = 500  # A tenth of the period of a vibration at 200 Hz.
 _SURVEY_US = 2500  # Between the runs of a first look, which is enough to find such a vibration.
-_LAG_US = 100  # Of a well lit pixel.
-_CLEAR = 0.25  # A dipole's strength, as a share of that of events that all come from the motion.
+_LAG_US = 170  # Of a well lit pixel.
+_CLEAR = 0.33  # A dipole's strength, as a share of that of events that all come from the motion.
 _NOISE = 0.3  # Pixels RMS. Smaller offsets are the runs' own errors.
 
 
