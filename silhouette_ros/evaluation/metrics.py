@@ -49,7 +49,7 @@ def mcc(image: Array, truth: Array) -> float:
 
 
 def likeness(image: Array, grey: Array) -> float:
-    """The correlation of local detail with a sharp grey image's, for scenes with no binary truth."""
+    """The correlation of local detail with a sharp grey image's, where no truth is binary."""
     small = cv2.resize(image.astype(np.float32), grey.shape[::-1], interpolation=cv2.INTER_AREA)
     one, other = (
         (each - cv2.GaussianBlur(each, (0, 0), _DETAIL)).ravel()

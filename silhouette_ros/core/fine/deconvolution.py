@@ -22,7 +22,7 @@ from silhouette_ros.core.level.tiles import blur
 _PATH_ERROR = 0.15  # A variance: what a flow that is slightly off costs at an edge.
 _NOISE_GAIN = 5.0  # By which undoing a blur raises the variance of a frame's noise.
 _AROUND = 3  # Passes of blur over quads, for the weights.
-_WORTH = 0.3  # A weight that is worth the time that this takes,
+_WORTH = 0.4  # A weight that is worth the time that this takes,
 _SMALLEST_PLATE = 100  # if so many quads reach it.
 _SPACING = 1.2  # Pixels along the path between the moments that stand for the exposure,
 _MOST_SAMPLES = 10  # up to so many.

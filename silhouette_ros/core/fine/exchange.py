@@ -20,6 +20,7 @@ from silhouette_ros.core.fine.maps import (
     quartered,
     repeat_row,
     to_quads,
+    variable,
 )
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import clamp, f32
@@ -44,6 +45,7 @@ _UNSHARED = 0.3  # The share of the average's variance that differs within a qua
 class Outcome(NamedTuple):
     miss: PerPixel  # The readings less the average, before either was corrected.
     correction: PerPixel  # To be added to the average.
+    misfit: PerQuad  # The power of what neither the light nor noise explains.
     surprise: float  # The noise that was found, over the noise that was expected.
 
 
@@ -63,10 +65,10 @@ def exchange(
     miss = reading.brightness - coarse
     survey = _survey(miss, coarse, reading.variance)
     light, misfit = _explain(survey, average.variance, activity.error)
-    rounding, surprise = _age(average.variance, survey, misfit, activity.events, contrast)
+    rounding, surprise = _age(average.variance, survey, misfit, activity, contrast)
     correction = _share(reading, average.variance, miss, light, rounding)
     _settle(average, survey, rounding)
-    return Outcome(miss, correction, surprise)
+    return Outcome(miss, correction, misfit, surprise)
 
 
 @kernel
@@ -90,26 +92,23 @@ def _explain(survey: _Survey, variance: PerQuad, error: PerQuad) -> tuple[PerQua
     for i in range(len(mean)):
         weights[i] = one / (one + unsure[i] * unsure[i] + poor[i] / f32(_POOR_FOR_LIGHT))
         wrong[i] = weights[i] * mean[i]
-    reach = np.int64(_LIGHT_REACH)
+    reach = variable(_LIGHT_REACH)
     light = to_quads(blur(quartered(misfit), reach) / blur(quartered(known), reach), known)
     lit = light.ravel()
     # Noise differs from pixel to pixel. What a quad shares is a wrong flow, or a change of scene.
     for i in range(len(mean)):
         wrong[i] = (mean[i] - lit[i]) * (mean[i] - lit[i]) - noise[i]
-    misfit = blur(misfit, np.int64(2))
-    wrong = misfit.ravel()
-    for i in range(len(mean)):
-        wrong[i] /= one + poor[i] * poor[i] / f32(_POOR_FOR_CHANGE**2)
-    return light, misfit
+    return light, blur(misfit, variable(2))
 
 
 @kernel
 def _age(
-    variance: PerQuad, survey: _Survey, misfit: PerQuad, events: PerQuad, contrast: float
+    variance: PerQuad, survey: _Survey, misfit: PerQuad, activity: Activity, contrast: float
 ) -> tuple[PerQuad, float]:
     """Raise the average's variance. Return the variance of the rounding, and the surprise."""
     rounding, whole = np.empty_like(variance), f32(_ROUNDING * contrast * contrast)
     found = expected = f32(_LEAST_NOISE)
+    events = activity.events
     for y in range(len(variance)):
         carried, rounded, own, noise = variance[y], rounding[y], survey.variance[y], survey.noise[y]
         for x in range(len(carried)):
@@ -118,10 +117,11 @@ def _age(
             known = f32(max(carried[x], own[x]) < f32(UNKNOWN / 4))
             found += known * noise[x]
             expected += known * (own[x] + rounded[x] + f32(_UNSHARED) * carried[x])
-        slope, wrong = survey.slope[y], misfit[y]
+        slope, wrong, poor = survey.slope[y], misfit[y], activity.error[y]
         for x in range(len(carried)):
             carried[x] += f32(_AGEING) + f32(_SLIP) * slope[x]
-            carried[x] += f32(_MISFIT) * clamp(wrong[x], 0, UNKNOWN)
+            doubt = f32(1) + poor[x] * poor[x] / f32(_POOR_FOR_CHANGE**2)
+            carried[x] += f32(_MISFIT) * clamp(wrong[x] / doubt, 0, UNKNOWN)
     return rounding, float(found / expected)
 
 

@@ -23,9 +23,10 @@ _GHOSTS = 0.55  # The share of the earlier image that is hidden from the search,
 _NEGLIGIBLE = 0.01
 _CONSENSUS = (6.0, 2.5)  # Pixels from the smooth flow at which a match counts half, by round.
 _NOISE_COST = 300.0  # What a tile's costs in the search may differ by for no reason.
-_COST_OF_NOISE = 1700.0  # More, for each unit of the readings' standard deviation.
+_COST_OF_NOISE = 1700.0  # More, for each unit of the readings' standard deviation,
+_PRINT_NOISE = 0.15  # beyond the variance that fine print is taken for as it moves.
 _SOFTENED = 0.15  # The share of the noise's variance that softening leaves.
-_OWN_SHARE = 0.8  # Of the smooth flow's cost, which a tile's own match must be under.
+_OWN_SHARE = 0.92  # Of the smooth flow's cost, which a tile's own match must be under.
 _SMALLEST_BODY = 7  # Blocks of 2x2 tiles: a small word.
 _RIM = 2  # Tiles along the border, whose content may be new to the view.
 _OUTLIER = 0.5  # Pixels from the smooth flow at which a tile's say in refining it is a quarter.
@@ -63,8 +64,12 @@ def first_guess(
         away = best - smooth
         say = sure / (1 + np.square(_squared(away) / reach**2))
         smooth = smooth + fit_smooth(np.array([say, 0 * say, say, *(say * away)]))
-    chance = _NOISE_COST + _COST_OF_NOISE * np.sqrt(noise)
-    return Flows(smooth, (best - smooth) * (least < _OWN_SHARE * matches.cost_of(smooth) - chance))
+    usual = matches.cost_of(smooth)
+    chance = _NOISE_COST + _COST_OF_NOISE * np.sqrt(np.maximum(noise - _PRINT_NOISE, 0))
+    own = np.zeros_like(smooth)
+    if expected:  # A body keeps its motion on less evidence than it took to find it.
+        own = expected.own * (matches.cost_of(smooth + expected.own) < usual)
+    return Flows(smooth, np.where(least < _OWN_SHARE * usual - chance, best - smooth, own))
 
 
 def refine(

@@ -13,6 +13,7 @@ from silhouette_ros.core.fine.maps import (
     quartered,
     repeat_row,
     to_quads,
+    variable,
 )
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import clamp, f32
@@ -123,8 +124,8 @@ def _errors(
     events: PerQuad, twist: PerQuad, cancelled: PerQuad, trust: PerQuad, sensor: Sensor
 ) -> tuple[PerQuad, PerQuad]:
     """No straight edge makes a chequer, so its power measures the events' noise where it is."""
-    scatter, error = blur(twist, np.int64(2)), blur(cancelled, np.int64(1))
-    own, shared, fired = scatter.ravel(), error.ravel(), blur(events, np.int64(2)).ravel()
+    scatter, error = blur(twist, variable(2)), blur(cancelled, variable(1))
+    own, shared, fired = scatter.ravel(), error.ravel(), blur(events, variable(2)).ravel()
     square, trusted = f32(sensor.contrast**2), trust.ravel()
     for i in range(len(own)):
         usual = f32(_ROUNDING) * clamp(fired[i], 0, 1) + f32(sensor.error) * fired[i]

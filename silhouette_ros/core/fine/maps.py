@@ -4,7 +4,8 @@ Brightness is a natural log, so a contrast is a difference and a variance is in 
 Distances are in the sensor's pixels. A quad is 2x2 of those, and a tile 8x8.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -19,6 +20,9 @@ PerQuad = Array
 Flow = Array  # x and y, each per tile: from where content is to where it was.
 
 QUADS = TILE // 2  # Along a tile's side.
+#: For a number that one kernel passes to another, which would be compiled anew for each constant.
+variable = cast(Callable[[int], int], np.int64)
+
 _WILD = 2.0  # A variance. A pixel that is further off is hot, and counts as this.
 
 

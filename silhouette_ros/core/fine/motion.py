@@ -28,7 +28,7 @@ _EVENNESS = 10.0
 _SPARSE = 0.3  # A share of lost events, from which the search is rough,
 _WIDE = 2.0  # and refining starts on images that are blurred by so many pixels.
 _STEADY = 0.4  # Pixels by which the last velocity may miss, and still spare the next step a search.
-_POOR = 0.1  # A variance at which events count as half poor.
+_POOR = 0.7  # A variance at which events count as half poor.
 _POOR_EDGES = 0.3  # The share of edges with poor events, from which the whole image is tracked,
 _GHOSTLY = 0.5  # unless so much of the scene is unseen.
 

@@ -39,7 +39,7 @@ class Move(NamedTuple):
 
     def back_to(self, times: Array) -> Array:
         """By time: the flow from the step's end to then."""
-        flows = f32((self.end - times) / self.duration)[:, None, None, None] * self.flow
+        flows = ((self.end - times) / self.duration).astype(f32)[:, None, None, None] * self.flow
         if self.offsets:
             flows += (self.offsets.xy[-1] - self.offsets.at(times - self.begin))[..., None, None]
         return np.asarray(flows)

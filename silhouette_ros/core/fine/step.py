@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, PerPixel, PerTile, Size
-from silhouette_ros.core.fine import streaks, sweep
+from silhouette_ros.core.fine import priors, sweep
 from silhouette_ros.core.fine.counter import Counts, between
 from silhouette_ros.core.fine.deconvolution import deconvolve
 from silhouette_ros.core.fine.exchange import ENTERING, UNKNOWN, exchange
@@ -111,16 +111,18 @@ def advance(last: Moment, new: Input, sensor: Sensor) -> Step:
     # Let each correct the other.
     coarse = halved(brightness)
     doubt_silence(reading, last.coarse, coarse, sensor)
-    miss, correction, surprise = exchange(reading, average, coarse, activity, sensor.contrast)
+    miss, correction, misfit, surprise = exchange(
+        reading, average, coarse, activity, sensor.contrast
+    )
 
     # Take out the errors that they share: at the border, and wherever frames do not see.
     blind, travel = still.blind if still else np.ones_like(unseen), cv2.magnitude(*flow)
-    streaks.leak_at_entry(reading.brightness, correction, carried, mean_of(travel))
-    curvature = last.streaks
+    priors.leak_at_entry(reading.brightness, correction, carried, mean_of(travel))
+    streaks = last.streaks
     if mean_of(blind) > _BLIND:
-        curvature, error = streaks.find(curvature, coarse, blur(travel, 2) * blind)
-        if (swept := sweep.shared_error(miss, carried, flow, unseen, blind, activity)) is not None:
-            error += swept
+        streaks, error = priors.find_streaks(streaks, coarse, blur(travel, 2) * blind)
+        unseen = priors.fade(error, coarse, last.coarse, misfit, unseen, blind)
+        sweep.add_shared_error(error, miss, carried, flow, unseen, blind, activity)
         reading.brightness[:] -= error
         correction -= error
     coarse = add_enlarged(brightness, correction)
@@ -135,5 +137,5 @@ def advance(last: Moment, new: Input, sensor: Sensor) -> Step:
         pending = None
 
     unseen = sweep.still_unseen(unseen, blind, travel)
-    state = reading, average, coarse, softened(coarse), unseen, curvature, motion
+    state = reading, average, coarse, softened(coarse), unseen, streaks, motion
     return Step(Moment(new.t, new.counts, still, pending, *state), activity, surprise)

@@ -30,26 +30,27 @@ _RENEWED = 0.6  # The least weight there: what enters the view brings new errors
 _NEGLIGIBLE = 0.002  # A mean weight that is not worth the time, as from a lamp or two.
 
 
-def shared_error(
+def add_shared_error(
+    error: PerPixel,
     miss: PerPixel,
     variance: PerQuad,
     flow: Flow,
     unseen: PerTile,
     blind: PerTile,
     activity: Activity,
-) -> PerPixel | None:
-    """What to take from both, or None if that is next to nothing.
+) -> None:
+    """Add to `error`, which is to be taken from both.
 
     `variance` is the average's, and `blind` the share of each tile that frames cannot see.
     """
     speed, events = cv2.magnitude(*flow), blur(activity.total, _AROUND)
     weight = np.maximum(unseen, _RENEWED * blind)
     weight *= speed / (speed * speed + _SLOW + np.square(_PIXELS_PER_EVENT * events))
-    if mean_of(weight) < _NEGLIGIBLE:
-        return None
-    slope = scaled(miss, to_quads(_GAIN * weight, variance) * (variance < UNKNOWN / 4))
-    direction = flow / np.maximum(speed, f32(1e-3))
-    return _sum_along(slope, direction) - _sum_along(slope, -direction)
+    if mean_of(weight) > _NEGLIGIBLE:
+        slope = scaled(miss, to_quads(_GAIN * weight, variance) * (variance < UNKNOWN / 4))
+        direction = flow / np.maximum(speed, f32(1e-3))
+        error += _sum_along(slope, direction)
+        error -= _sum_along(slope, -direction)
 
 
 def still_unseen(unseen: PerTile, blind: PerTile, travel: PerTile) -> PerTile:

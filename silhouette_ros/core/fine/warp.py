@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from silhouette_ros.core.data import Array, PerPixel
-from silhouette_ros.core.fine.maps import Flow
+from silhouette_ros.core.fine.maps import Flow, variable
 from silhouette_ros.core.jit import helper, kernel
 from silhouette_ros.core.lanes import add_4, add_8, add_16
 from silhouette_ros.core.level.pixels import clamp, f32
@@ -29,7 +29,7 @@ def smear(image: PerPixel, flows: Array, outside: float) -> PerPixel:
     """The mean of the image as each of the flows carries it."""
     result = np.zeros_like(image)
     for i in range(len(flows)):
-        add_carried(result, image, flows[i], np.int64(TILE), outside, 1 / len(flows))
+        add_carried(result, image, flows[i], variable(TILE), outside, 1 / len(flows))
     return result
 
 

@@ -1,4 +1,4 @@
-"""What the scene is taken to be like, where no frame sees it.
+"""What the scene is taken to be like, where neither frames nor motion can tell.
 
 Steady motion cannot reveal an error that is constant along it, so such errors grow into streaks.
 They start where the scene enters the view, and they stay with the sensor.
@@ -9,10 +9,18 @@ import numpy as np
 
 from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.fine.exchange import ENTERING
-from silhouette_ros.core.fine.maps import PerQuad, halved, limited, quartered, scaled, to_quads
+from silhouette_ros.core.fine.maps import (
+    PerQuad,
+    halved,
+    limited,
+    quartered,
+    scaled,
+    to_quads,
+    variable,
+)
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import clamp, f32
-from silhouette_ros.core.level.tiles import TILE, blur, widen
+from silhouette_ros.core.level.tiles import TILE, blur, mean_of, widen
 
 _ENTRY_LEAK = 0.08  # For each pixel of travel. More leaves a trail behind lines along the motion.
 
@@ -24,6 +32,10 @@ _LEAK = 0.08  # For each pixel of travel.
 _OCTAVES = 4  # The widest streak is 2 to this power, in pixels.
 _JACOBI = 0.2  # The damped inverse of the Laplacian's diagonal.
 
+_FADING = 1.5  # For each unit of unexplained variance: about the inverse of a scene's own.
+_LEAST_CHANGE = 0.02  # A variance. A smaller misfit is the rounding of events.
+_MOST_FADING = 0.3  # In a step.
+
 
 @kernel
 def leak_at_entry(
@@ -33,7 +45,7 @@ def leak_at_entry(
 
     Changes the readings and the average's `correction` alike. Its `variance` marks those pixels.
     """
-    means, share = blur(quartered(halved(reading)), np.int64(1)), f32(min(_ENTRY_LEAK * travel, 1))
+    means, share = blur(quartered(halved(reading)), variable(1)), f32(min(_ENTRY_LEAK * travel, 1))
     level = to_quads(means, variance)
     for row, column in np.ndindex(variance.shape):
         if variance[row, column] > ENTERING / 4:
@@ -43,7 +55,9 @@ def leak_at_entry(
                     reading[y, x], correction[y, x] = reading[y, x] - leak, correction[y, x] - leak
 
 
-def find(curvature: PerPixel, image: PerPixel, travel: PerTile) -> tuple[PerPixel, PerPixel]:
+def find_streaks(
+    curvature: PerPixel, image: PerPixel, travel: PerTile
+) -> tuple[PerPixel, PerPixel]:
     """The next `curvature`, and what to take from the image.
 
     Most of a scene is flat, so the usual slope at a pixel, as the scene goes by, is the error's
@@ -52,6 +66,27 @@ def find(curvature: PerPixel, image: PerPixel, travel: PerTile) -> tuple[PerPixe
     curvature = _remember(curvature, image, widen(limited(travel / _MEMORY, 0.0, 1.0)))
     share = to_quads(limited(_LEAK * travel, 0.0, 0.5), image[::2, ::2].copy())
     return curvature, scaled(_integrated(curvature, _OCTAVES), -share)
+
+
+def fade(
+    error: PerPixel,
+    carried: PerPixel,
+    before: PerPixel,
+    misfit: PerQuad,
+    unseen: PerTile,
+    blind: PerTile,
+) -> PerTile:
+    """Add the image to its `error`, as far as it changed in a way that motion does not explain.
+
+    Otherwise errors grow without bound, until the flow follows them and not the scene. Returns
+    `unseen`, raised there.
+    """
+    wrong = limited(blur(quartered(misfit), 1), 0.0, np.inf)
+    explained = blur(quartered(np.square(halved(carried) - halved(before))), 1) + _LEAST_CHANGE
+    share = limited(_FADING * wrong * np.square(wrong / (wrong + explained)), 0.0, _MOST_FADING)
+    share *= blind
+    error += scaled(carried - mean_of(carried), to_quads(share, misfit))
+    return np.asarray(unseen + (1 - unseen) * share / _MOST_FADING)
 
 
 def _integrated(curvature: PerPixel, octaves: int) -> PerPixel:
