@@ -217,7 +217,7 @@ def test_carrying_is_bilinear_sampling(shift):
 def test_the_flow_follows_a_turning_camera(shake):
     now, before = (np.log(shake.sharp(t).astype(np.float32)) for t in (1_120_000, 1_100_000))
     say, noise = np.ones((130, 173), np.float32), np.zeros((33, 44), np.float32)
-    flow = sum(refine(first_guess(now, before, noise, 0.0, None), now, before, say, noise, 1))
+    flow = sum(refine(first_guess(now, before, noise, 0.0, 0.0, None), now, before, say, noise, 1))
     truth = shake.flow(1_120_000, 1_100_000)[4::8, 4::8].transpose(2, 0, 1)
     assert np.abs(truth).max() > 3
     assert np.median(np.hypot(*(flow[:, :32, :43] - truth))) < 0.15

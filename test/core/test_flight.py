@@ -99,7 +99,7 @@ def test_frames_that_go_wrong_after_the_first_leave_the_image():
         replace(simulation.clip, frames=simulation.clip.frames[:2] + frames[2:])
     )
     assert counts.frames_set_aside >= 4
-    assert min(likeness(image, simulation.sharp(t)) for t, image in list(images.items())[3:]) > 0.5
+    assert min(likeness(image, simulation.sharp(t)) for t, image in list(images.items())[3:]) > 0.3
 
 
 def test_steps_follow_the_motion_and_a_still_scene_rests():

@@ -53,11 +53,11 @@ def test_twenty_seconds_end_as_they_began(motion):
     assert tags(long, 500_000).keys() & tags(long, 15_500_000).keys()
 
 
-@pytest.mark.parametrize(("light", "least"), [("lamp", 0.99), ("sign", 0.03), ("propeller", 0.2)])
+@pytest.mark.parametrize(("light", "least"), [("lamp", 0.99), ("sign", 0.06), ("propeller", 0.4)])
 def test_quick_lights_swing_their_part_of_the_view(light, least):
     optics = world(motion="still", light=light).optics
     radiance = np.array([optics.radiance(t) for t in range(0, 10_000, 250)])
-    assert least < np.mean(radiance.max(axis=0) > 1.8 * radiance.min(axis=0)) < 3 * least
+    assert least < np.mean(radiance.max(axis=0) > 1.8 * radiance.min(axis=0)) < 2 * least
 
 
 def test_the_frames_gain_follows_a_tunnel_late():
@@ -74,5 +74,5 @@ def test_a_full_bus_and_a_sparse_sensor_lose_events():
 
     whole, carried = events(bandwidth=1000.0), events()
     assert len(whole) > 1.5 * len(carried)
-    assert np.bincount((carried.t - carried.t[0]) // 1000).max() == pytest.approx(12_000, rel=0.03)
+    assert len(carried) == pytest.approx(12e6 * 0.05, rel=0.01)
     assert len(events(sensor="sparse")) == pytest.approx(0.05 * len(whole), rel=0.02)

@@ -26,7 +26,8 @@ _NOISE_COST = 300.0  # What a tile's costs in the search may differ by for no re
 _COST_OF_NOISE = 1700.0  # More, for each unit of the readings' standard deviation,
 _PRINT_NOISE = 0.15  # beyond the variance that fine print is taken for as it moves.
 _SOFTENED = 0.15  # The share of the noise's variance that softening leaves.
-_OWN_SHARE = 0.92  # Of the smooth flow's cost, which a tile's own match must be under.
+_CLEAN = 0.06  # Background events a pixel, well under which that and the larger share below hold.
+_OWN_SHARES = (0.8, 0.92)  # Of the smooth flow's cost, which a tile's own match must be under.
 _SMALLEST_BODY = 7  # Blocks of 2x2 tiles: a small word.
 _RIM = 2  # Tiles along the border, whose content may be new to the view.
 _OUTLIER = 0.5  # Pixels from the smooth flow at which a tile's say in refining it is a quarter.
@@ -47,11 +48,16 @@ class Flows(NamedTuple):
 
 
 def first_guess(
-    now: PerPixel, before: PerPixel, noise: PerTile, unseen: float, expected: Flows | None
+    now: PerPixel,
+    before: PerPixel,
+    noise: PerTile,
+    background: float,
+    unseen: float,
+    expected: Flows | None,
 ) -> Flows:
     """By search, between two softened images. The share `unseen` may hold ghosts that stay put.
 
-    `noise` is the variance of the readings, before they were softened.
+    `noise` is the variance that poor events added, and `background` the quietest tiles' events.
     """
     ghosts = f32(_GHOSTS * unseen)
     matches = search(now - ghosts * before if ghosts > _NEGLIGIBLE else now, before)
@@ -65,11 +71,13 @@ def first_guess(
         say = sure / (1 + np.square(_squared(away) / reach**2))
         smooth = smooth + fit_smooth(np.array([say, 0 * say, say, *(say * away)]))
     usual = matches.cost_of(smooth)
-    chance = _NOISE_COST + _COST_OF_NOISE * np.sqrt(np.maximum(noise - _PRINT_NOISE, 0))
+    clean = 1 / (1 + (background / _CLEAN) ** 2)
+    share = _OWN_SHARES[0] + clean * (_OWN_SHARES[1] - _OWN_SHARES[0])
+    chance = _NOISE_COST + _COST_OF_NOISE * np.sqrt(np.maximum(noise - clean * _PRINT_NOISE, 0))
     own = np.zeros_like(smooth)
     if expected:  # A body keeps its motion on less evidence than it took to find it.
         own = expected.own * (matches.cost_of(smooth + expected.own) < usual)
-    return Flows(smooth, np.where(least < _OWN_SHARE * usual - chance, best - smooth, own))
+    return Flows(smooth, np.where(least < share * usual - chance, best - smooth, own))
 
 
 def refine(

@@ -24,6 +24,9 @@ _QUIET_TILES = 0.2  # The share of tiles that are taken to hold only noise.
 _NOISE_SPREAD = 3.0  # How many times noisier than those another tile may be.
 _LEAST_NOISE = 0.005  # Events a pixel, so that one event in a silent tile is not an edge.
 _NOISE_POWER, _EDGE_POWER = 1.6, 2.8  # Times the noise's power: what earns no trust, and all of it.
+_FEW_EVENTS = (
+    0.1  # A pixel: what a tile must exceed to end a rest, as a tenth of a pixel's move does.
+)
 _EVEN = 1.8  # Busy tiles with less than this times the power of quiet ones show no motion.
 _QUIET_POWER = 1.2  # What the quiet ones' is then scaled down to, for events alone,
 _STRICTEST = 2.2  # by this at most: more is not noise, but texture in every tile.
@@ -57,6 +60,7 @@ class Activity(NamedTuple):
 
     trust: PerTile  # From 0 for noise to 1 for moving edges.
     noise: float  # Events a pixel.
+    at_rest: bool  # No tile stands out from that.
     events: PerQuad  # A pixel, smoothed.
     scatter: PerQuad  # The variance from pixel to pixel, beyond the sensor's usual error.
     error: PerQuad  # That, and what neighbours get wrong alike: how poor the trusted events are.
@@ -74,7 +78,9 @@ def judge(change: Change, sensor: Sensor, alone: bool = False) -> Activity:
     power, events = 4 * blur(quartered(net * net), 1), blur(quartered(total), 1)
     quiet = int(_QUIET_TILES * events.size)
     noise = float(np.partition(events.ravel(), quiet)[quiet])
-    ratio = power / (np.minimum(events, _NOISE_SPREAD * noise) + _LEAST_NOISE)
+    expected = np.minimum(events, _NOISE_SPREAD * noise)
+    ratio = power / (expected + _LEAST_NOISE)
+    at_rest = (power / (expected + _FEW_EVENTS)).max() < _EDGE_POWER * (1 - sensor.lost)
     if alone:
         low, high = np.sort(ratio, axis=None)[[quiet, -1 - quiet // 2]]
         if high < _EVEN * low:
@@ -83,9 +89,8 @@ def judge(change: Change, sensor: Sensor, alone: bool = False) -> Activity:
     trust = limited((ratio - _NOISE_POWER) / (_EDGE_POWER - _NOISE_POWER), sensor.lost, 1.0)
     trust = np.maximum(trust, limited(_BORROWED * blur(trust, _NEARBY), 0.0, 1.0))
     scatter, error = _errors(whole, twist, cancelled, to_quads(trust, net), sensor)
-    return Activity(
-        trust, noise, blur(total, 1), scatter, error, trust * quartered(net), trust * events
-    )
+    trusted = trust * quartered(net), trust * events
+    return Activity(trust, noise, bool(at_rest), blur(total, 1), scatter, error, *trusted)
 
 
 @kernel

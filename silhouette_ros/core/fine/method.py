@@ -106,7 +106,8 @@ class FineMethod(Method):
         self._kept = step.moment
         move = step.moment.motion.path[0]
         self._schedule.note(move, mean_of(step.activity.total), self._still is not None)
-        self._learning.note_step(step.activity, step.surprise, move.duration)
+        if not step.activity.at_rest:
+            self._learning.note_step(step.activity, step.surprise, move.duration)
 
     def _meet_first(self, frame: Frame, history: History, now: int) -> Frame:
         change = change_during(frame, history, now)

@@ -69,7 +69,7 @@ def find_motion(
     if expected and last.is_steady and not searches and not is_sparse:
         flows = refine(expected, now, before, say, noise, 1)
     else:
-        flows = first_guess(now, before, noise, mean_of(unseen), expected)
+        flows = first_guess(now, before, noise, activity.noise, mean_of(unseen), expected)
         # Noise shortens a round's steps, and the first guess of a body is rougher.
         rounds = 2 if is_sparse or activity.noise > _NOISY or flows.has_body() else 1
         if is_sparse:

@@ -46,13 +46,13 @@ def leak_at_entry(
     Changes the readings and the average's `correction` alike. Its `variance` marks those pixels.
     """
     means, share = blur(quartered(halved(reading)), variable(1)), f32(min(_ENTRY_LEAK * travel, 1))
-    level = to_quads(means, variance)
-    for row, column in np.ndindex(variance.shape):
-        if variance[row, column] > ENTERING / 4:
-            for y in range(2 * row, min(2 * row + 2, reading.shape[0])):
-                for x in range(2 * column, min(2 * column + 2, reading.shape[1])):
-                    leak = share * (reading[y, x] - level[row, column])
-                    reading[y, x], correction[y, x] = reading[y, x] - leak, correction[y, x] - leak
+    for y in range(len(reading)):
+        marks, level, row, out = variance[y // 2], means[y // TILE], reading[y], correction[y]
+        for quad in range(len(marks)):
+            if marks[quad] > ENTERING / 4:
+                for x in range(2 * quad, min(2 * quad + 2, len(row))):
+                    leak = share * (row[x] - level[x // TILE])
+                    row[x], out[x] = row[x] - leak, out[x] - leak
 
 
 def find_streaks(

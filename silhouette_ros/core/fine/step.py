@@ -31,7 +31,6 @@ from silhouette_ros.core.level.pixels import f32
 from silhouette_ros.core.level.tiles import TILE, blur, mean_of, tile_shape
 
 _FIRST_VARIANCE = 0.1  # The same for readings and average, so that neither rules at the start.
-_RESTING = 0.0002  # Trusted events a pixel, at which not even one small thing moves.
 _BLIND = 0.02  # The share of the view that frames must miss, for that to be worth the time.
 
 
@@ -85,9 +84,9 @@ def advance(last: Moment, new: Input, sensor: Sensor) -> Step:
     fresh = still if still is not last.still else None
     change = between(last.counts, new.counts, sensor.tilt, sensor.lost)
     activity = judge(change, sensor, alone=still is None)
-    if mean_of(activity.total) < _RESTING and not fresh and not last.pending:
+    if activity.at_rest and not fresh and not last.pending:
         motion = last.motion.rest(span, last.unseen)
-        return Step(last._replace(t=new.t, counts=new.counts, motion=motion), activity, 1.0)
+        return Step(last._replace(t=new.t, motion=motion), activity, 1.0)  # Its events add up.
 
     # Move each pixel's reading by its events.
     reading = integrate(last.reading, change, activity, sensor)

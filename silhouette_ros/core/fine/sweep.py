@@ -14,7 +14,7 @@ from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.fine.exchange import UNKNOWN
 from silhouette_ros.core.fine.integration import Activity
 from silhouette_ros.core.fine.maps import Flow, PerQuad, scaled, to_quads
-from silhouette_ros.core.fine.warp import add_carried, carry
+from silhouette_ros.core.fine.warp import carry, plus_carried
 from silhouette_ros.core.level.pixels import f32
 from silhouette_ros.core.level.tiles import TILE, blur, mean_of
 
@@ -61,5 +61,5 @@ def still_unseen(unseen: PerTile, blind: PerTile, travel: PerTile) -> PerTile:
 def _sum_along(slope: PerPixel, direction: Flow) -> PerPixel:
     total = carry(slope, direction / 2, TILE, 0.0)
     for stride in _STRIDES:
-        add_carried(total, total.copy(), direction * stride, TILE, 0.0, math.exp(-stride / _REACH))
+        total = plus_carried(total, direction * stride, math.exp(-stride / _REACH))
     return total

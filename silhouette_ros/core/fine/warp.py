@@ -19,8 +19,12 @@ NEAREST = math.inf  # As `outside`: repeat the image's border.
 @kernel
 def carry(image: Array, flow: Flow, side: int, outside: float) -> Array:
     """Sample bilinearly at each place plus its flow. A tile's `side` is 4, 8 or 16 pixels."""
-    result = np.zeros_like(image)
-    add_carried(result, image, flow, side, outside, 1.0)
+    result = np.empty_like(image)
+    for row in range(flow.shape[1]):  # Cleared a band at a time, while that is in the cache.
+        band = result[row * side : row * side + side].ravel()
+        for i in range(len(band)):
+            band[i] = 0
+        _add_row(result, image, flow, row, side, outside, 1.0)
     return result
 
 
@@ -28,57 +32,66 @@ def carry(image: Array, flow: Flow, side: int, outside: float) -> Array:
 def smear(image: PerPixel, flows: Array, outside: float) -> PerPixel:
     """The mean of the image as each of the flows carries it."""
     result = np.zeros_like(image)
-    for i in range(len(flows)):
-        add_carried(result, image, flows[i], variable(TILE), outside, 1 / len(flows))
+    for row in range(flows.shape[2]):
+        for i in range(len(flows)):
+            _add_row(result, image, flows[i], row, variable(TILE), outside, 1 / len(flows))
     return result
 
 
 @kernel
-def add_carried(
-    total: Array, image: Array, flow: Flow, side: int, outside: float, weight: float
+def plus_carried(image: PerPixel, flow: Flow, weight: float) -> PerPixel:
+    """The image, and a multiple of it as the flow carries it. Nothing comes from outside."""
+    result = image.copy()
+    for row in range(flow.shape[1]):
+        _add_row(result, image, flow, row, variable(TILE), 0.0, weight)
+    return result
+
+
+@kernel
+def _add_row(
+    total: Array, image: Array, flow: Flow, row: int, side: int, outside: float, weight: float
 ) -> None:
-    """Add a multiple of what `carry` gives."""
+    """For one row of tiles, add a multiple of what `carry` gives."""
     height, width = image.shape
     source, target, scale, whole = image.ravel(), total.ravel(), f32(side / TILE), f32(weight)
-    for row in range(flow.shape[1]):
-        top, bottom = row * side, min(row * side + side, height)
-        for column in range(flow.shape[2]):
-            left, right = column * side, min(column * side + side, width)
-            across, down = flow[0, row, column] * scale, flow[1, row, column] * scale
-            dx, dy = math.floor(across), math.floor(down)
-            u, v = across - f32(dx), down - f32(dy)
-            upper, lower = whole * (f32(1) - v), whole * v
-            a, b, c, d = upper - upper * u, upper * u, lower - lower * u, lower * u
-            if -left <= dx < width - right and right - left == side:
-                for y in range(top, bottom):
-                    to, up, low = y * width + left, y + dy, y + dy + 1
-                    if not 0 <= up < height - 1:
-                        if outside != NEAREST and not 0 <= up + (v > 0.5) < height:
-                            for x in range(side):
-                                target[u64(to + x)] += whole * f32(outside)
-                            continue
-                        up, low = _within(up, height), _within(low, height)
-                    up, low = up * width + left + dx, low * width + left + dx
-                    if side == 8:
-                        add_8(target, to, source, (up, up + 1, low, low + 1), (a, b, c, d))
-                    elif side == 16:
-                        add_16(target, to, source, (up, up + 1, low, low + 1), (a, b, c, d))
-                    else:
-                        add_4(target, to, source, (up, up + 1, low, low + 1), (a, b, c, d))
-                continue
-            for x in range(left, right):
-                i, j = _within(x + dx, width), _within(x + dx + 1, width)
-                is_inside = 0 <= x + dx + (u > 0.5) < width
-                for y in range(top, bottom):
-                    value = whole * f32(outside)
-                    if outside == NEAREST or (is_inside and 0 <= y + dy + (v > 0.5) < height):
-                        up, low = (
-                            _within(y + dy, height) * width,
-                            _within(y + dy + 1, height) * width,
-                        )
-                        value = a * source[u64(up + i)] + b * source[u64(up + j)]
-                        value += c * source[u64(low + i)] + d * source[u64(low + j)]
-                    target[u64(y * width + x)] += value
+    top, bottom = row * side, min(row * side + side, height)
+    for column in range(flow.shape[2]):
+        left, right = column * side, min(column * side + side, width)
+        across, down = flow[0, row, column] * scale, flow[1, row, column] * scale
+        dx, dy = math.floor(across), math.floor(down)
+        u, v = across - f32(dx), down - f32(dy)
+        upper, lower = whole * (f32(1) - v), whole * v
+        a, b, c, d = upper - upper * u, upper * u, lower - lower * u, lower * u
+        if -left <= dx < width - right and right - left == side:
+            for y in range(top, bottom):
+                to, up, low = y * width + left, y + dy, y + dy + 1
+                if not 0 <= up < height - 1:
+                    if outside != NEAREST and not 0 <= up + (v > 0.5) < height:
+                        for x in range(side):
+                            target[u64(to + x)] += whole * f32(outside)
+                        continue
+                    up, low = _within(up, height), _within(low, height)
+                up, low = up * width + left + dx, low * width + left + dx
+                if side == 8:
+                    add_8(target, to, source, (up, up + 1, low, low + 1), (a, b, c, d))
+                elif side == 16:
+                    add_16(target, to, source, (up, up + 1, low, low + 1), (a, b, c, d))
+                else:
+                    add_4(target, to, source, (up, up + 1, low, low + 1), (a, b, c, d))
+            continue
+        for x in range(left, right):
+            i, j = _within(x + dx, width), _within(x + dx + 1, width)
+            is_inside = 0 <= x + dx + (u > 0.5) < width
+            for y in range(top, bottom):
+                value = whole * f32(outside)
+                if outside == NEAREST or (is_inside and 0 <= y + dy + (v > 0.5) < height):
+                    up, low = (
+                        _within(y + dy, height) * width,
+                        _within(y + dy + 1, height) * width,
+                    )
+                    value = a * source[u64(up + i)] + b * source[u64(up + j)]
+                    value += c * source[u64(low + i)] + d * source[u64(low + j)]
+                target[u64(y * width + x)] += value
 
 
 @kernel
