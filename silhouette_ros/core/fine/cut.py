@@ -75,6 +75,8 @@ def find_cut(coarse: PerPixel, soft: PerPixel, noise: PerQuad, unseen: PerTile) 
     least, most = _extremes(coarse, soft, mean, 1 / (1 + noise / _ROUGH_NOISE))
     ink = cv2.morphologyEx(least, cv2.MORPH_OPEN, _PRINT)
     paper = cv2.morphologyEx(most, cv2.MORPH_CLOSE, _PRINT)
+    # A quad's brightest pixel carries the light into a shadow, whose edge would be drawn as a line.
+    paper = (paper + cv2.erode(paper, _EDGE)) / 2
     printed, edge = _Range(ink, paper), _Range(cv2.erode(mean, _EDGE), cv2.dilate(mean, _EDGE))
     faint = (
         _FAINT

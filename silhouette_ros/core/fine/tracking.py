@@ -19,6 +19,7 @@ from silhouette_ros.core.level.tiles import TILE
 
 _SIDE = 16  # Of the patch around an event, which bounds the offset at 6 px.
 _FEWEST, _MOST = 500, 1500  # Events in a run. These place the image to 0.3 and 0.15 px.
+_FEWEST_RUNS = 3  # With fewer in a step, the flow has made better use of the same events.
 _RUN_US = 500  # A tenth of the period of a vibration at 200 Hz.
 _SURVEY_US = 2500  # Between the runs of a first look, which is enough to find such a vibration.
 _LAG_US = 170  # Of a well lit pixel.
@@ -39,6 +40,8 @@ class Offsets(NamedTuple):
 
 def track(events: Window, span: tuple[int, int], soft: PerPixel, flow: Flow) -> Offsets | None:
     """None if the flow is right as it is. It leads back to `soft`, the image as the span began."""
+    if len(events.t) < _FEWEST_RUNS * _FEWEST:
+        return None
     detail, (begin, end) = soft - softened(soft), span
     least = _CLEAR * _edge_slope(detail)
     for apart in (_SURVEY_US, _RUN_US):
