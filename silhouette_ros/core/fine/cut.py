@@ -41,13 +41,13 @@ _STRADDLE = 0.12  # by this contrast on either side.
 _SURE = 1.3  # The share by which a contrast must pass its need, to get wholly its own cut.
 
 # Where the cut lies, as a share of the way from black to white.
-_MIDDLE = 0.52  # For a low contrast.
+_MIDDLE = 0.53  # For a low contrast.
 _BOW = 0.067  # Added for each unit of contrast: half-way in light is higher than half-way in logs,
 _MOST_BOW = 2.0  # up to this contrast.
 _DARK_GROUND = 0.45  # For a plain area. In doubt it is white, as a code's margin must be.
 _WHITE_UNSEEN = 0.2  # Taken from that while the scene is unseen: what has not moved is mid-grey.
 
-_THIN = 0.07  # Of its distance from the mean, by which print's cut moves off: blur fattens it.
+_THIN = 0.12  # Of its distance from the mean, by which print's cut moves off: blur fattens it.
 _DECIDED = 30.0  # The same for a plain area, which keeps its noise from crossing the cut,
 _FURTHEST = 1.2  # up to this contrast, so that print beside it is not outweighed.
 _PLAINNESS = 6.0  # Per unit of contrast: how fast edges rule a tile out as a measure of the light.
@@ -76,7 +76,8 @@ def find_cut(coarse: PerPixel, soft: PerPixel, noise: PerQuad, unseen: PerTile) 
     ink = cv2.morphologyEx(least, cv2.MORPH_OPEN, _PRINT)
     paper = cv2.morphologyEx(most, cv2.MORPH_CLOSE, _PRINT)
     # A quad's brightest pixel carries the light into a shadow, whose edge would be drawn as a line.
-    paper = (paper + cv2.erode(paper, _EDGE)) / 2
+    lit = cv2.morphologyEx(most, cv2.MORPH_OPEN, _PRINT)  # Not light print.
+    paper -= np.maximum(np.minimum(lit, paper) - cv2.erode(paper, _EDGE), 0) / 2
     printed, edge = _Range(ink, paper), _Range(cv2.erode(mean, _EDGE), cv2.dilate(mean, _EDGE))
     faint = (
         _FAINT
