@@ -116,9 +116,13 @@ def warm_up(parameters: Parameters, fine: bool = False) -> None:
     """Compile or load the kernels that these parameters need, by running a small scene."""
     rng = np.random.default_rng(0)
     size = Size(32, 48)
-    t = np.arange(0, 400_000, 50)
+    t = np.arange(0, 400_000, 8)
     x, y = (rng.integers(0, side, len(t), np.uint16) for side in (size.width, size.height))
-    events = Events(t, x, y, rng.integers(0, 2, len(t), np.int8), size)
+    p = rng.integers(0, 2, len(t), np.int8)
+    # A pulsed light on one half, whose poor events call up the stages that others leave idle.
+    pulsed = t < 100_000
+    x[pulsed], p[pulsed] = x[pulsed] // 2, t[pulsed] // 7000 % 2
+    events = Events(t, x, y, p, size)
     frames = [Frame(rng.integers(0, 256, size, np.uint8), at, at + 20_000) for at in (0, 40_000)]
     delay = 0.02 if fine else 0.0  # Fine images have one more stage inside a first exposure.
     stream = Stream(replace(parameters, output_rate=50.0, fine_rate=50.0, delay=delay), fine=fine)
