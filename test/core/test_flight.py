@@ -1,7 +1,5 @@
 """On a drone or a vehicle: fine images beside the camera's frames, and who gets the blame."""
 
-import subprocess
-import sys
 from dataclasses import replace
 from functools import cache
 
@@ -142,29 +140,3 @@ def test_a_real_slider_is_followed_with_little_to_go_by(recordings, starved, lea
     images = contender("fine").images(given, truth)
     assert np.mean([likeness(image, truth[t]) for t, image in images.items()]) > least
     assert not run(given)[2].frames_set_aside
-
-
-KERNELS_AFTER_WARM_UP = """
-import sys
-from silhouette_ros import Parameters, Stream
-from silhouette_ros.core.stream import warm_up
-from silhouette_ros.evaluation.simulator import Setup, simulate
-
-def loaded():
-    modules = [module for name, module in sys.modules.items() if ".core." in name]
-    kernels = [each for module in modules for each in vars(module).values()]
-    return {(each.__name__, s) for each in kernels for s in getattr(each, "signatures", ())}
-
-warm_up(Parameters(), fine=True)
-before = loaded()
-for setup in ({"vibration": 1.0, "motion": "hover"}, {"sensor": "sparse"}, {"light": "glare"}):
-    stream = Stream(fine=True)
-    for item in simulate(Setup(scene="clutter", duration=0.1, **setup)).clip:
-        stream.add(item)
-print(len(before) > 30, loaded() - before)
-"""
-
-
-def test_no_stage_compiles_in_mid_flight():
-    command = [sys.executable, "-c", KERNELS_AFTER_WARM_UP]
-    assert subprocess.check_output(command, text=True).strip() == "True set()"

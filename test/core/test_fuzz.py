@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from silhouette_ros.core.data import Events, Frame, Size
+from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.core.stream import Stream
 
 ROUNDS = int(os.environ.get("SILHOUETTE_FUZZ_ROUNDS", "20"))
 
@@ -48,3 +50,17 @@ def test_the_stream_survives(play, method):
         assert np.isfinite(estimates).all()
         images += len(outcome.images)
     assert images > 20 * ROUNDS
+
+
+@pytest.mark.filterwarnings("error")
+def test_fine_images_survive():
+    values = set()
+    for seed in range(ROUNDS):
+        rng = np.random.default_rng(seed)
+        parameters = Parameters(delay=float(rng.choice([0, 0.02])), fine_rate=rng.uniform(20, 150))
+        stream = Stream(parameters, lambda t, image: values.update(np.unique(image)), fine=True)
+        for item in nonsense(rng, 60):
+            stream.add(item)
+        stream.finish()
+        assert np.isfinite([stream.status().get(key, 0) for key in ("c", "on_off_ratio")]).all()
+    assert values == {0, 255}

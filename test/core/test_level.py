@@ -169,6 +169,8 @@ def versions():
     return {(k.__name__, signature) for k in kernels for signature in k.signatures}
 
 clips = [simulate(Setup(light=light, duration=0.15)).clip for light in ("gentle", "glare")]
+for poor in ({"vibration": 1.0, "motion": "hover"}, {"sensor": "sparse"}):
+    clips.append(simulate(Setup(scene="clutter", duration=0.1, **poor)).clip)
 paper = Parameters(method="paper", printed_vote=True)
 warm_up(Parameters())
 warm_up(paper)
