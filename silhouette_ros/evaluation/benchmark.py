@@ -17,7 +17,7 @@ from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.evaluation.baselines.catalogue import configure, tuned_settings
 from silhouette_ros.evaluation.contenders import DEFAULT, FINE, OURS, Contender, contender
-from silhouette_ros.evaluation.loads import enlarged, scaled
+from silhouette_ros.evaluation.loads import enlarged, fastest_load, scaled
 from silhouette_ros.evaluation.table import Table
 from silhouette_ros.recordings import Clip
 
@@ -77,10 +77,13 @@ def fine_cost(clip: Clip, repeats: int, progress: Progress = iter) -> Table:
     """Fine images at their default rate, beside the plain run on the same load."""
     note = f"50 a second, beside `{DEFAULT}` at 1,000 a second on the same load."
     table = Table("Fine images", note, corner="load")
+    fastest = fastest_load(float(np.ptp(clip.events.t)) / 1e6)
     loads = {
         "the load above": clip,
         "events alone": replace(clip, frames=[]),
         "4 times the pixels and the events": enlarged(clip, Size(*(2 * n for n in clip.size))),
+        "travel at 1,400 px/s": fastest,
+        "that, events alone": replace(fastest, frames=[]),
     }
     jobs: dict[str, Callable[[], None]] = {
         f"{name}: {who}": partial(_feed, contender(who, base=REFERENCE), list(load))

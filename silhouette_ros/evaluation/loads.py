@@ -27,6 +27,13 @@ def reference_load(event_rate: float = REFERENCE_RATE, duration: float = 1.0) ->
     return scaled(clip, wanted / len(clip.events))
 
 
+def fastest_load(duration: float) -> Clip:
+    """Travel among clutter that fills the bus, and takes the shortest steps."""
+    seconds = max(round(duration, 3), 0.05)
+    setup = Setup(scene="clutter", motion="travel", speed=1400.0, exposure=0.012, duration=seconds)
+    return simulate(replace(setup, truth_rate=1.0)).clip
+
+
 def scaled(clip: Clip, factor: float) -> Clip:
     """The same scene with `factor` times the events, by skipping or repeating them."""
     chosen = (np.arange(round(len(clip.events) * factor)) / factor).astype(np.intp)
