@@ -24,7 +24,7 @@ _TILT = 0.2  # The most of its events that a sensor gives in one direction for n
 _DRIFT = 0.08  # The share by which a probe errs beyond that, as a full bus loses unevenly.
 _MANY_EVENTS = 9.0  # A pixel, from frame to frame, at which a probe counts half,
 _SMALL_CHANGE = 0.25  # or more in proportion, if the frames change by more than this, RMS.
-_NEW_GAIN = 0.3  # A mean log change. Beyond it, what clips in one frame tells of the light alone.
+_NEW_GAIN = 0.3  # About an event at every pixel. Beyond it, what clips tells of the light alone.
 _VAGUE = 0.3  # An error at which a score says nothing.
 
 # Motion brightens some probes and darkens others. A lamp or a change of exposure does not.
@@ -70,9 +70,10 @@ def compare(probes: Probes, pair: Sequence[Frame], alignment: Alignment) -> Agre
     first, second = map(alignment.timing.span, pair)
     change, fired = probes.change(first, second), probes.fired(first[0], second[1])
     images, pixels = [frame.image.ravel() for frame in pair], probes.pixels(alignment.place)
-    seen, logs = _look(images[0], images[1], pixels, LOG, False)
-    if len(seen) and abs((logs[1] - logs[0]).mean()) > _NEW_GAIN:
-        seen, logs = _look(images[0], images[1], pixels, LOG, True)
+    seen, logs = _look(images[0], images[1], pixels, LOG, True)
+    gain = np.diff(logs[..., seen], axis=0).mean() if len(seen) else 0
+    if len(fired) and abs(gain) < _NEW_GAIN and abs(change.mean()) < 1:
+        seen, logs = _look(images[0], images[1], pixels, LOG, False)
     if len(seen) < _FEWEST_EACH_WAY:
         return None
     seen_change = logs[1] - logs[0]
