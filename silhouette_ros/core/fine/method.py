@@ -88,6 +88,8 @@ class FineMethod(Method):
             self._rehearse(frame, history, now)
 
     def coast(self, history: History, now: int) -> None:
+        if self._still:  # The last frame may have been a wrong one, which motion has to undo.
+            self._kept = self._kept._replace(unseen=np.ones_like(self._kept.unseen))
         self._still = None
 
     def inherit(self, previous: Method) -> None:

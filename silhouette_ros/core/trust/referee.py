@@ -19,6 +19,7 @@ from silhouette_ros.core.trust.reputation import FITTING, PAIRS, TrackRecord
 _LAGS_US = (4000, 8000)  # By which real pixels may trail a frame that is sound.
 _ALIKE_US = 4000  # By which two searches may differ, and yet concur.
 _THOROUGH_SEARCHES = 2  # After these, each tries only one flip, so as to be short.
+_ROUGH = 0.065  # A score's error, beyond which chance alone would pay a correction's price.
 _RECENT_US = 100_000
 
 
@@ -135,7 +136,8 @@ class Referee:
         found, score = best_alignment(self._probes, frames, self._prices, flips, self._record.worst)
         proposed, self._proposed = self._proposed, found
         is_revision = _alike(found, self._alignment)
-        by_chance = not is_revision and score < present.mean + present.error
+        is_slight = not is_revision and score < present.mean + present.error / 2
+        by_chance = is_slight and present.error > _ROUGH
         if score <= FITTING or found == self._alignment or by_chance:
             hopeless = not self._record.trusted and present.mean <= FITTING
             self._findings.fail_to_explain(swapped=score < -FITTING, hopeless=hopeless)
