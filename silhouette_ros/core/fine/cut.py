@@ -77,7 +77,7 @@ def find_cut(coarse: PerPixel, soft: PerPixel, noise: PerQuad, unseen: PerTile) 
     paper = cv2.morphologyEx(most, cv2.MORPH_CLOSE, _PRINT)
     # A quad's brightest pixel carries the light into a shadow, whose edge would be drawn as a line.
     lit = cv2.morphologyEx(most, cv2.MORPH_OPEN, _PRINT)  # Not light print.
-    paper -= np.maximum(np.minimum(lit, paper) - cv2.erode(paper, _EDGE), 0) / 2
+    paper = paper - np.maximum(np.minimum(lit, paper) - cv2.erode(paper, _EDGE), 0) / 2
     printed, edge = _Range(ink, paper), _Range(cv2.erode(mean, _EDGE), cv2.dilate(mean, _EDGE))
     faint = (
         _FAINT
