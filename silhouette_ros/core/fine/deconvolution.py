@@ -14,10 +14,10 @@ from silhouette_ros.core.data import PerPixel
 from silhouette_ros.core.fine.maps import Average, PerQuad, halved, limited, scaled
 from silhouette_ros.core.fine.path import Path, flows_to
 from silhouette_ros.core.fine.still import Still
-from silhouette_ros.core.fine.warp import NEAREST, inverse, smear
+from silhouette_ros.core.fine.warp import NEAREST, carry, inverse, smear
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.level.pixels import clamp, f32, quick_log
-from silhouette_ros.core.level.tiles import blur
+from silhouette_ros.core.level.tiles import TILE, blur
 
 _PATH_ERROR = 0.15  # A variance: what a flow that is slightly off costs at an edge.
 _NOISE_GAIN = 5.0  # By which undoing a blur raises the variance of a frame's noise.
@@ -56,7 +56,7 @@ def deconvolve(
         miss = _log_ratio(still.logs, smear(cv2.exp(image + correction), forth, NEAREST))
         gain = float(np.median(miss[::7, ::7])) if gain is None else gain
         correction += smear(_step(miss, gain, still.clipped), back, 0.0)
-    kept = 1 - _SETTLED * weight * halved(smear(1 - still.clipped, back[count // 2, None], 0.0))
+    kept = 1 - _SETTLED * weight * halved(carry(1 - still.clipped, back[count // 2], TILE, 0.0))
     average.variance[:] *= kept
     average.noise[:] = kept * average.noise + weight * weight * still.noise
     return scaled(correction, weight)

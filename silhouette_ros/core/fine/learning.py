@@ -29,9 +29,7 @@ _LEAST_EVIDENCE = 10.0  # Events, summed over the clear changes, that a fit need
 _CONTRAST_MEMORY = 0.7  # Per frame.
 _BALANCE_US = 700_000  # Its memory: long enough for what comes into view to leave it.
 _BALANCE_PRIOR = 2000.0  # Events of each polarity that are assumed, so that a few do not tilt it.
-_ONE_SIDED = (
-    0.7  # A step whose net is this share of its events is a change of light, and says nothing.
-)
+_ONE_SIDED = 0.7  # A step whose net is this share of its events is a change of light.
 _ERROR_RATE = 0.5  # The power of a surprise by which the error moves. At 1 it would swing.
 
 

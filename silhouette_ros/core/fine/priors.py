@@ -24,9 +24,7 @@ from silhouette_ros.core.level.tiles import TILE, blur, mean_of, widen
 
 _ENTRY_LEAK = 0.08  # For each pixel of travel. More leaves a trail behind lines along the motion.
 
-_GENTLE = (
-    0.06  # A step from pixel to pixel is cut to this, so that edges count no more than streaks.
-)
+_GENTLE = 0.06  # A slope is cut to this, so that edges count no more than streaks.
 _MEMORY = 12.0  # Pixels of travel.
 _LEAK = 0.08  # For each pixel of travel.
 _OCTAVES = 4  # The widest streak is 2 to this power, in pixels.

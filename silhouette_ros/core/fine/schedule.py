@@ -8,14 +8,11 @@ from silhouette_ros.core.data import MAX_TIME
 from silhouette_ros.core.fine.path import Move
 from silhouette_ros.core.level.tiles import blur
 
-LONGEST_BEAT_US = 20_000  # Over longer, the flow outruns the search.
+_LONGEST_BEAT_US = 20_000  # Over longer, the flow outruns the search.
 SHORTEST_BEAT_US = 12_000  # Each step blurs the average, so quicker images are drawn but not kept.
 
 _TICK_US = 1000  # Between the times at which a step may be taken.
-_STRIDES = (
-    4.0,
-    6.0,
-)  # Pixels in a step, without frames and with. More gives a point too few looks.
+_STRIDES = (4.0, 6.0)  # Pixels in a step, without frames and with. More gives too few looks.
 _SHORTEST_US = 5000  # On average, which bounds the cost.
 _BODY = 6  # Passes of blur over tiles, so that a few wrong ones do not set the speed.
 # Equal strides cannot reveal an error that repeats with each, so they vary by this share.
@@ -27,14 +24,18 @@ _PIXELS_PER_EVENT = 10.0  # Of motion, for an event at every pixel: the speed's 
 
 def ticks_per_image(period_us: int) -> int:
     """Evenly spaced, and with every beat among them."""
-    beats = -(-period_us // LONGEST_BEAT_US)
+    beats = _beats_per_image(period_us)
     return beats * -(-period_us // (beats * _TICK_US))
 
 
 def until_beat(now: int, period_us: int) -> int:
     """Microseconds. Beats divide a long period, or take in several short ones."""
-    span, beats = period_us * -(-SHORTEST_BEAT_US // period_us), -(-period_us // LONGEST_BEAT_US)
+    span, beats = period_us * -(-SHORTEST_BEAT_US // period_us), _beats_per_image(period_us)
     return -(-now * beats // span) * span // beats - now
+
+
+def _beats_per_image(period_us: int) -> int:
+    return -(-period_us // _LONGEST_BEAT_US)
 
 
 class Schedule:
