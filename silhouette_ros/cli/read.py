@@ -18,9 +18,10 @@ from silhouette_ros.cli.progress import with_progress
 from silhouette_ros.core.data import FINE_SCALE, Events, Frame, Image
 from silhouette_ros.core.errors import InputError, ParameterError
 from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.core.printable import printable
 from silhouette_ros.core.stream import Notice, Stream
 from silhouette_ros.detectors.reading import load_readers, read_print
-from silhouette_ros.detectors.sighting import Sighting, printable
+from silhouette_ros.detectors.sighting import Sighting
 from silhouette_ros.detectors.tag_libraries import best_search
 from silhouette_ros.detectors.tags import TagTracker
 from silhouette_ros.detectors.tally import Thing, tally
@@ -127,7 +128,8 @@ class _Reader:
 
 def _as_json(t: int, sighting: Sighting) -> str:
     rounded = {"corners": sighting.corners.round(2).tolist(), "score": round(sighting.score, 3)}
-    return json.dumps({"t": int(t), **sighting._asdict(), **rounded})
+    named = {"kind": sighting.kind, "value": sighting.value}
+    return json.dumps({"t": int(t), **named, **rounded})
 
 
 def _as_table(things: list[Thing], looks: dict[str, list[int]]) -> str:

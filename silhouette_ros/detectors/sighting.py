@@ -15,6 +15,7 @@ class Sighting(NamedTuple):
     value: str  # Whatever was printed, so data: show it through `printable`.
     corners: Array  # Clockwise from the top left; pixel centres are whole.
     score: float = 1.0  # From 0 to 1.
+    format: str = ""  # A code's symbology, such as EAN13.
 
     def shrunk(self, scale: int) -> Sighting:
         """In the sensor's pixels, from an image with `scale` times as many each way."""
@@ -25,11 +26,3 @@ class Sighting(NamedTuple):
     def lies_on(self, other: Sighting) -> bool:
         centre = self.corners.mean(axis=0).tolist()
         return cv2.pointPolygonTest(other.corners.astype(np.float32), centre, False) >= 0
-
-
-def printable(value: str) -> str:
-    """With escapes for the characters that could steer a terminal or forge a line of a log."""
-    return "".join(
-        each if each.isprintable() and each != "\\" else each.encode("unicode_escape").decode()
-        for each in value
-    )

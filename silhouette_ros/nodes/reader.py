@@ -7,8 +7,9 @@ from typing import Any
 
 from rclpy.node import Node
 
+from silhouette_ros.core.printable import printable
 from silhouette_ros.detectors.reading import load_readers, read_print
-from silhouette_ros.detectors.sighting import Sighting, printable
+from silhouette_ros.detectors.sighting import Sighting
 from silhouette_ros.ros.declare import declare
 from silhouette_ros.ros.detections import DETECTIONS_TYPE, box_of, detection, header
 from silhouette_ros.ros.image_feed import ImageFeed

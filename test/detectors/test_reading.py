@@ -8,8 +8,9 @@ import cv2
 import numpy as np
 import pytest
 
+from silhouette_ros.core.printable import printable
 from silhouette_ros.detectors.reading import read_print
-from silhouette_ros.detectors.sighting import Sighting, printable
+from silhouette_ros.detectors.sighting import Sighting
 from silhouette_ros.detectors.tally import tally
 
 
