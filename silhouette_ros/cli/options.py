@@ -37,11 +37,16 @@ def add_parameter_flags(
         settings: dict[str, Any]
         if isinstance(spec.default, bool):
             settings = {"action": argparse.BooleanOptionalAction}
+        elif spec.items or spec.spelling is not str:  # The parameter's own check reads these.
+            settings = {"metavar": "A,B" if spec.items else "NAME"}
         elif spec.choices:
             settings = {"choices": spec.choices}
         else:
-            settings = {"type": type(spec.default), "metavar": "N"}
-        text = f"{spec.description} Default: {defaults.get(name, spec.default)}."
+            settings = {"type": spec.kind, "metavar": "TEXT" if spec.kind is str else "N"}
+        text = spec.description
+        if spec.choices and "choices" not in settings:
+            text += f" Of: {', '.join(spec.choices)}."
+        text += f" Default: {defaults.get(name, spec.default_text or 'none')}."
         flags = [*_SHORT_FLAGS.get(name, []), f"--{name.replace('_', '-')}"]
         group.add_argument(*flags, dest=name, help=text.replace("%", "%%"), **settings)
 

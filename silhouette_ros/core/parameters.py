@@ -1,5 +1,8 @@
 """Each parameter, defined once. The node's parameters and the command's flags are built on this."""
 
+from array import array
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, TypeVar, cast
@@ -8,33 +11,81 @@ from silhouette_ros.core.errors import ParameterError
 
 T = TypeVar("T", bool, int, float, str)
 
+_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
 
 @dataclass(frozen=True)
 class Spec:
-    """A parameter's default, meaning and allowed values."""
+    """A parameter's default, meaning and allowed values. A list's limits are those of each item."""
 
-    default: bool | int | float | str
+    default: bool | int | float | str | tuple[Any, ...]
     description: str
     limits: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
     tunable: bool = True  # May change while running.
+    items: type | None = None  # The type of a list's items.
+    spelling: Callable[[str], str] = str  # Gives the same for every spelling of a choice.
 
-    def check(self, name: str, value: Any) -> None:
-        """Raise ParameterError unless `value` is allowed."""
-        kind = type(self.default)
-        accepted = (int, float) if kind is float else kind
-        if not isinstance(value, accepted) or isinstance(value, bool) != (kind is bool):
-            raise ParameterError(f"{name} must be a {kind.__name__}, not {value!r}")
-        if self.choices and value not in self.choices:
-            raise ParameterError(f"{name} must be one of {', '.join(self.choices)}, not {value!r}")
+    @property
+    def kind(self) -> type:
+        return self.items or type(self.default)
+
+    @property
+    def default_text(self) -> str:
+        """As a user would type it."""
+        if isinstance(self.default, tuple):
+            return ",".join(map(str, self.default))
+        return str(self.default).lower() if self.kind is bool else str(self.default)
+
+    def check(self, name: str, value: Any) -> Any:
+        """The value in its standard form: a list is a tuple. Raises ParameterError."""
+        if not self.items:
+            return self._check_one(name, value)
+        if isinstance(value, str):  # As `3,11` or `[3, 11]`.
+            inside = value.strip().strip("[]()").strip()
+            value = [self._from_text(e.strip().strip("'\"")) for e in inside.split(",") if inside]
+        values = value if isinstance(value, list | tuple | array) else [value]
+        return tuple(self.kind(self._check_one(f"each of {name}", each)) for each in values)
+
+    def parse(self, name: str, value: Any) -> Any:
+        """A value, or its text, as the parameter's type. Raises ParameterError."""
+        if self.items:
+            return self.check(name, value)
+        value = self._from_text(value) if isinstance(value, str) else value
+        return self.kind(self.check(name, value))
+
+    def _from_text(self, text: str) -> Any:
+        """Text that does not fit stays as it is, for the check to name."""
+        if self.kind is bool:
+            return _BOOLEANS.get(text.lower(), text)
+        with suppress(ValueError):
+            return self.kind(text)
+        return text
+
+    def _check_one(self, name: str, value: Any) -> Any:
+        accepted = (int, float) if self.kind is float else self.kind
+        if not isinstance(value, accepted) or isinstance(value, bool) != (self.kind is bool):
+            article = "an" if self.kind is int else "a"
+            raise ParameterError(f"{name} must be {article} {self.kind.__name__}, not {value!r}")
         if self.limits and not self.limits[0] <= cast(float, value) <= self.limits[1]:
             low, high = self.limits
             raise ParameterError(f"{name} must be from {low:g} to {high:g}, not {value!r}")
+        if not self.choices:
+            return value
+        for choice in self.choices:
+            if self.spelling(choice) == self.spelling(cast(str, value)):
+                return choice
+        raise ParameterError(f"{name} must be one of {', '.join(self.choices)}, not {value!r}")
 
 
 def parameter(default: T, description: str, **spec: Any) -> T:
     """Declare a field of a ParameterSet; `spec` holds the other fields of Spec."""
     return field(default=default, metadata={"spec": Spec(default, description, **spec)})
+
+
+def list_parameter(items: type[T], description: str, **spec: Any) -> tuple[T, ...]:
+    """Declare a list, which is empty by default."""
+    return field(default=(), metadata={"spec": Spec((), description, items=items, **spec)})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +98,7 @@ class ParameterSet:
 
     def __post_init__(self) -> None:
         for name, spec in self.specs().items():
-            spec.check(name, getattr(self, name))
+            object.__setattr__(self, name, spec.check(name, getattr(self, name)))
 
 
 @dataclass(frozen=True, kw_only=True)

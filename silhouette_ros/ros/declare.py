@@ -39,7 +39,8 @@ def _log_settings(node: Node, values: ParameterSet) -> None:
     """Say what differs from the defaults, and what was given in vain."""
     specs, logger = values.specs(), node.get_logger()
     defaults = {name: spec.default for name, spec in specs.items()} | {"use_sim_time": False}
-    given = {name: node.get_parameter(name).value for name in defaults}
+    given = {name: getattr(values, name) for name in specs}
+    given["use_sim_time"] = node.get_parameter("use_sim_time").value
     if changed := [f"{name}={value}" for name, value in given.items() if value != defaults[name]]:
         logger.info(f"settings: {', '.join(changed)}")
 
@@ -57,12 +58,16 @@ def _declare_one(node: Node, name: str, spec: Spec) -> Any:
     descriptor = ParameterDescriptor(description=spec.description, read_only=not spec.tunable)
     if spec.choices:
         descriptor.additional_constraints = f"One of: {', '.join(spec.choices)}"
-    if isinstance(spec.default, float):
+    if spec.items:
+        descriptor.dynamic_typing = True  # An empty list has no type, and one item needs no list.
+    elif spec.kind is float:
         descriptor.dynamic_typing = True  # So that `output_rate:=1000` needs no decimal point.
         if spec.limits:
             low, high = map(float, spec.limits)
             descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
     try:
-        return node.declare_parameter(name, spec.default, descriptor).value
+        default: Any = list(spec.default) if isinstance(spec.default, tuple) else spec.default
+        value = node.declare_parameter(name, default, descriptor).value
     except ParameterException as error:
         raise ParameterError(str(error)) from error
+    return default if value is None else value  # ROS reads `[]` as no value.
