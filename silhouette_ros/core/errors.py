@@ -28,7 +28,8 @@ def require(module: str, extra: str = "", *, package: str = "") -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        advice = f"run: pip install {package}"
-        if extra:
-            advice = f"in the silhouette_ros folder, run: pip install '.[{extra}]'"
-        raise MissingExtraError(f"this needs {module} ({error}); {advice}") from error
+        from silhouette_ros.core.install_advice import install_command  # Slow to load.
+
+        source = f", of the `{extra}` extra" if extra else ""
+        advice = f"run: {install_command(module, package)}"
+        raise MissingExtraError(f"this needs {module}{source} ({error}); {advice}") from error

@@ -37,6 +37,7 @@ with (
     from numba.core import event, types
     from numba.extending import intrinsic, register_jitable
 
+    from silhouette_ros.core.compile_progress import CompileProgress
     from silhouette_ros.core.kernel_cache import KernelCache, writable_folder
 
 __all__ = [
@@ -60,12 +61,14 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "arcp"},
 }
+_kernels: list[Any] = []
 
 
 def kernel(function: F) -> F:
     """Compile with numba on first call, and keep the result where there is a place to write."""
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = KernelCache(function)
+    _kernels.append(dispatcher)
     return cast(F, dispatcher)
 
 
@@ -85,31 +88,34 @@ def on_compile(call: Callable[[], None]) -> Iterator[None]:
 
     If it raises, nothing is compiled.
     """
-    thread = threading.current_thread()
-
-    class Listener(event.Listener):
-        def on_start(self, compiling: Any) -> None:
-            if threading.current_thread() is thread:
-                call()
-
-        def on_end(self, compiling: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
+    with _listening(lambda function: call(), lambda: None):
         yield
 
 
 @contextmanager
 def announcing_compilation(say: Callable[[str], object]) -> Iterator[None]:
-    """Explain the wait, once and at once, if kernels have to be compiled."""
-    said = False
+    """If kernels have to be compiled, explain the wait at once, and then show progress.
 
-    def announce() -> None:
-        nonlocal said
-        if not said:
-            said = True
-            when = "only this once" if writable_folder() else "at every start: see docs/install.md"
-            say(f"compiling the kernels, which can take a minute, {when}")
+    Progress is said from another thread, and never after the block.
+    """
+    progress = CompileProgress(say, _kernels, writable_folder)
+    with progress.reporting(), _listening(progress.begin, progress.end):
+        yield
 
-    with on_compile(announce):
+
+@contextmanager
+def _listening(begin: Callable[[Any], None], end: Callable[[], None]) -> Iterator[None]:
+    """To this thread's compilations, which nest. `begin` gets the function."""
+    thread = threading.current_thread()
+
+    class Listener(event.Listener):
+        def on_start(self, compiling: Any) -> None:
+            if threading.current_thread() is thread:
+                begin(compiling.data["dispatcher"].py_func)
+
+        def on_end(self, compiling: Any) -> None:
+            if threading.current_thread() is thread:
+                end()
+
+    with event.install_listener("numba:compile", Listener()):
         yield

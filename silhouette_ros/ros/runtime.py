@@ -14,12 +14,14 @@ import cv2
 import rclpy
 from rclpy.context import Context
 from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.logging import get_logger
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from silhouette_ros.core.errors import ParameterError, SilhouetteError
 from silhouette_ros.core.interrupt import STOP_SIGNALS, interruptible
+from silhouette_ros.core.jit import announcing_compilation
 from silhouette_ros.ros.parameter_file import ParameterFile
 
 
@@ -65,7 +67,8 @@ def run(*node_types: Callable[..., Node]) -> None:
             executor = fastest_executor(context)
             for node_type in node_types:
                 try:
-                    node = node_type(context=context)
+                    with announcing_compilation(get_logger("silhouette_ros").info):
+                        node = node_type(context=context)
                 except RuntimeError as error:  # As rclpy raises for a bad QoS override.
                     raise ParameterError(str(error)) from error
                 cleanup.callback(node.destroy_node)

@@ -77,5 +77,5 @@ def test_a_stated_exposure_is_never_taken_for_a_missing_one(span, kept):
 
 
 def test_a_missing_library_is_named_with_its_install_command():
-    with pytest.raises(MissingExtraError, match=r"no_such_library.*pip install '\.\[evaluate\]'"):
+    with pytest.raises(MissingExtraError, match=r"no_such_library.*pip install.* no_such_library"):
         require("no_such_library", "evaluate")

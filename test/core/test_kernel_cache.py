@@ -27,8 +27,9 @@ def package(tmp_path):
     """A kernel that calls one in another file, which reads a constant of a third."""
     root = tmp_path / SOURCE.name
     (root / "core").mkdir(parents=True)
-    for name in ("__init__.py", "core/__init__.py", "core/jit.py", "core/kernel_cache.py"):
-        shutil.copy(SOURCE / name, root / name)
+    shutil.copy(SOURCE / "__init__.py", root)
+    for name in ("__init__", "jit", "kernel_cache", "compile_progress"):
+        shutil.copy(SOURCE / "core" / f"{name}.py", root / "core")
     (root / "constant.py").write_text("STEP = 10\n")
     inner = KERNEL.format("from silhouette_ros import constant", "inner", "x + constant.STEP")
     outer = KERNEL.format("from silhouette_ros.inner import (\n inner,\n)", "outer", "inner(x)")
@@ -64,6 +65,22 @@ def test_kernels_load_after_the_install_has_moved_and_become_read_only(package, 
     moved = shutil.copytree(package, tmp_path / "robot" / package.name, copy_function=shutil.copy)
     # Root can write anywhere, so the process is told that it cannot.
     assert run(moved, "import os; os.access = lambda *_: False" + PROGRAM) == "11 loaded"
+
+
+def test_a_start_explains_the_wait_once_among_its_processes_and_shows_progress(package):
+    program = """
+import sys
+from silhouette_ros.core import compile_progress
+from silhouette_ros.core.jit import announcing_compilation
+from silhouette_ros.outer import outer
+compile_progress.PERIOD_SECONDS = 0.01
+with announcing_compilation(sys.exit), announcing_compilation(print):
+    outer({})
+"""
+    first, second = (run(package, program.format(x)).splitlines() for x in ("1", "1.0"))
+    assert [line for line in first + second if "only this once" in line] == first[:1]
+    assert second[0] == "compiling for silhouette_ros.outer: 0 of at most 1 kernels after 0 s"
+    assert len(second) > 1
 
 
 def test_the_command_leaves_nothing_to_compile():

@@ -74,7 +74,11 @@ def test_a_first_start_says_that_it_compiles_and_ctrl_c_ends_it_cleanly(rig, tmp
     rig.start("binarizer", env=cold, stderr=subprocess.PIPE)
     assert any(b"compiling the kernels" in line for line in rig.process.stderr)
     rig.process.send_signal(signal.SIGINT)
-    assert (rig.process.communicate(timeout=60)[1], rig.process.returncode) == (b"", 0)
+    rest = rig.process.communicate(timeout=60)[1].splitlines()
+    assert ([line for line in rest if b"compiling for" not in line], rig.process.returncode) == (
+        [],
+        0,
+    )
 
 
 def test_an_interrupt_that_python_would_swallow_gets_out():

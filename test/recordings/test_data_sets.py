@@ -166,5 +166,5 @@ def test_other_layouts_say_what_is_missing(load, tmp_path):
 def test_a_missing_library_is_named_with_its_install_command(load, tmp_path, monkeypatch):
     h5py.File(tmp_path / "a.h5", "w").close()
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(MissingExtraError, match=r"needs h5py.*pip install '\.\[formats\]'"):
+    with pytest.raises(MissingExtraError, match=r"needs h5py.*pip install.* h5py hdf5plugin"):
         load(tmp_path / "a.h5")
