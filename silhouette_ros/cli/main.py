@@ -12,6 +12,7 @@ from typing import NoReturn
 from silhouette_ros import __version__
 from silhouette_ros.core.errors import SilhouetteError
 from silhouette_ros.core.interrupt import interruptible
+from silhouette_ros.core.printable import without_controls
 
 # Each is a module here with add_arguments(parser) and main(args), imported only when chosen.
 _COMMANDS = {
@@ -32,7 +33,12 @@ _COMMANDS = {
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+        self.exit(2, f"{self.prog}: error: {without_controls(message)} (see {self.prog} --help)\n")
+
+
+class _WarningFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return f"{_wipe_bar()}silhouette: warning: {without_controls(record.getMessage())}"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -46,9 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as exit_:  # From argparse.
         return exit_.code if isinstance(exit_.code, int) else _fail(str(exit_.code), 1)
     except KeyboardInterrupt:
-        # That is how a launched replay ends, and launch reports any other status as an error.
-        launched = any(word.startswith("--wait-for") for word in words)
-        return 0 if launched else _fail("interrupted", 130)
+        return _fail("interrupted", 130)
     except BrokenPipeError:
         # Python flushes stdout again on its way out, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -78,7 +82,7 @@ def _dispatch(argv: Sequence[str], is_program: bool) -> int:
 
 
 def _say(message: str) -> None:
-    print(f"{_wipe_bar()}silhouette: {message}", file=sys.stderr)
+    print(f"{_wipe_bar()}silhouette: {without_controls(message)}", file=sys.stderr)
 
 
 def _wipe_bar() -> str:
@@ -86,14 +90,14 @@ def _wipe_bar() -> str:
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"silhouette: {message}", file=sys.stderr)
+    print(f"silhouette: {without_controls(message)}", file=sys.stderr)
     return status
 
 
 @contextmanager
 def _warnings_on_stderr() -> Iterator[None]:
     handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter(f"{_wipe_bar()}silhouette: warning: %(message)s"))
+    handler.setFormatter(_WarningFormatter())
     logger = logging.getLogger("silhouette_ros")
     logger.addHandler(handler)
     try:

@@ -32,6 +32,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
+    try:
+        _play(args)
+    except KeyboardInterrupt:
+        # That is how a launched replay ends, and launch reports any other status as an error.
+        if not args.wait_for:
+            raise
+
+
+def _play(args: argparse.Namespace) -> None:
     if not 0.001 <= args.rate <= 1000:
         raise ParameterError(f"--rate must be from 0.001 to 1000, not {args.rate:g}")
     require_ros()
