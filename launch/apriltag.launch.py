@@ -4,7 +4,7 @@ from launch_ros.actions import ComposableNodeContainer
 from launch_ros.descriptions import ComposableNode
 
 from silhouette_ros.launching.actions import CONFIG, argument, describe, need
-from silhouette_ros.launching.plan import specs_of, typed
+from silhouette_ros.launching.plan import specs_of
 
 
 def generate_launch_description():
@@ -17,7 +17,7 @@ def generate_launch_description():
 
 
 def start(launch):
-    size = typed("tag_size", launch.given["tag_size"], specs_of(["markers"])["tag_size"])
+    size = specs_of(["markers"])["tag_size"].parse("tag_size", launch.given["tag_size"])
     need("apriltag_ros")
     apriltag = ComposableNode(
         package="apriltag_ros",

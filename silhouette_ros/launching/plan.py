@@ -5,7 +5,6 @@ own defaults.
 """
 
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,6 @@ from silhouette_ros.ros.parameter_file import ParameterFile
 TOPICS = ("events", "image_raw", "exposure", "camera_info")
 
 _SIM_TIME = Spec(False, "Take ROS time from /clock.")
-_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def specs_of(nodes: Collection[str]) -> dict[str, Spec]:
@@ -77,20 +75,9 @@ class Plan:
         values |= self._among(specs)
         for name in values.keys() & specs.keys():
             try:
-                values[name] = typed(name, values[name], specs[name])
+                values[name] = specs[name].parse(name, values[name])
             except ParameterError as error:
                 where = "" if self._given.get(name) or not file else f"params_file {file.path}: "
                 raise ParameterError(f"{where}{error}") from None
-        return values
-
-
-def typed(name: str, value: Any, spec: Spec) -> Any:
-    """A value, or its text, as the parameter's type. Raises ParameterError."""
-    kind = type(spec.default)
-    if isinstance(value, str) and kind is bool:
-        value = _BOOLEANS.get(value.lower(), value)
-    elif isinstance(value, str):
-        with suppress(ValueError):  # The check below names the fault.
-            value = kind(value)
-    spec.check(name, value)
-    return kind(value)
+        # ROS has no empty list.
+        return {name: value for name, value in values.items() if value != ()}

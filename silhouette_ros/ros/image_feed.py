@@ -21,7 +21,7 @@ class ImageFeed:
         """`examine` returns how many things it found."""
         self.health = Health(node)
         #: The images' pixels to one of the sensor's. Told by the topic, so that remapping works.
-        self.scale = FINE_SCALE if inbox.topic.endswith("/fine/image") else 1
+        self.scale = FINE_SCALE if inbox.topic.endswith(("/fine/image", "/fine/grey")) else 1
         self._inbox, self._examine = inbox, examine
         self._decoder = ImageDecoder(warn=lambda text: self.health.notify(Notice("layout", text)))
         self._frame_id = ""

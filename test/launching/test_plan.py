@@ -29,10 +29,10 @@ def section(key, values):
 
 def test_every_parameter_is_an_argument_of_its_own_type(plan):
     specs = specs_of(SETTINGS)
-    made = plan(**{name: str(spec.default) for name, spec in specs.items()})
+    made = plan(**{name: spec.default_text for name, spec in specs.items()})
     for node, values in made.parameters.items():
         expected = {
-            name: spec.default for name, spec in specs_of([node]).items() if spec.default != ""
+            name: spec.default for name, spec in specs_of([node]).items() if spec.default_text
         }
         assert {name: repr(value) for name, value in values.items()} == {
             name: repr(value) for name, value in expected.items()
