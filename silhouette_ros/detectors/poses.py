@@ -1,43 +1,60 @@
-"""Where tags are, from their corners and the camera's calibration."""
+"""Where tags and bundles are, from their corners and the camera's calibration."""
 
 import math
-from collections.abc import Callable
-from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Array
 from silhouette_ros.core.errors import InputError
 from silhouette_ros.detectors.families import Tag
-from silhouette_ros.detectors.geometry import square_poses
+from silhouette_ros.detectors.layout import Bundle, Layout
+from silhouette_ros.detectors.pnp import CENTRE, CHI_SQUARED, MISFIT, NORMAL, QUATERNION, fit_poses
 from silhouette_ros.wire.camera_info import CameraInfo
+from silhouette_ros.wire.lens import undistortion
 
-_FISHEYES = ("equidistant", "fisheye", "kannala_brandt")
-_PINHOLES = ("plumb_bob", "rational_polynomial", "radtan")
-_PINHOLE_COEFFICIENTS = (4, 5, 8, 12, 14)
-# OpenCV's default of five rounds leaves pixels of error in the corners of a wide lens.
-_UNDISTORTION = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 100, 1e-3)
 _EVIDENCE_US = 200_000  # How long an image has a say in which way a tag tilts.
+_WORST_MISFIT = 0.25  # Of a tag's side: two cells, which no fit is out by.
 
 
 class Pose(NamedTuple):
-    """In the camera's optical frame. The tag's x is right, y up and z out of its face."""
+    """In the camera's optical frame. A tag's x is right, y up and z out of its face."""
 
     centre: list[float]
     quaternion: list[float]  # As x, y, z, w.
+    #: 6x6, as in ROS: of the centre, and of turns about the camera's axes.
+    covariance: Array = np.zeros((6, 6))
 
-    @property
-    def normal(self) -> tuple[float, float, float]:
-        x, y, z, w = self.quaternion
-        return 2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)
+    def inverse(self) -> "Pose":
+        """The camera's pose in the tag's frame."""
+        (x, y, z), (*axis, w) = self.centre, self.quaternion
+        back, change = rotation_matrix(self.quaternion).T, np.zeros((6, 6))
+        change[:3, :3] = change[3:, 3:] = -back
+        change[:3, 3:] = back @ ((0, z, -y), (-z, 0, x), (y, -x, 0))
+        quaternion = [*(-part for part in axis), w]
+        return Pose((-back @ self.centre).tolist(), quaternion, change @ self.covariance @ change.T)
+
+
+class Poses(NamedTuple):
+    """Those in one image."""
+
+    tags: list[Pose]  # One for each tag.
+    bundles: dict[str, Pose]  # By name.
+    faults: list[str]  # Why a bundle that is in sight has no pose.
 
 
 class _Tilt(NamedTuple):
     t: int
-    pose: Pose
+    normal: list[float]
     lead: float  # By how much this tilt has lately fitted better than its mirror image.
+    images: float  # That the lead is summed over.
+
+
+def rotation_matrix(quaternion: Sequence[float]) -> Array:
+    x, y, z, w = quaternion
+    cross = np.array(((0, -z, y), (z, 0, -x), (-y, x, 0)))
+    return np.asarray(np.eye(3) + 2 * w * cross + 2 * cross @ cross)
 
 
 class PoseEstimator:
@@ -46,47 +63,65 @@ class PoseEstimator:
     """
 
     def __init__(self) -> None:
-        self._tilts: dict[tuple[int, int], _Tilt] = {}
+        self._tilts: dict[Hashable, _Tilt] = {}
 
-    def estimate(self, t: int, tags: list[Tag], size: float, info: CameraInfo) -> list[Pose]:
-        """A pose for each tag, in the unit of `size`. Raises InputError for a bad calibration."""
-        undistort = _undistortion(info)
+    def locate(self, t: int, tags: list[Tag], layout: Layout, info: CameraInfo) -> Poses:
+        """Raises InputError for a bad calibration."""
+        undistort, poses = undistortion(info), Poses([], {}, [])
         self._tilts = {
             name: tilt for name, tilt in self._tilts.items() if 0 < t - tilt.t < _EVIDENCE_US
         }
         if not tags:
-            return []
-        rays = undistort(np.concatenate([tag.corners for tag in tags]).reshape(-1, 1, 2))
-        fits = square_poses(rays.reshape(-1, 4, 2), float(size)).tolist()
-        return [self._choose(t, tag, *pair) for tag, pair in zip(tags, fits, strict=True)]
+            return poses
+        corners = np.concatenate([tag.corners for tag in tags]).reshape(-1, 1, 2)
+        rays = undistort(corners).reshape(-1, 1, 4, 2)
+        errors = np.array([[tag.error] for tag in tags]) / info.K[0, 0]
+        for index, tag in enumerate(tags):
+            pose = self._fit(t, tag.name, layout.square(tag.id), rays[index], errors[index])
+            if not pose:
+                raise InputError("no pose fits this calibration")
+            poses.tags.append(pose)
+        for bundle in layout.bundles:
+            self._add_bundle(t, bundle, tags, rays[:, 0], errors[:, 0], poses)
+        return poses
 
-    def _choose(self, t: int, tag: Tag, one: list[float], two: list[float]) -> Pose:
-        pose, other, lead = Pose(one[:3], one[3:7]), Pose(two[:3], two[3:7]), two[7] - one[7]
-        if last := self._tilts.get(tag.name):
-            normal = last.pose.normal
-            agrees = math.dist(pose.normal, normal) <= math.dist(other.normal, normal)
-            lead += (last.lead if agrees else -last.lead) * math.exp((last.t - t) / _EVIDENCE_US)
-        if lead < 0:
-            pose = other
-        if not pose.centre[2] > 0:
-            raise InputError("no pose fits this calibration")
-        self._tilts[tag.name] = _Tilt(t, pose, abs(lead))
-        return pose
+    def _add_bundle(
+        self, t: int, bundle: Bundle, tags: list[Tag], rays: Array, errors: Array, poses: Poses
+    ) -> None:
+        ids = [tag.id for tag in tags]
+        members = [index for index, tag_id in enumerate(ids) if tag_id in bundle.corners]
+        # Of two tags with one id, nothing tells which is the bundle's.
+        used = [index for index in members if ids.count(ids[index]) == 1]
+        if members and not used:
+            poses.faults.append(f"{bundle.name} has no pose, as its tags are each in sight twice")
+        if not used:
+            return
+        used.sort(key=lambda index: -tags[index].side)  # The largest starts the fit.
+        points = np.array([bundle.corners[ids[index]] for index in used])
+        if pose := self._fit(t, bundle.name, points, rays[used], errors[used]):
+            poses.bundles[bundle.name] = pose
+        else:
+            listed = ", ".join(str(ids[index]) for index in sorted(used))
+            poses.faults.append(
+                f"{bundle.name} has no pose, as tags {listed} do not lie as tag_bundles says; "
+                "check their sizes and places, and tag_axes"
+            )
 
-
-@lru_cache(4)
-def _undistortion(info: CameraInfo) -> Callable[[Array], Any]:
-    """From pixels to where an ideal camera of focal length 1 would see them. Raises InputError."""
-    if not (np.isfinite([*info.K.flat, *info.D]).all() and min(info.K[0, 0], info.K[1, 1]) > 0):
-        raise InputError("the calibration has a focal length that is not positive, or a NaN")
-    model, first_four = info.model.lower(), np.append(info.D, np.zeros(4))[:4]
-    if model not in _PINHOLES + _FISHEYES and info.D.any():
-        known = ", ".join(_PINHOLES + _FISHEYES)
-        raise InputError(f"the distortion model {info.model!r} is not one of {known}")
-    if model in _FISHEYES and not info.D[4:].any():
-        return partial(cv2.fisheye.undistortPoints, K=info.K, D=first_four)
-    if info.D.any() and (model in _FISHEYES or info.D.size not in _PINHOLE_COEFFICIENTS):
-        raise InputError(f"{info.D.size} coefficients do not fit {info.model!r}")
-    undistort: Any = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)  # Merged in 5.0.
-    lens = {"cameraMatrix": info.K, "distCoeffs": info.D if info.D.any() else first_four}
-    return partial(undistort, **lens, R=np.eye(3), P=np.eye(3), criteria=_UNDISTORTION)
+    def _fit(
+        self, t: int, name: Hashable, points: Array, rays: Array, errors: Array
+    ) -> Pose | None:
+        rows, covariances = fit_poses(points, rays, errors)
+        one, two = fits = rows.tolist()
+        lead, images = two[CHI_SQUARED] - one[CHI_SQUARED], 1.0
+        if last := self._tilts.get(name):
+            kept = math.exp((last.t - t) / _EVIDENCE_US)
+            agrees = math.dist(one[NORMAL], last.normal) <= math.dist(two[NORMAL], last.normal)
+            lead += kept * (last.lead if agrees else -last.lead)
+            images += kept * last.images
+        way = int(lead < 0)
+        best = fits[way]
+        if not best[MISFIT] < (_WORST_MISFIT if len(points) > 1 else math.inf):
+            self._tilts.pop(name, None)
+            return None
+        self._tilts[name] = _Tilt(t, best[NORMAL], abs(lead), images)
+        return Pose(best[CENTRE], best[QUATERNION], covariances[way])

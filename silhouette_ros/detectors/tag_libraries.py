@@ -3,47 +3,58 @@
 import ctypes
 from collections.abc import Callable
 from functools import cache
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
 from silhouette_ros.core.data import Image
-from silhouette_ros.core.errors import MissingExtraError, require
-from silhouette_ros.detectors.families import ARUCO, Style, Tag, dictionary
+from silhouette_ros.core.errors import MissingExtraError
+from silhouette_ros.detectors.families import (
+    ARUCO,
+    Style,
+    Tag,
+    april_tag_detector,
+    describe,
+    dictionary,
+    new_april_tag_family,
+)
+from silhouette_ros.detectors.settings import ARUCO_FAMILIES, FLEXIBLE_FAMILIES
 
 #: Gives ids and rough corners. It is left to the fit to tell the style.
 Search = Callable[[Image], list[Tag]]
 
 _SMALLEST_SIDE = 10  # Pixels: no tag is smaller, and AprilTag 3 crashes on the smallest images.
+_MOST_WORDS = 3_300_000  # In AprilTag 3's table of damaged codes, at 48 bytes each.
 
 
 def best_search(family: str) -> tuple[Search, str]:
-    """A search for tags of every style, and for the user, which library does it and why."""
+    """A search for tags of every style, and for the user, which library does it and why.
+
+    Raises MissingExtraError for a family that only AprilTag 3 has.
+    """
+    if family in ARUCO_FAMILIES:
+        return OpenCvSearch(family), "OpenCV"
     if family == "36h10":
         return OpenCvSearch(family), "OpenCV, as AprilTag 3's bindings lack 36h10"
     try:
         return april_tag_search(family), "AprilTag 3"
     except MissingExtraError as error:
+        if family in FLEXIBLE_FAMILIES:
+            raise
         return OpenCvSearch(family), f"OpenCV, which finds fewer than AprilTag 3; {error}"
 
 
 @cache
 def april_tag_search(family: str, other_styles: bool = True) -> Search:
-    """Made once, as its tables take 36 MB and are never freed. Raises MissingExtraError."""
-    return _AprilTagSearch(family, (Style.LIGHT, Style.WIDE) if other_styles else ())
+    """Made once, as its tables take up to 160 MB and are never freed. Raises MissingExtraError."""
+    return _AprilTagSearch(family, describe(family).styles if other_styles else (Style.DARK,))
 
 
 class _AprilTagSearch:
-    """Each other style is one more family to AprilTag 3, so one pass over the image finds all."""
+    """Each style is one more family to AprilTag 3, so one pass over the image finds all."""
 
     def __init__(self, family: str, styles: tuple[Style, ...]) -> None:
-        # The two bindings have one interface, and only the second has wheels for ARM.
-        on_arm = not find_spec("pupil_apriltags") and find_spec("pyapriltags")
-        base = require("pyapriltags" if on_arm else "pupil_apriltags", "read").Detector
-        # pupil's destructor frees a family and then writes to it, which can abort Python at exit.
-        lasting = type("Detector", (base,), {"__del__": lambda self: None})
-        self._detector = lasting(families=f"tag{family}", quad_decimate=1.0)
+        self._detector = april_tag_detector()
         self._families = [self._add(family, style) for style in styles]  # C points into these.
 
     def __call__(self, image: Image) -> list[Tag]:
@@ -53,21 +64,21 @@ class _AprilTagSearch:
         return [Tag(each.tag_id, each.corners[[1, 0, 3, 2]] - 0.5) for each in found]
 
     def _add(self, name: str, style: Style) -> Any:
-        library = self._detector.libc
-        pointer = getattr(library, f"tag{name}_create")()
+        pointer = new_april_tag_family(self._detector, name)
         family = pointer.contents
         if style is Style.LIGHT:
             inverse = [code ^ (2**family.nbits - 1) for code in family.codes[: family.ncodes]]
             family.codes = (ctypes.c_uint64 * family.ncodes)(*inverse)
-            family.reversed_border = True
-        else:
+            family.reversed_border = not family.reversed_border
+        elif style is Style.WIDE:
             family.width_at_border += 2
             family.total_width += 2
             for bit in range(family.nbits):
                 family.bit_x[bit] += 1
                 family.bit_y[bit] += 1
-        corrected_bits = 1  # A second would take another 36 MB.
-        library.apriltag_detector_add_family_bits(
+        corrected_bits = 2 if family.ncodes * family.nbits**2 < _MOST_WORDS else 1
+        corrected_bits -= style is not Style.DARK  # The rarer styles get smaller tables.
+        self._detector.libc.apriltag_detector_add_family_bits(
             self._detector.tag_detector_ptr, pointer, corrected_bits
         )
         return family
@@ -78,11 +89,12 @@ class OpenCvSearch:
 
     def __init__(self, family: str) -> None:
         self._codes = dictionary(family)
+        self._styles = [style for style in describe(family).styles if style is not Style.LIGHT]
 
     def __call__(self, image: Image) -> list[Tag]:
         if min(image.shape) < _SMALLEST_SIDE:
             return []
-        return [tag for style in (Style.DARK, Style.WIDE) for tag in self._search(image, style)]
+        return [tag for style in self._styles for tag in self._search(image, style)]
 
     def _search(self, image: Image, style: Style) -> list[Tag]:
         modern = hasattr(ARUCO, "ArucoDetector")  # Ubuntu 24.04 has OpenCV 4.6, from before it.

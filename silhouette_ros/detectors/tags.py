@@ -6,8 +6,9 @@ import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Image
-from silhouette_ros.detectors.families import Style, Tag
-from silhouette_ros.detectors.fit import fit_tag
+from silhouette_ros.detectors.families import Tag, describe
+from silhouette_ros.detectors.fit import fit_tag, readable
+from silhouette_ros.detectors.pattern import pattern_of
 from silhouette_ros.detectors.tag_libraries import Search, best_search
 
 _MEMORY_US = 100_000  # How long a lost tag is looked for where it was last seen.
@@ -46,6 +47,7 @@ class TagTracker:
 
     def track(self, t: int, image: Image) -> list[Tag]:
         """The tags in the image of time `t` (µs), by id. Each was checked in this very image."""
+        image = readable(image)
         if t <= self._now or image.shape != self._shape:  # Another recording, or another camera.
             self._known, self._searched_at = [], [-np.inf] * len(_SEARCHES)
             self._eager_until = t + _EAGER_US
@@ -75,7 +77,7 @@ class TagTracker:
             if t - seen > _MEMORY_US and seen != self._now:
                 continue
             reach = _TOP_SPEED * image.shape[1] * (t - seen) / 1e6
-            tag = fit_tag(image, self._family, last, reach)
+            tag = self._fit(image, last, reach)
             if tag and _place_among(tags, tag) is None:
                 tags.append(tag)
             else:
@@ -92,9 +94,13 @@ class TagTracker:
                 found += self._search(np.asarray(cv2.dilate(image, brush), np.uint8))
         return found
 
+    def _fit(self, image: Image, tag: Tag, reach: float = 0.0) -> Tag | None:
+        return fit_tag(image, pattern_of(self._family, tag.id, tag.style), tag, reach)
+
     def _best_fit(self, image: Image, candidate: Tag) -> Tag | None:
         """Searches can take one width of border for the other, which would falsify the size."""
-        fits = (fit_tag(image, self._family, candidate._replace(style=each)) for each in Style)
+        styles = describe(self._family).styles
+        fits = (self._fit(image, candidate._replace(style=style)) for style in styles)
         return max(filter(None, fits), key=lambda tag: tag.score, default=None)
 
     def _improved(self, image: Image, followed: Tag, candidate: Tag) -> Tag:
@@ -111,13 +117,9 @@ def _distance(one: Tag, other: Tag) -> float:
 def _place_among(tags: list[Tag], tag: Tag) -> int | None:
     """Where in the list this very tag already is."""
     for place, other in enumerate(tags):
-        if other.id == tag.id and _distance(tag, other) < _side(other) / 2:
+        if other.id == tag.id and _distance(tag, other) < other.side / 2:
             return place
     return None
-
-
-def _side(tag: Tag) -> float:
-    return float(np.sqrt(cv2.contourArea(tag.corners.astype(np.float32))))
 
 
 def _numbered(tag: Tag, present: list[Tag], lost: list[tuple[int, Tag]]) -> Tag:

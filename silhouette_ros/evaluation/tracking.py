@@ -12,7 +12,9 @@ from silhouette_ros.core.data import FINE_SCALE, Array, Image
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.detectors.families import Tag
-from silhouette_ros.detectors.poses import Pose, PoseEstimator
+from silhouette_ros.detectors.layout import Layout
+from silhouette_ros.detectors.poses import Pose, PoseEstimator, rotation_matrix
+from silhouette_ros.detectors.settings import TagSettings
 from silhouette_ros.detectors.tag_libraries import OpenCvSearch, Search, april_tag_search
 from silhouette_ros.detectors.tags import TagTracker
 from silhouette_ros.detectors.warm_up import warm_up
@@ -130,14 +132,9 @@ def pose_error(pose: Pose, scale: float, truth: tuple[Array, Array]) -> tuple[fl
     """The distance from the simulator's pose as a share of the range, and the angle in degrees."""
     rotation, centre = truth
     miss = np.linalg.norm(np.multiply(scale, pose.centre) - centre) / np.linalg.norm(centre)
-    turn = rotation_of(pose).T @ rotation @ np.diag([1, -1, -1])  # Its z points into the tag.
+    rotation = rotation @ np.diag([1, -1, -1])  # Its z points into the tag.
+    turn = rotation_matrix(pose.quaternion).T @ rotation
     return float(miss), float(np.degrees(np.linalg.norm(cv2.Rodrigues(turn)[0])))
-
-
-def rotation_of(pose: Pose) -> Array:
-    *axis, w = pose.quaternion
-    cross = np.cross(np.eye(3), axis)
-    return np.asarray(np.eye(3) + 2 * w * cross + 2 * cross @ cross)
 
 
 def _poses(
@@ -148,11 +145,11 @@ def _poses(
     assert info
     if next(iter(images.values())).shape != simulation.clip.size:
         info = info.scaled(FINE_SCALE)
-    results = []
+    results, layout = [], Layout(TagSettings(tag_size=1.0))
     for t, image in images.items():
         began = time.thread_time()
         tags = find(t, image)
-        poses = estimator.estimate(t, tags, 1.0, info)
+        poses = estimator.locate(t, tags, layout, info).tags
         results.append((t, tags, poses, time.thread_time() - began))
     return results
 

@@ -1,19 +1,21 @@
-"""The `markers` node: silhouettes in, the ids and poses of AprilTags out."""
+"""The `markers` node: silhouettes in, the ids and poses of tags out."""
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from rclpy.node import Node
 
+from silhouette_ros.calibration.tags import load_layout
 from silhouette_ros.core.data import Size
 from silhouette_ros.core.errors import InputError, SilhouetteError
 from silhouette_ros.core.report import Notice
 from silhouette_ros.detectors.families import Tag
-from silhouette_ros.detectors.poses import Pose, PoseEstimator
+from silhouette_ros.detectors.locator import TagLocator
+from silhouette_ros.detectors.poses import Poses
 from silhouette_ros.detectors.tag_libraries import best_search
-from silhouette_ros.detectors.tags import TagTracker
 from silhouette_ros.detectors.warm_up import warm_up
 from silhouette_ros.ros.calibration import Calibration, decode_calibration
 from silhouette_ros.ros.declare import declare
@@ -41,21 +43,22 @@ class MarkerNode(Node):
         settings = declare(self, MarkerSettings, self._retune)
         search, library = best_search(settings.tag_family)
         self._search = _Timed(search)
-        self._tracker = TagTracker(settings.tag_family, settings.search_period, self._search)
-        self._estimator = PoseEstimator()
+        self._locator = TagLocator(load_layout(settings), settings.search_period, self._search)
+        self._tracker = self._locator.tracker
         warm_up()
 
         source = "silhouette/fine" if settings.fine else "silhouette"
         self._lens = _Lens(self, f"{source}/camera_info")
         images = Inbox(self, f"{source}/image", [IMAGE_TYPE], _DEPTH, self._gather, reliable=True)
         self._feed = ImageFeed(self, images, self._find)
-        self._output = TagOutput(self, settings, self._feed.scale)
+        self._output = TagOutput(self, settings.publish_tf, self._feed.scale)
         self._waiting: list[bytes] = []
         self._examine = _Timed(self._feed.examine)
         self.get_logger().info(f"ready: searching {images.topic} with {library}")
 
     def _retune(self, settings: MarkerSettings) -> None:
-        self._output.settings = settings
+        self._locator.layout = replace(self._locator.layout, settings=settings)
+        self._output.publish_tf = settings.publish_tf
         self._tracker.search_period = settings.search_period
 
     def _gather(self) -> None:
@@ -74,7 +77,6 @@ class MarkerNode(Node):
         waiting, self._waiting = self._waiting, []
         if not self._output.wants_tags():
             return
-        self._lens.refresh()
         room = int(_LONGEST_BATCH_SECONDS / self._examine.seconds) + 1
         # On a slow computer, searches would otherwise leave no time for following.
         self._tracker.rest = _REST_IN_SEARCHES * self._search.seconds if len(waiting) > room else 0
@@ -85,21 +87,23 @@ class MarkerNode(Node):
             self._examine(data)
 
     def _find(self, message: ImageMessage) -> int:
-        tags = self._tracker.track(message.stamp, message.image)
-        self._output.publish(message, tags, self._poses(message, tags))
+        tags = self._locator.find(message.stamp, message.image)
+        self._output.publish(message, self._locator.layout, tags, self._poses(message, tags))
         return len(tags)
 
-    def _poses(self, message: ImageMessage, tags: list[Tag]) -> list[Pose] | None:
+    def _poses(self, message: ImageMessage, tags: list[Tag]) -> Poses | None:
         try:
             info = self._lens.of(Size(*message.image.shape))
-            size = self._output.settings.tag_size
-            return self._estimator.estimate(message.stamp, tags, size, info)
+            poses = self._locator.locate(message.stamp, tags, info)
         except SilhouetteError as error:
             if self._output.wants_poses():
                 self._feed.health.notify(Notice("poses", f"only ids go out: {error}"))
             else:
                 self.get_logger().warning(f"detections have no poses: {error}", once=True)
             return None
+        for fault in poses.faults:
+            self._feed.health.notify(Notice("bundle", fault))
+        return poses
 
 
 class _Timed:
@@ -131,6 +135,8 @@ class _Lens:
 
     def of(self, size: Size) -> CameraInfo:
         """For images of this size. Raises InputError and WireError."""
+        if self._calibration is None:  # It is sent before its image, but may be handed over after.
+            self.refresh()
         if self._latest[STAMP_BYTES:] != self._decoded:
             self._calibration = decode_calibration(self._latest)
             self._decoded = self._latest[STAMP_BYTES:]

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from silhouette_ros.core.parameters import Parameters, ParameterSet, parameter
+from silhouette_ros.core.parameters import Parameters, ParameterSet, list_parameter, parameter
+from silhouette_ros.detectors.settings import TagSettings
 from silhouette_ros.wire.event_types import EVENT_TYPES
 
 
@@ -47,13 +48,7 @@ class BinarizerSettings(Parameters):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MarkerSettings(ParameterSet):
-    tag_family: str = parameter(
-        "36h11", "The AprilTag family.", choices=("16h5", "25h9", "36h10", "36h11"), tunable=False
-    )
-    tag_size: float = parameter(
-        0.1, "The side of a tag's black square, in metres.", limits=(0.001, 100.0)
-    )
+class MarkerSettings(TagSettings):
     fine: bool = parameter(False, "Take the fine images in place of the plain ones.", tunable=False)
     search_period: float = parameter(
         0.035,
@@ -67,6 +62,11 @@ class MarkerSettings(ParameterSet):
 class ReaderSettings(ParameterSet):
     read_text: bool = parameter(True, "Read text, which takes most of the time.", tunable=False)
     read_codes: bool = parameter(True, "Read QR codes and barcodes.", tunable=False)
+    code_formats: tuple[str, ...] = list_parameter(
+        str,
+        "Read only these formats of code, such as QRCode and EAN13; empty reads all.",
+        tunable=False,
+    )
     min_score: float = parameter(
         0.8, "Leave out text that is read with less confidence than this.", limits=(0.0, 1.0)
     )

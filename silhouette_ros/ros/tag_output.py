@@ -1,4 +1,4 @@
-"""Tags going out: as RViz's markers, as detections, and on /tf."""
+"""Tags going out: as detections, on /tf, as RViz's markers, and as the camera's odometry."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -14,129 +14,175 @@ from visualization_msgs.msg import Marker, MarkerArray
 from silhouette_ros.core.data import Array
 from silhouette_ros.core.errors import InputError
 from silhouette_ros.detectors.families import Tag
-from silhouette_ros.detectors.poses import Pose
+from silhouette_ros.detectors.layout import Layout
+from silhouette_ros.detectors.poses import Pose, Poses
+from silhouette_ros.detectors.sighting import Sighting
 from silhouette_ros.ros.detections import DETECTIONS_TYPE, box_of, detection, header
 from silhouette_ros.ros.inbox import QOS_OVERRIDES, message_class
-from silhouette_ros.ros.settings import MarkerSettings
 from silhouette_ros.ros.template import Template
 from silhouette_ros.wire.image import ImageMessage
 
 _TRANSFORMS_TYPE = "tf2_msgs/msg/TFMessage"
+_ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 _DEPTH = 100  # As tf2's own broadcaster; images can come in bursts.
 _TEMPLATES = 256  # One for each topic and each set of tags in sight.
+_UNKNOWN_VARIANCE = 1e6
+_NO_POSE = Pose([0.0] * 3, [0.0] * 4)
 
-# Each tag's row of numbers.
+# Each tag's or bundle's row of numbers.
 _CENTRE, _TURN, _SCALE, _BOX = slice(0, 3), slice(3, 7), slice(7, 10), slice(10, 16)
+_COVARIANCE = slice(16, 52)
 
 
-class _Entry(NamedTuple):
-    """What the messages say of one tag."""
+class _Label(NamedTuple):
+    """What the messages call a tag or a bundle."""
 
-    family: str
-    id: int
-    suffix: str  # Tells apart the tags that share an id.
-    numbers: list[float]
-
-    @property
-    def frame(self) -> str:
-        return f"tag{self.family}:{self.id}{self.suffix}"
-
-    def place(self, position: Any, turn: Any) -> None:
-        position.x, position.y, position.z = self.numbers[_CENTRE]
-        turn.x, turn.y, turn.z, turn.w = self.numbers[_TURN]
+    frame: str
+    value: str  # A tag's id, or a bundle's name.
+    namespace: str = ""  # Of its marker. A bundle has none.
 
 
-_Builder = Callable[[Header, list[_Entry]], Any]
+_Entries = list[tuple[_Label, list[float]]]
+_Builder = Callable[[Header, _Entries], Any]
 
 
 class TagOutput:
-    """A topic whose message package is missing is left out, with a warning."""
+    """A topic whose message package is missing is left out, and the log says so."""
 
-    def __init__(self, node: Node, settings: MarkerSettings, scale: int) -> None:
-        self.settings = settings
+    def __init__(self, node: Node, publish_tf: bool, scale: int) -> None:
+        self.publish_tf = publish_tf
         self._scale = scale
         self._markers = _advertise(node, "visualization_msgs/msg/MarkerArray", "markers")
         self._detections = _advertise(node, DETECTIONS_TYPE, "detections")
         self._transforms = _advertise(node, _TRANSFORMS_TYPE, "/tf")
+        self._odometry = _advertise(node, _ODOMETRY_TYPE, "tag_odometry", is_main=False)
 
     def wants_poses(self) -> bool:
-        return _is_heard(self._markers) or self._wants_transforms()
+        return _is_heard(self._markers) or self._wants_transforms() or _is_heard(self._odometry)
 
     def wants_tags(self) -> bool:
         return _is_heard(self._detections) or self.wants_poses()
 
-    def publish(self, image: ImageMessage, tags: list[Tag], poses: list[Pose] | None) -> None:
+    def publish(
+        self, image: ImageMessage, layout: Layout, tags: list[Tag], poses: Poses | None
+    ) -> None:
         """With no `poses`, only detections go out. Raises RCLError."""
-        numbers = np.array([self._numbers(*each) for each in zip_longest(tags, poses or ())])
-        contents = (self.settings.tag_family, tuple(tag.name for tag in tags), image.frame_id)
+        labels, rows = [], []
+        for tag, pose in zip_longest(tags, poses.tags if poses else ()):
+            labels.append(_label(layout, tag))
+            rows.append(self._row(pose or _NO_POSE, layout.size(tag.id), tag.sighting()))
+        for bundle in layout.bundles:
+            if poses and bundle.name in poses.bundles:
+                labels.append(_Label(layout.bundle_frame(bundle.name), bundle.name))
+                rows.append(self._row(poses.bundles[bundle.name], 0.0, bundle.sighting(tags)))
+        numbers, contents = np.array(rows), (tuple(labels), image.frame_id)
         for publisher, build, wanted in (
-            (self._transforms, _transforms, poses and self._wants_transforms()),
+            (self._transforms, _transforms, poses and tags and self._wants_transforms()),
             (self._detections, _detections, _is_heard(self._detections)),
-            (self._markers, _markers, poses is not None and _is_heard(self._markers)),
+            (self._markers, _markers, poses and _is_heard(self._markers)),
         ):
             if wanted:
                 publisher.publish(_template(build, *contents).fill(image.stamp, numbers))
+        if poses and _is_heard(self._odometry):
+            self._publish_odometry(image, layout, tags, poses)
+
+    def _publish_odometry(
+        self, image: ImageMessage, layout: Layout, tags: list[Tag], poses: Poses
+    ) -> None:
+        """Each tag counts once, so a bundle's give none of their own. Nor do copies of an id."""
+        ids = [tag.id for tag in tags]
+        landmarks = {layout.bundle_frame(name): pose for name, pose in poses.bundles.items()}
+        for tag, pose in zip(tags, poses.tags, strict=True):
+            in_bundle = any(tag.id in bundle.corners for bundle in layout.bundles)
+            if not in_bundle and ids.count(tag.id) == 1:
+                landmarks[layout.frame(*tag.name)] = pose
+        for frame, pose in landmarks.items():
+            template = _template(_odometry, (_Label(image.frame_id, ""),), frame)
+            self._odometry.publish(template.fill(image.stamp, self._row(pose.inverse())))
 
     def _wants_transforms(self) -> bool:
-        return self.settings.publish_tf and _is_heard(self._transforms)
+        return self.publish_tf and _is_heard(self._transforms)
 
-    def _numbers(self, tag: Tag, pose: Pose | None) -> list[float]:
-        size = self.settings.tag_size
-        place = pose.centre + pose.quaternion if pose else [0.0] * _TURN.stop
-        return [*place, size, size, size / 50, *box_of(tag.sighting().shrunk(self._scale))]
+    def _row(self, pose: Pose, size: float = 0.0, sighting: Sighting | None = None) -> Array:
+        box = box_of(sighting.shrunk(self._scale)) if sighting else [0.0] * 6
+        row = np.empty(_COVARIANCE.stop)
+        row[: _BOX.stop] = [*pose.centre, *pose.quaternion, size, size, size / 50, *box]
+        row[_COVARIANCE] = pose.covariance.ravel()
+        return row
+
+
+def _label(layout: Layout, tag: Tag) -> _Label:
+    namespace = layout.settings.tag_family + (f"_{tag.copy}" if tag.copy > 1 else "")
+    return _Label(layout.frame(*tag.name), str(tag.id), namespace)
 
 
 @lru_cache(_TEMPLATES)
-def _template(
-    build: _Builder, family: str, names: tuple[tuple[int, int], ...], frame_id: str
-) -> Template:
+def _template(build: _Builder, labels: tuple[_Label, ...], frame_id: str) -> Template:
     def message(stamp_us: int, numbers: Array) -> Any:
-        entries = [
-            _Entry(family, tag_id, f"_{copy}" if copy > 1 else "", row)
-            for (tag_id, copy), row in zip(names, numbers.tolist(), strict=True)
-        ]
-        return build(header(stamp_us, frame_id), entries)
+        return build(header(stamp_us, frame_id), list(zip(labels, numbers.tolist(), strict=True)))
 
-    return Template(message, (len(names), _BOX.stop))
+    return Template(message, (len(labels), _COVARIANCE.stop))
 
 
-def _transforms(head: Header, entries: list[_Entry]) -> Any:
-    links = [TransformStamped(header=head, child_frame_id=each.frame) for each in entries]
-    for each, link in zip(entries, links, strict=True):
-        each.place(link.transform.translation, link.transform.rotation)
+def _place(row: list[float], position: Any, turn: Any) -> None:
+    position.x, position.y, position.z = row[_CENTRE]
+    turn.x, turn.y, turn.z, turn.w = row[_TURN]
+
+
+def _place_with_covariance(row: list[float], estimate: Any) -> None:
+    _place(row, estimate.pose.position, estimate.pose.orientation)
+    estimate.covariance = row[_COVARIANCE]
+
+
+def _transforms(head: Header, entries: _Entries) -> Any:
+    links = []
+    for label, row in entries:
+        links.append(TransformStamped(header=head, child_frame_id=label.frame))
+        _place(row, links[-1].transform.translation, links[-1].transform.rotation)
     return message_class(_TRANSFORMS_TYPE)(transforms=links)
 
 
-def _detections(head: Header, entries: list[_Entry]) -> Any:
+def _detections(head: Header, entries: _Entries) -> Any:
     array = message_class(DETECTIONS_TYPE)(header=head)
-    for each in entries:
-        array.detections.append(detection(head, each.frame, str(each.id), each.numbers[_BOX]))
-        pose = array.detections[-1].results[0].pose.pose
-        each.place(pose.position, pose.orientation)
+    for label, row in entries:
+        array.detections.append(detection(head, label.frame, label.value, row[_BOX]))
+        _place_with_covariance(row, array.detections[-1].results[0].pose)
     return array
 
 
-def _markers(head: Header, entries: list[_Entry]) -> MarkerArray:
+def _markers(head: Header, entries: _Entries) -> MarkerArray:
     # Each array replaces the last, so that RViz drops the tags that have gone.
     markers = [Marker(header=head, action=Marker.DELETEALL)]
-    for each in entries:
-        marker = Marker(header=head, ns=each.family + each.suffix, id=each.id, type=Marker.CUBE)
-        each.place(marker.pose.position, marker.pose.orientation)
-        marker.scale.x, marker.scale.y, marker.scale.z = each.numbers[_SCALE]
+    for label, row in (entry for entry in entries if entry[0].namespace):
+        marker = Marker(header=head, ns=label.namespace, id=int(label.value), type=Marker.CUBE)
+        _place(row, marker.pose.position, marker.pose.orientation)
+        marker.scale.x, marker.scale.y, marker.scale.z = row[_SCALE]
         marker.color.g = marker.color.a = 1.0
         markers.append(marker)
     return MarkerArray(markers=markers)
 
 
-def _advertise(node: Node, type_name: str, topic: str) -> Any:
+def _odometry(head: Header, entries: _Entries) -> Any:
+    ((camera, row),) = entries
+    message = message_class(_ODOMETRY_TYPE)(header=head, child_frame_id=camera.frame)
+    _place_with_covariance(row, message.pose)
+    message.twist.covariance = _UNKNOWN_VARIANCE * np.eye(6).ravel()
+    return message
+
+
+def _advertise(node: Node, type_name: str, topic: str, is_main: bool = True) -> Any:
     try:
         kind = message_class(type_name)
     except InputError:
         package = type_name.partition("/")[0]
-        node.get_logger().warning(
+        text = (
             f"`{topic}` is not published, as {package} is not installed; "
             f"run: sudo apt install ros-$ROS_DISTRO-{package.replace('_', '-')}"
         )
+        if is_main:
+            node.get_logger().warning(text)
+        else:
+            node.get_logger().info(text)
         return None
     return node.create_publisher(kind, topic, _DEPTH, qos_overriding_options=QOS_OVERRIDES)
 

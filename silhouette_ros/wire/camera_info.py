@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +38,20 @@ class CameraInfo:
         shift = (factor - 1) / 2
         zoom = np.array([[factor, 0, shift], [0, factor, shift], [0, 0, 1]])
         return CameraInfo(zoom @ self.K, self.D, self.R, zoom @ self.P, self.model)
+
+
+class Calibration(NamedTuple):
+    """A CameraInfo, and the size of the images that it is for, where that is known."""
+
+    info: CameraInfo
+    size: Size | None
+
+    @property
+    def is_invented(self) -> bool:
+        """Whether it is the ideal pinhole that dv-ros2 publishes for an uncalibrated camera."""
+        height, width = self.size or (0, 0)
+        ideal = np.array([[width, 0, width / 2], [0, width, height / 2], [0, 0, 1]])
+        return np.array_equal(self.info.K, ideal) and not self.info.D.any()
 
 
 def decode_camera_info(data: bytes, ros1: bool = False) -> CameraInfo | None:

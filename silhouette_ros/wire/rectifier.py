@@ -6,6 +6,7 @@ import numpy as np
 from silhouette_ros.core.data import Image, Size
 from silhouette_ros.core.errors import InputError
 from silhouette_ros.wire.camera_info import CameraInfo
+from silhouette_ros.wire.lens import lens_of
 
 
 class Rectifier:
@@ -16,20 +17,13 @@ class Rectifier:
 
     def __init__(self, raw: CameraInfo, size: Size) -> None:
         self._size = size
-        if raw.model.lower() in ("equidistant", "fisheye", "kannala_brandt"):
-            make_maps = cv2.fisheye.initUndistortRectifyMap
-        elif raw.model in ("plumb_bob", "rational_polynomial") or not raw.D.any():
-            make_maps = cv2.initUndistortRectifyMap  # type: ignore[assignment]
-        else:
-            raise InputError(f"the distortion model {raw.model!r} is not supported")
+        is_fisheye, coefficients = lens_of(raw)
+        make_maps = (cv2.fisheye if is_fisheye else cv2).initUndistortRectifyMap
         # Some drivers fill in K and D only.
         projection = raw.P if raw.P[0, 0] else raw.K @ np.eye(3, 4)
         rotation = raw.R if raw.R.any() else np.eye(3)
         matrix = projection[:, :3]
-        try:
-            x, y = make_maps(raw.K, raw.D, rotation, matrix, size[::-1], cv2.CV_32FC1)
-        except cv2.error as error:
-            raise InputError(f"{raw.D.size} coefficients do not fit {raw.model!r}") from error
+        x, y = make_maps(raw.K, coefficients, rotation, matrix, size[::-1], cv2.CV_32FC1)
         self._map, _ = cv2.convertMaps(x, y, cv2.CV_16SC2, nninterpolation=True)
         self.info = CameraInfo(matrix, np.zeros(5), np.eye(3), projection)
 

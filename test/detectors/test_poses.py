@@ -10,8 +10,8 @@ import pytest
 
 from silhouette_ros.core.errors import InputError
 from silhouette_ros.detectors.families import Tag
-from silhouette_ros.detectors.poses import PoseEstimator
-from silhouette_ros.evaluation.tracking import rotation_of
+from silhouette_ros.detectors.layout import Layout
+from silhouette_ros.detectors.poses import PoseEstimator, rotation_matrix
 from silhouette_ros.wire.camera_info import CameraInfo
 
 Truth = namedtuple("Truth", "rotation centre")
@@ -33,11 +33,11 @@ def seen(pose, info=PINHOLE, model=cv2):
 
 
 def estimate(corners, info=PINHOLE):
-    return PoseEstimator().estimate(0, [Tag(0, corners)], SIZE, info)[0]
+    return PoseEstimator().locate(0, [Tag(0, corners)], Layout(), info).tags[0]
 
 
 def degrees_between(pose, truth):
-    turn = pose.rotation if isinstance(pose, Truth) else rotation_of(pose)
+    turn = pose.rotation if isinstance(pose, Truth) else rotation_matrix(pose.quaternion)
     return np.degrees(np.linalg.norm(cv2.Rodrigues(turn.T @ truth.rotation)[0]))
 
 
@@ -102,7 +102,7 @@ def test_a_small_tag_keeps_its_tilt_and_still_follows_a_real_turn():
     for ms, yaw in enumerate([*[25] * 300, *np.linspace(25, -25, 200), *[-25] * 500]):
         truth = Truth(rotation(0, yaw, 0), np.array([0, 0, 1.0]))
         corners = seen(truth) + rng.normal(0, 0.2, (4, 2))
-        (pose,) = estimator.estimate(1000 * ms, [Tag(0, corners)], SIZE, PINHOLE)
+        (pose,) = estimator.locate(1000 * ms, [Tag(0, corners)], Layout(), PINHOLE).tags
         if 50 <= ms < 300 or ms >= 700:
             alone.append(degrees_between(estimate(corners), truth) > 25)
             followed.append(degrees_between(pose, truth) > 25)

@@ -40,9 +40,9 @@ def test_reads_the_calibrators_file(tmp_path, monkeypatch, url):
     ("text", "cause"),
     [
         (None, "No such file"),
-        ("[image]\nwidth\n346", "expected"),
+        ("[image]\nwidth\n346", "has no 'camera_matrix'"),
         ("just words", "not the YAML"),
-        (FILE.replace("camera_matrix", "K"), "has no 'camera_matrix'"),
+        (FILE.replace("camera_matrix", "M"), "has no 'camera_matrix'"),
         (FILE.replace("250, 0,", "250,"), "camera_matrix must have"),
         (FILE.replace("250", ".nan"), "camera_matrix must have"),
         (FILE.replace("250", "0"), "focal lengths"),

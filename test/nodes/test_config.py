@@ -21,20 +21,19 @@ def test_the_parameter_file_holds_every_default():
     assert values == {name: spec.default for name, spec in BinarizerSettings.specs().items()}
 
 
-DETECTOR_SETTINGS = [MarkerSettings, ReaderSettings]
-
-
 @pytest.mark.parametrize(
-    ("name", "kinds"), [("node", [BinarizerSettings]), ("detectors", DETECTOR_SETTINGS)]
+    ("name", "kind"),
+    [("node", BinarizerSettings), ("tags", MarkerSettings), ("detectors", ReaderSettings)],
 )
-def test_the_docs_list_every_parameter(name, kinds):
+def test_the_docs_list_every_parameter(name, kind):
     page = (ROOT / "docs" / f"{name}.md").read_text()
     page = page.partition("## Parameters")[2] or page
     rows = re.findall(r"^\| `(\w+)` \| `(.*?)` \| (.*?) \| (.*) \|$", page, re.MULTILINE)
-    specs = [pair for kind in kinds for pair in kind.specs().items()]
+    specs = kind.specs().items()
+    rows = rows[-len(specs) :]
     assert [row[0] for row in rows] == [parameter for parameter, _ in specs]
     for (_, default, allowed, meaning), (_, spec) in zip(rows, specs, strict=True):
-        assert default.strip('"') == str(spec.default).lower()
+        assert default.strip('"[]') == spec.default_text
         assert meaning == spec.description + ("" if spec.tunable else " Set at start.")
         if spec.limits:
             assert allowed == "{:g} to {:g}".format(*spec.limits)

@@ -20,11 +20,11 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from silhouette_ros.core.data import Size
 from silhouette_ros.detectors.families import draw_tag
-from silhouette_ros.detectors.poses import Pose
+from silhouette_ros.detectors.poses import Pose, rotation_matrix
 from silhouette_ros.evaluation.live.marker_trial import run_tracking
 from silhouette_ros.evaluation.live.rig import RigError, ros_parameters
 from silhouette_ros.evaluation.simulator import Setup, simulate
-from silhouette_ros.evaluation.tracking import pose_error, rotation_of
+from silhouette_ros.evaluation.tracking import pose_error
 from silhouette_ros.nodes import reader
 from silhouette_ros.nodes.markers import MarkerNode
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
@@ -198,7 +198,7 @@ def test_one_id_three_times_is_three_of_everything(add_node, show, arrays, detec
             assert pose.centre == pytest.approx(
                 ((centre(detection)[0] - 149.5) / 200, 0, 1), abs=0.01
             )
-            assert rotation_of(pose) == pytest.approx(np.diag([1, -1, -1]), abs=0.06)
+            assert rotation_matrix(pose.quaternion) == pytest.approx(np.diag([1, -1, -1]), abs=0.06)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ FISHEYE = replace(BARREL, D=np.array([-0.05, 0.01, 0, 0]), model="equidistant")
 ONLY_K_AND_D = replace(BARREL, R=np.zeros((3, 3)), P=np.zeros((3, 4)))
 
 
-@pytest.mark.parametrize("info", [BARREL, FISHEYE, ONLY_K_AND_D])
+@pytest.mark.parametrize("info", [BARREL, FISHEYE, ONLY_K_AND_D, replace(BARREL, model="radtan")])
 def test_a_dot_lands_where_p_projects_it(info):
     point, zero = np.array([0.5, -0.35, 1.0]), np.zeros(3)
     project = cv2.fisheye.projectPoints if info is FISHEYE else cv2.projectPoints
@@ -31,7 +31,9 @@ def test_a_dot_lands_where_p_projects_it(info):
     assert not rectifier.info.D.any()
 
 
-@pytest.mark.parametrize("change", [{"model": "omni"}, {"D": np.ones(3)}, {"model": "equidistant"}])
+@pytest.mark.parametrize(
+    "change", [{"model": "omni"}, {"D": np.ones(3)}, {"model": "equidistant", "D": np.ones(5)}]
+)
 def test_an_unusable_calibration_is_refused(change):
     with pytest.raises(InputError, match=change.get("model", "plumb_bob")):
         Rectifier(replace(BARREL, **change), SIZE)

@@ -1,0 +1,70 @@
+"""A tag as the fit takes it: a list of its cells, and one of the edges between them.
+
+Places are (u, v) in the tag's square, which spans -1 to 1 with v downwards.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from silhouette_ros.core.data import Array
+from silhouette_ros.detectors.families import BLANK, Style, describe, draw_tag
+
+#: A part of a tag that another is printed on: its least u and v, and then its greatest.
+Cover = tuple[float, float, float, float]
+
+CODE, BORDER, MARGIN = 0, 1, 2
+
+_COVERED_CELLS = 0.1  # How far a cover must reach into a cell to spoil it.
+_WRONG_FRAME_SHARE = 0.15  # Of the border's and the margin's cells, which clutter bleeds into.
+
+
+class Pattern(NamedTuple):
+    cell: float  # The side of one.
+    cells: Array  # Rows of u, v, 1 for paper or 0 for ink, and the role.
+    #: Rows of u, v, the direction across it, 1 if it leads from paper to ink or else -1, and
+    #: whether the margin is on one side.
+    edges: Array
+    most_wrong_in_code: int
+    most_wrong_in_frame: float
+
+
+@lru_cache(4096)
+def pattern_of(family: str, tag_id: int, style: Style, covers: tuple[Cover, ...] = ()) -> Pattern:
+    drawing, (_, correctable, inset, _) = draw_tag(family, tag_id, style), describe(family)
+    cell = 2 / (len(drawing) - 2 * inset)
+    v, u = (np.indices(drawing.shape) + 0.5 - inset) * cell - 1
+    ring = np.floor((1 - np.maximum(abs(u), abs(v))) / cell)  # From 0, just inside the outline.
+    roles = np.where((ring >= -1) & (ring < style.border), BORDER, CODE)
+    if inset == 1:
+        roles[ring < 0] = MARGIN
+
+    known, reach = drawing != BLANK, (0.5 - _COVERED_CELLS) * cell
+    for left, top, right, bottom in covers:
+        known &= (u < left - reach) | (u > right + reach) | (v < top - reach) | (v > bottom + reach)
+    covered = int(np.sum(~known & (drawing != BLANK) & (roles == CODE)))
+
+    paper, edges = drawing // 255, []
+    for du, dv in ((1, 0), (0, 1)):
+        here, beyond = np.s_[: len(u) - dv, : len(u) - du], np.s_[dv:, du:]
+        columns = np.broadcast_arrays(
+            u[here] + du * cell / 2,
+            v[here] + dv * cell / 2,
+            du,
+            dv,
+            2.0 * paper[here] - 1,
+            (roles[here] == MARGIN) | (roles[beyond] == MARGIN),
+        )
+        is_edge = known[here] & known[beyond] & (paper[here] != paper[beyond])
+        edges.append(np.stack(columns, axis=-1)[is_edge])
+
+    # Fewer than the code could correct, so that clutter or a smudged other tag does not pass.
+    most_wrong = correctable - (1 if family.startswith("36h") else 2) - (covered + 1) // 2
+    return Pattern(
+        cell,
+        np.stack([u, v, paper, roles], axis=-1)[known],
+        np.concatenate(edges),
+        max(most_wrong, 0),
+        _WRONG_FRAME_SHARE * float(np.sum(known & (roles != CODE))),
+    )

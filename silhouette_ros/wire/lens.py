@@ -1,0 +1,61 @@
+"""The lens models, and what makes a calibration unusable."""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any
+
+import cv2
+import numpy as np
+
+from silhouette_ros.core.data import Array, Size
+from silhouette_ros.core.errors import InputError
+from silhouette_ros.wire.camera_info import CameraInfo
+
+_PINHOLES = ("plumb_bob", "rational_polynomial", "radtan")
+_FISHEYES = ("equidistant", "fisheye", "kannala_brandt")
+_PINHOLE_COEFFICIENTS = (4, 5, 8, 12, 14)
+# OpenCV's default of five rounds leaves pixels of error in the corners of a wide lens.
+_UNDISTORTION = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 100, 1e-3)
+
+
+def check_matrices(info: CameraInfo, size: Size | None = None) -> None:
+    """Raise InputError for matrices that no camera has. OpenCV would use them without a word."""
+    if not all(np.isfinite(each).all() for each in (info.K, info.D, info.R, info.P)):
+        raise InputError("the calibration has a NaN or an infinity")
+    if not min(info.K[0, 0], info.K[1, 1]) > 0:
+        raise InputError("the focal lengths in the camera matrix must be above 0")
+    for name, matrix in (("camera", info.K), ("projection", info.P)):
+        if matrix[1, 0] or matrix[2, :2].any() or matrix[2, 2] not in (0, 1):
+            raise InputError(
+                f"the {name} matrix is transposed or out of order: "
+                "its rows must start fx 0 cx, 0 fy cy and 0 0 1"
+            )
+    x, y = info.K[:2, 2]
+    if size and not (0 <= x <= size.width and 0 <= y <= size.height):
+        raise InputError(f"the principal point ({x:g}, {y:g}) lies outside the {size} image")
+
+
+def lens_of(info: CameraInfo) -> tuple[bool, Array]:
+    """Whether it is a fisheye, and its coefficients as OpenCV takes them. Raises InputError."""
+    check_matrices(info)
+    model = info.model.lower()
+    if model not in _PINHOLES + _FISHEYES and info.D.any():
+        known = ", ".join(_PINHOLES + _FISHEYES)
+        raise InputError(f"the distortion model {info.model!r} is not one of {known}")
+    is_fisheye = model in _FISHEYES
+    if not info.D[4 if is_fisheye else 0 :].any():
+        return is_fisheye, np.append(info.D, np.zeros(4))[:4]
+    if is_fisheye or info.D.size not in _PINHOLE_COEFFICIENTS:
+        raise InputError(f"{info.D.size} coefficients do not fit {info.model!r}")
+    return False, info.D
+
+
+@lru_cache(4)
+def undistortion(info: CameraInfo) -> Callable[[Array], Any]:
+    """From pixels to where an ideal camera of focal length 1 would see them. Raises InputError."""
+    is_fisheye, coefficients = lens_of(info)
+    if is_fisheye:
+        return partial(cv2.fisheye.undistortPoints, K=info.K, D=coefficients)
+    undistort: Any = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)  # Merged in 5.0.
+    lens = {"cameraMatrix": info.K, "distCoeffs": coefficients}
+    return partial(undistort, **lens, R=np.eye(3), P=np.eye(3), criteria=_UNDISTORTION)
