@@ -24,5 +24,7 @@ class Sighting(NamedTuple):
         )
 
     def lies_on(self, other: Sighting) -> bool:
-        centre = self.corners.mean(axis=0).tolist()
-        return cv2.pointPolygonTest(other.corners.astype(np.float32), centre, False) >= 0
+        return other.covers(self.corners.mean(axis=0))
+
+    def covers(self, point: Array) -> bool:
+        return cv2.pointPolygonTest(self.corners.astype(np.float32), point.tolist(), False) >= 0

@@ -1,0 +1,124 @@
+"""Linear barcodes in a patch of bars.
+
+One scan line is weak proof. If it leaves the bars through their top, or at the view's edge, it
+meets what looks like a quiet zone, and the bars that it did cross can spell a valid, shorter code.
+So a scan only proposes a value. The code's outline is traced, and the bars in it are read again.
+"""
+
+from collections.abc import Iterator
+
+import cv2
+import numpy as np
+
+from silhouette_ros.core.data import Array, Image
+from silhouette_ros.detectors.bars import Patch
+from silhouette_ros.detectors.sighting import Sighting
+from silhouette_ros.detectors.symbologies import LINEAR, decode
+
+_STEP = 0.5  # Pixels between samples across the bars, as zxing-cpp measures them in whole samples.
+_SCAN_WIDTH = 4  # Pixels along the bars that one scan line averages.
+_END = 0.15  # The share of a code's length, at each end, whose bars are traced.
+_SAME_BARS = 0.6  # The correlation of two scan lines that cross the same bars.
+_LEANS = np.linspace(-0.3, 0.3, 61)  # Of an end's bars against the patch's, from perspective.
+_BANDS = 5  # Of the bars' height. Each is averaged into one scan line.
+_FEWEST_AGREEING = 2
+_QUIET_ZONE = 0.2  # Of the code's length: ten modules of the shortest codes' fifty.
+_IN_LINE = 1.5  # Of its length: far enough to take in the whole of a like code beside it.
+_STRAY_EDGES = 8  # More than those of a frame and a label, and fewer than those of two digits.
+_UPRIGHT = 5  # Samples within which an edge stays from band to band, if it is a bar's.
+
+# A part of a longer code can pass for one of these, so their quiet zones must be in view.
+_PARTS = {"ITF", "UPCE", "EAN8"}
+# These can be stacked, so that no one scan line crosses them. Their own checks must do.
+_STACKABLE = {"DataBar", "DataBarExpanded", "DXFilmEdge"}
+
+
+def read_barcodes(image: Image, patch: Patch) -> Iterator[Sighting]:
+    """Dark on light, in or near the patch. Raises MissingExtraError."""
+    around = patch.grown(float(np.linalg.norm(patch.across)), _SCAN_WIDTH)
+    pixels, warp = around.upright(image, (_STEP, 1))
+    lines = _averaged(pixels, max(len(pixels) // _SCAN_WIDTH, 1))
+    line_height = len(pixels) / len(lines)
+
+    def placed(scan: Sighting, corners: Array) -> Sighting:
+        in_pixels = (corners + 0.5) * (1, line_height) - 0.5
+        return scan._replace(corners=in_pixels @ warp[:, :2].T + warp[:, 2])
+
+    for scan in _scan(lines):
+        if _is_confirmed(image, code := placed(scan, _outline(lines, scan.corners, line_height))):
+            yield code
+        elif scan.format in _STACKABLE:
+            yield placed(scan, scan.corners)
+
+
+def _averaged(pixels: Image, count: int) -> Image:
+    size = pixels.shape[1], count
+    return np.asarray(cv2.resize(pixels, size, interpolation=cv2.INTER_AREA), np.uint8)
+
+
+def _scan(lines: Image) -> list[Sighting]:
+    # Every format, as an EAN-13 that is not looked for can pass for a UPC-E.
+    doubled = lines.repeat(2, axis=0)  # zxing-cpp wants two lines that agree.
+    found = decode(doubled, LINEAR, try_rotate=False, try_downscale=False)
+    return [each._replace(corners=each.corners / (1, 2)) for each in found]
+
+
+def _outline(lines: Image, scanned: Array, line_height: float) -> Array:
+    """From the corners of the part that was scanned, to those of all its bars."""
+    start, stop = (scanned[0] + scanned[3]) / 2, (scanned[1] + scanned[2]) / 2
+    reach = _END * (stop[0] - start[0])
+    first, last = _trace(lines, start, reach, line_height), _trace(lines, stop, -reach, line_height)
+    corners = np.array([first[0], last[0], last[1], first[1]])
+    return corners if reach > 0 else corners[::-1]
+
+
+def _trace(lines: Image, end: Array, reach: float, line_height: float) -> Array:
+    """The top and the bottom of the bar at `end`, by following those within `reach` of it."""
+    row = int(np.clip(round(end[1]), 0, len(lines) - 1))
+    left, right = sorted(int(np.clip(x, 0, lines.shape[1])) for x in (end[0], end[0] + reach))
+    rows, slopes = np.arange(len(lines)), _LEANS * line_height / _STEP
+    columns = np.rint(left + np.outer(slopes, rows - row)).astype(int)
+    columns = columns.clip(0, lines.shape[1] - (right - left))
+    near = lines[:, columns.min() : columns.max() + right - left]
+    likeness = cv2.matchTemplate(near, lines[row : row + 1, left:right], cv2.TM_CCOEFF_NORMED)
+    followed = likeness[rows, columns - columns.min()]
+    above = np.cumprod(followed[:, row::-1] > _SAME_BARS, axis=1)
+    below = np.cumprod(followed[:, row:] > _SAME_BARS, axis=1)
+    best = np.argmax((above * followed[:, row::-1]).sum(1) + (below * followed[:, row:]).sum(1))
+    offsets = np.array([0.5 - above[best].sum(), below[best].sum() - 0.5])
+    return np.column_stack([end[0] + slopes[best] * offsets, row + offsets])
+
+
+def _is_confirmed(image: Image, code: Sighting) -> bool:
+    """Whether bands of the bars, each read from end to end, give this value and no other."""
+    bands = _bands(image, code, _QUIET_ZONE, outside=0 if code.format in _PARTS else 255)
+    # Twice, as DataBar's reader waits for a second line before it counts one.
+    values = [each.value for band in bands for each in _scan(np.array([band, band]))]
+    if len(values) < _FEWEST_AGREEING or set(values) != {code.value}:
+        return False
+    return code.format != "ITF" or not _has_stray_bars(image, code)
+
+
+def _has_stray_bars(image: Image, code: Sighting) -> bool:
+    """Whether bars that are no code stand in line with it, as when glare has cut a code in two."""
+    bands = _bands(image, code, _IN_LINE, outside=255)
+    beside = round(bands.shape[1] * _IN_LINE / (1 + 2 * _IN_LINE))
+    darkest, lightest = np.percentile(bands[:, beside:-beside], (10, 90))
+    ink = bands[1:-1] < (darkest + lightest) / 2
+    for side in (np.s_[:, :beside], np.s_[:, -beside:]):
+        edges = np.diff(ink[side]).astype(np.uint8)
+        near = cv2.dilate(edges, np.ones((1, _UPRIGHT), np.uint8)).all(axis=0)
+        if (near & edges[len(edges) // 2]).sum() >= _STRAY_EDGES and not _scan(bands[side]):
+            return True
+    return False
+
+
+def _bands(image: Image, code: Sighting, beside: float, outside: int) -> Image:
+    """A code's bars without perspective, with `beside` times their length more at each end."""
+    sides = np.linalg.norm(code.corners - np.roll(code.corners, -1, axis=0), axis=1)
+    length, height = round(sides[::2].mean() / _STEP), max(round(sides[1::2].mean()), _BANDS)
+    left = round(beside * length)
+    box = np.array([[left, 0], [left + length, 0], [left + length, height], [left, height]]) - 0.5
+    warp = cv2.getPerspectiveTransform(code.corners.astype(np.float32), box.astype(np.float32))
+    pixels = cv2.warpPerspective(image, warp, (length + 2 * left, height), borderValue=(outside,))
+    return _averaged(np.asarray(pixels, np.uint8), _BANDS)

@@ -1,0 +1,73 @@
+"""zxing-cpp, with the same names and values in each of its versions."""
+
+import re
+from collections.abc import Collection, Iterable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from silhouette_ros.core.data import Image
+from silhouette_ros.core.errors import ParameterError, require
+from silhouette_ros.detectors.sighting import Sighting
+
+#: zxing-cpp finds these at any angle.
+MATRIX = ("QRCode", "MicroQRCode", "RMQRCode", "DataMatrix", "Aztec", "MaxiCode")
+STACKED = ("PDF417", "MicroPDF417")
+LINEAR = (
+    *("EAN13", "EAN8", "UPCA", "UPCE", "Code128", "Code39", "Code93", "Codabar", "ITF"),
+    *("DataBar", "DataBarExpanded", "DataBarLimited", "DXFilmEdge", "Telepen"),
+)
+FORMATS = (*MATRIX, *STACKED, *LINEAR)
+
+# Version 3 tells variants apart. Those not named here start with their format's name.
+_VARIANTS = {
+    "ISBN": "EAN13",
+    "CompactPDF417": "PDF417",
+    "DataBarExp": "DataBarExpanded",
+    "DataBarExpStk": "DataBarExpanded",
+    "DataBarLtd": "DataBarLimited",
+}
+
+
+def formats_named(names: Iterable[str]) -> tuple[str, ...]:
+    """Those of FORMATS, however spelt, or all for none. Raises ParameterError."""
+    known = {name.lower(): name for name in FORMATS}
+    try:
+        return tuple(known[re.sub("[-_ ]", "", name).lower()] for name in names) or FORMATS
+    except KeyError as error:
+        raise ParameterError(
+            f"code_formats must be among {', '.join(FORMATS)}, not {error}"
+        ) from None
+
+
+def decode(image: Image, formats: Collection[str], **options: Any) -> list[Sighting]:
+    """All that zxing-cpp makes of an image, right or wrong. Raises MissingExtraError."""
+    zxing = require("zxingcpp", "read")
+    if not (names := [name for name in formats if hasattr(zxing.BarcodeFormat, name)]):
+        return []
+    chosen = _parsed(",".join(names))
+    found = zxing.read_barcodes(image, chosen, text_mode=zxing.TextMode.Plain, **options)
+    return [_sighting(code) for code in found]
+
+
+@cache
+def _parsed(names: str) -> Any:
+    zxing = require("zxingcpp", "read")
+    if hasattr(zxing.BarcodeFormat, "Code32"):
+        # It would turn some plain values of six characters into numbers of Italian medicines.
+        names = names.replace("Code39", "Code39Std,Code39Ext")
+    return zxing.barcode_formats_from_str(names)
+
+
+def _sighting(code: Any) -> Sighting:
+    name, value = _VARIANTS.get(code.format.name, code.format.name), code.text
+    name = max((each for each in FORMATS if name.startswith(each)), key=len, default=name)
+    # Version 3 gives UPC as the EAN-13 that it stands for, and not as it is printed.
+    if name in ("EAN13", "UPCA") and len(value) == 13 and value.startswith("0"):
+        name, value = "UPCA", value[1:]
+    elif name == "UPCE" and len(value) == 13:
+        value = code.extra["UPCE"]
+    box = code.position
+    points = (box.top_left, box.top_right, box.bottom_right, box.bottom_left)
+    return Sighting("code", value, np.array([(p.x, p.y) for p in points]) - 0.5, format=name)

@@ -1,0 +1,105 @@
+"""Codes of each format, at any angle, and cut short in the ways that give a wrong value."""
+
+import cv2
+import numpy as np
+import pytest
+
+from silhouette_ros.core.errors import ParameterError
+from silhouette_ros.detectors.codes import read_codes
+from silhouette_ros.detectors.symbologies import FORMATS, LINEAR, formats_named
+
+zxing = pytest.importorskip("zxingcpp")
+
+ITF = "10012345678902"
+VALUES = {
+    "ITF": ITF,
+    "EAN13": "4006381333931",
+    "EAN8": "96385074",
+    "UPCA": "036000291452",
+    "UPCE": "04252614",
+    "Code128": "PAL-9",
+    "Code39": "5RNV46",  # By chance, also the number of an Italian medicine.
+    "Code93": "BAY-4",
+    "Codabar": "A40156B",
+    "DataBar": "0101234567890128",
+    "PDF417": "BOX-77",
+    "DataMatrix": "BAY-12",
+    "Aztec": "GATE 3",
+    "QRCode": "DOCK-42",
+}
+SIDE = 400
+
+
+def cells_of(name, value=None, height=24):
+    value = (value or VALUES[name])[2 * (name == "DataBar") :]
+    code = zxing.create_barcode(value, getattr(zxing.BarcodeFormat, name))
+    cells = np.array(code.to_image(add_quiet_zones=False))
+    return np.tile(cells[len(cells) // 4], (height, 1)) if name in LINEAR else cells
+
+
+def view_of(cells, degrees=0, centre=(SIDE / 2, SIDE / 2), shear=0.0, module=2.6):
+    """A grey view, and the corners of the cells in it."""
+    large = cv2.GaussianBlur(
+        np.pad(cells, 2, constant_values=255).repeat(8, 0).repeat(8, 1), (9, 9), 0
+    )
+    turn = cv2.getRotationMatrix2D((0, 0), degrees, module / 8)[:, :2] @ [[1, 0], [shear, 1]]
+    warp = np.column_stack([turn, centre - turn @ (np.array(large.shape[::-1]) - 1) / 2])
+    square = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    corners = square * cells.shape[::-1] * 4 @ turn.T + centre
+    return cv2.warpAffine(large, warp, (SIDE, SIDE), borderValue=255) // 4 * 3 + 30, corners
+
+
+def values(image, *formats):
+    return [code.value for code in read_codes(image, formats or FORMATS)]
+
+
+@pytest.mark.parametrize("name", VALUES)
+def test_each_format_is_read_as_printed_at_any_angle(name):
+    start = list(VALUES).index(name) * 7
+    for degrees, is_reversed in ((start + 20, False), (start + 135, False), (start + 250, True)):
+        image, corners = view_of(cells_of(name), degrees, module=2.6 if name in LINEAR else 3)
+        (code,) = read_codes(~image if is_reversed else image)
+        assert (code.format, code.value) == (name, VALUES[name])
+        assert np.abs(code.corners - corners).max() < 8
+
+
+@pytest.mark.parametrize("shear", [-0.4, 0.25])
+def test_a_low_barcode_is_read_from_one_side(shear):
+    assert values(view_of(cells_of("ITF", height=12), 20, shear=shear)[0]) == [ITF]
+
+
+@pytest.mark.parametrize("degrees", [0, 12, 195])
+def test_the_views_edge_is_no_quiet_zone(degrees):
+    whole = view_of(cells_of("ITF"), degrees)[0]
+    assert values(whole) == [ITF]
+    for width in range(230, 370, 6):
+        assert set(values(whole[:, :width], "ITF")) <= {ITF}, width
+
+
+@pytest.mark.parametrize("value", ["95233597199286", "70664708365565", "4856443301"])
+def test_glare_that_cuts_a_barcode_in_two_gives_no_part_of_it(value):
+    for left in range(8, 50, 2):
+        cells = cells_of("ITF", value)
+        cells[:, left : left + 13] = 255
+        assert values(view_of(cells, 20)[0][100:300], "ITF") == [], left
+
+
+def test_barcodes_in_one_line_are_each_read():
+    one, other = cells_of("ITF", "123456"), cells_of("ITF", "987654")
+    image = view_of(np.hstack([one, np.full_like(one[:, :20], 255), other]), 40)[0]
+    assert sorted(values(image)) == ["123456", "987654"]
+
+
+def test_barcodes_one_above_another_are_each_read():
+    one, other = cells_of("EAN13"), cells_of("UPCA")
+    image = view_of(np.vstack([one, np.full_like(one[:4], 255), other]), 30)[0]
+    assert sorted(values(image)) == [VALUES["UPCA"], VALUES["EAN13"]]
+
+
+def test_formats_can_be_chosen():
+    image = np.hstack([view_of(cells_of(name), 30)[0] for name in ("EAN13", "UPCA", "QRCode")])
+    assert values(image, *formats_named(["ean-13"])) == [VALUES["EAN13"]]
+    assert values(image, *formats_named(["QR Code", "UPC_A"])) == ["DOCK-42", VALUES["UPCA"]]
+    assert formats_named([]) == FORMATS
+    with pytest.raises(ParameterError, match=r"among QRCode, .* not 'ean14'"):
+        formats_named(["EAN14"])
