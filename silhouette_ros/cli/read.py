@@ -1,11 +1,12 @@
 """silhouette read: the tags, codes and text in a recording."""
 
 import argparse
-import json
 import logging
 import sys
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass
+from pathlib import Path
 
 from silhouette_ros.cli.options import (
     add_parameter_flags,
@@ -15,32 +16,35 @@ from silhouette_ros.cli.options import (
     parameters_from,
 )
 from silhouette_ros.cli.progress import with_progress
+from silhouette_ros.cli.read_report import as_json, as_table
+from silhouette_ros.cli.read_tags import Placement, TagReader, calibration_for
 from silhouette_ros.core.data import FINE_SCALE, Events, Frame, Image
 from silhouette_ros.core.errors import InputError, ParameterError
 from silhouette_ros.core.parameters import Parameters
-from silhouette_ros.core.printable import printable
 from silhouette_ros.core.stream import Notice, Stream
+from silhouette_ros.detectors.overlay import overlay
 from silhouette_ros.detectors.reading import load_readers, read_print
-from silhouette_ros.detectors.sighting import Sighting
-from silhouette_ros.detectors.tag_libraries import best_search
-from silhouette_ros.detectors.tags import TagTracker
-from silhouette_ros.detectors.tally import Thing, tally
+from silhouette_ros.detectors.settings import TagSettings
+from silhouette_ros.detectors.symbologies import formats_named
+from silhouette_ros.detectors.tally import Tally
+from silhouette_ros.recordings import Recording, open_output
 from silhouette_ros.recordings.delay import with_covering_delay
+from silhouette_ros.recordings.outputs import Output
 from silhouette_ros.recordings.rate import with_fitting_fine_rate
-from silhouette_ros.ros.settings import MarkerSettings, ReaderSettings
+from silhouette_ros.ros.settings import ReaderSettings
 
 _LOG = logging.getLogger(__name__)
 
 _KINDS = ("tag", "code", "text")
-_MOST_SPELLINGS = 2  # Beside the likeliest, in a row of the table.
+_VIDEO_SUFFIXES = (".mp4", ".avi", ".gif")
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Settings(Parameters, ReaderSettings, MarkerSettings):
+class _Settings(Parameters, ReaderSettings, TagSettings):
     """The stream's parameters, and those of the nodes that this command stands in for."""
 
 
-_FLAGS = {"tag_family", "min_score", *Parameters.specs()} - {"output_rate"}
+_FLAGS = _Settings.specs().keys() - {"output_rate", "read_text", "read_codes"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,55 +54,81 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flag("--only", action="append", choices=_KINDS, help="read only this kind; may be repeated")
     text = "read text in one image of N, after a closer start. Default: 10."
     flag("--text-every", type=int, default=10, metavar="N", help=text)
-    add_parameter_flags(parser, _FLAGS, _Settings, delay="enough to cover the recording's exposure")
+    flag("--out", type=Path, metavar="VIDEO", help="a .mp4, .avi or .gif of what was found")
+    flag("--video-fps", type=float, default=30.0, metavar="N", help="playback rate. Default: 30.")
+    text = "a calibration for poses, in place of the recording's"
+    flag("--camera-info-url", metavar="FILE", help=text)
+    add_parameter_flags(
+        parser,
+        _FLAGS,
+        _Settings,
+        delay="enough to cover the recording's exposure",
+        tag_size="none, and so no poses",
+    )
 
 
 def main(args: argparse.Namespace) -> None:
     parameters = parameters_from(args)
-    if args.text_every < 1:
-        raise ParameterError(f"--text-every must be at least 1, not {args.text_every}")
-    with open_from(args) as recording:
+    _check_flags(args)
+    with open_from(args) as recording, ExitStack() as resources:
         if args.delay is None:
             parameters = with_covering_delay(parameters, recording)
         if args.fine_rate is None:
             parameters = with_fitting_fine_rate(parameters, recording)
-        reader = _Reader(args, parameters)
+        video = None
+        if args.out:
+            opened = open_output(args.out, inputs=recording.inputs, video_fps=args.video_fps)
+            video = resources.enter_context(opened)
+        reader = _Reader(args, parameters, recording, video)
         # A bar and the lines would write over each other.
         lines_show = args.json and sys.stdout.isatty()
-        sightings = reader.read(recording if lines_show else with_progress(recording, recording))
-        if args.json:
-            for t, sighting in sightings:
-                print(_as_json(t, sighting))
-        else:
-            print(_as_table(tally(sightings), reader.looks))
+        reader.read(recording if lines_show else with_progress(recording, recording))
+        if not args.json:
+            print(as_table(reader.tally.things(), reader.looks, reader.places))
+
+
+def _check_flags(args: argparse.Namespace) -> None:
+    if args.text_every < 1:
+        raise ParameterError(f"--text-every must be at least 1, not {args.text_every}")
+    if not 1 <= args.video_fps <= 1000:
+        raise ParameterError(f"--video-fps must be from 1 to 1000, not {args.video_fps:g}")
+    if args.out and args.out.suffix.lower() not in _VIDEO_SUFFIXES:
+        raise ParameterError(f"--out must end in {', '.join(_VIDEO_SUFFIXES)}, not {args.out}")
+    if args.camera_info_url and not given(args, ("tag_size", "tag_sizes", "tag_bundles")):
+        _LOG.warning("no tag has a pose without --tag-size, --tag-sizes or --tag-bundles")
 
 
 class _Reader:
     """Makes a recording's fine images, and reads them."""
 
-    def __init__(self, args: argparse.Namespace, parameters: Parameters) -> None:
+    def __init__(
+        self,
+        args: argparse.Namespace,
+        parameters: Parameters,
+        recording: Recording,
+        video: Output | None,
+    ) -> None:
         settings = _Settings(**given(args, _FLAGS))
-        family, self._min_score = settings.tag_family, settings.min_score
+        self._min_score, self._formats = settings.min_score, formats_named(settings.code_formats)
+        self.tally = Tally()
         #: For each kind, the times of the images that it was looked for in.
         self.looks: dict[str, list[int]] = {kind: [] for kind in args.only or _KINDS}
+        self.places: dict[str, Placement] = {}  # Each tag's latest.
+        self._warned: set[str] = set()
+        info, self._tags = calibration_for(recording, args.camera_info_url), None
+        if "tag" in self.looks:
+            period = parameters.fine_period_us / 1e6
+            self._tags = TagReader(settings, args.tag_size is not None, info, period, self._warn)
         load_readers(self.looks)
-        search, library = best_search(family)
-        if "tag" in self.looks and library != "AprilTag 3":
-            _LOG.warning("searching for tags with %s", library)
-        self._tracker = TagTracker(family, parameters.fine_period_us / 1e6, search)
         self._stream = Stream(parameters, self._examine, self._note, fine=True)
         self._text_every, self._next_text = args.text_every, 1
-        self._found: list[tuple[int, Sighting]] = []
-        self._noted: set[str] = set()
+        self._prints_json, self._video = args.json, video
 
-    def read(self, items: Iterable[Events | Frame]) -> Iterator[tuple[int, Sighting]]:
+    def read(self, items: Iterable[Events | Frame]) -> None:
         """Raises InputError if there is no image to read."""
         for item in items:
             self._stream.add(item)
-            yield from self._found
-            self._found.clear()
         self._stream.finish()
-        yield from self._found
         if not self._stream.counts.images:
             raise InputError("no image came out to be read; `silhouette run --fine` says why")
 
@@ -106,9 +136,18 @@ class _Reader:
         kinds = self._kinds_due()
         for kind in kinds:
             self.looks[kind].append(t)
-        tags = [tag.sighting() for tag in self._tracker.track(t, image)] if "tag" in kinds else []
-        found = read_print(image, FINE_SCALE, kinds, self._min_score, tags)
-        self._found += [(t, sighting) for sighting in found]
+        tags = self._tags.read(t, image) if self._tags else []
+        self.places |= {tag.value: placement for tag, placement in tags if placement}
+        patterns = [tag for tag, _ in tags]
+        found = read_print(image, FINE_SCALE, kinds, self._min_score, patterns, self._formats)
+        things = self.tally.add(t, image, FINE_SCALE, found)
+        if self._prints_json:
+            for index, (sighting, thing) in enumerate(zip(found, things, strict=True)):
+                print(as_json(t, sighting, thing, tags[index][1] if index < len(tags) else None))
+        if self._video:
+            # Text that was not looked for in this image is drawn where it has been followed to.
+            shown = self.tally.followed({kind: times[-1] for kind, times in self.looks.items()})
+            self._video.write(t, overlay(image, shown, FINE_SCALE))
 
     def _kinds_due(self) -> Collection[str]:
         """Text is slow, so it thins out: a short recording still gets several readings."""
@@ -121,29 +160,10 @@ class _Reader:
     def _note(self, notice: Notice) -> None:
         if notice.is_error:
             raise InputError(notice.message)
-        if notice.kind not in self._noted:
-            self._noted.add(notice.kind)
-            _LOG.warning(notice.message)
+        self._warn(notice.message, notice.kind)
 
-
-def _as_json(t: int, sighting: Sighting) -> str:
-    rounded = {"corners": sighting.corners.round(2).tolist(), "score": round(sighting.score, 3)}
-    named = {"kind": sighting.kind, "value": sighting.value}
-    return json.dumps({"t": int(t), **named, **rounded})
-
-
-def _as_table(things: list[Thing], looks: dict[str, list[int]]) -> str:
-    if not things:
-        return f"nothing was read in {max(map(len, looks.values())):,} image(s)"
-    start = min(times[0] for times in looks.values())
-    rows = [("kind", "from s", "to s", "images", "value")]
-    for thing in things:
-        span = (f"{(end(thing.times) - start) / 1e6:.3f}" for end in (min, max))
-        often = f"{len(thing.times):,} of {len(looks[thing.kind]):,}"
-        value, *others = map(printable, thing.values)
-        if more := len(others[_MOST_SPELLINGS:]):
-            others[_MOST_SPELLINGS:] = [f"and {more} more"]
-        also = f"   (also read as {', '.join(others)})" if others else ""
-        rows.append((thing.kind, next(span), next(span), often, value + also))
-    a, b, c = (max(len(row[column]) for row in rows) for column in (1, 2, 3))
-    return "\n".join(f"{r[0]:<4}  {r[1]:>{a}}  {r[2]:>{b}}  {r[3]:>{c}}  {r[4]}" for r in rows)
+    def _warn(self, message: str, kind: str = "") -> None:
+        """Once for each kind, or else for each message."""
+        if (kind or message) not in self._warned:
+            self._warned.add(kind or message)
+            _LOG.warning("%s", message)

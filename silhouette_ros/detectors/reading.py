@@ -8,6 +8,7 @@ import numpy as np
 from silhouette_ros.core.data import Image
 from silhouette_ros.detectors.codes import read_codes
 from silhouette_ros.detectors.sighting import Sighting
+from silhouette_ros.detectors.symbologies import FORMATS
 from silhouette_ros.detectors.text import read_text
 
 
@@ -17,12 +18,13 @@ def read_print(
     kinds: Collection[str],
     min_score: float,
     tags: Sequence[Sighting] = (),
+    formats: Collection[str] = FORMATS,
 ) -> list[Sighting]:
     """The `tags` already found, then the codes and text if among `kinds`, in the sensor's pixels.
 
     The image has `scale` times the sensor's width and height. Raises MissingExtraError.
     """
-    patterns = [*tags, *(read_codes(image) if "code" in kinds else ())]
+    patterns = [*tags, *(read_codes(image, formats) if "code" in kinds else ())]
     lines = read_text(image, min_score) if "text" in kinds else []
     # A pattern of cells can pass for characters.
     lines = [line for line in lines if not any(map(line.lies_on, patterns))]

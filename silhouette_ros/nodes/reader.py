@@ -10,8 +10,11 @@ from rclpy.node import Node
 from silhouette_ros.core.printable import printable
 from silhouette_ros.detectors.reading import load_readers, read_print
 from silhouette_ros.detectors.sighting import Sighting
+from silhouette_ros.detectors.symbologies import formats_named
+from silhouette_ros.detectors.tally import Tally
+from silhouette_ros.detectors.thing import CONFIRMED
 from silhouette_ros.ros.declare import declare
-from silhouette_ros.ros.detections import DETECTIONS_TYPE, box_of, detection, header
+from silhouette_ros.ros.detections import DETECTIONS_TYPE, add_format, box_of, detection, header
 from silhouette_ros.ros.image_feed import ImageFeed
 from silhouette_ros.ros.inbox import QOS_OVERRIDES, Inbox, message_class
 from silhouette_ros.ros.runtime import run
@@ -19,6 +22,7 @@ from silhouette_ros.ros.settings import ReaderSettings
 from silhouette_ros.wire.image import IMAGE_TYPE, ImageMessage
 
 _NICENESS = 10  # So that the binarizer comes first where they share a core.
+_VOTING_US = 10_000_000  # Older readings lose their vote, so that memory is bounded.
 _LOGGED_VALUES = 200  # A value is logged again only after this many others.
 
 
@@ -30,29 +34,36 @@ class ReaderNode(Node):
     """
 
     def __init__(self, node_name: str = "reader", **kwargs: Any) -> None:
+        # First, as rclpy also destroys a node whose start failed.
+        self._wake, self._stopping = threading.Event(), False
+        self._worker = threading.Thread(target=self._work, name="reader", daemon=True)
         super().__init__(node_name, **kwargs)
         self._settings = declare(self, ReaderSettings, self._retune)
-        self._publisher = self.create_publisher(
-            message_class(DETECTIONS_TYPE), "readings", 10, qos_overriding_options=QOS_OVERRIDES
+        self._formats = formats_named(self._settings.code_formats)
+        self._readings, self._confirmed = (
+            self.create_publisher(
+                message_class(DETECTIONS_TYPE), topic, 10, qos_overriding_options=QOS_OVERRIDES
+            )
+            for topic in ("readings", "readings/confirmed")
         )
         wanted = {"code": self._settings.read_codes, "text": self._settings.read_text}
         self._kinds = [kind for kind in wanted if wanted[kind]]
         load_readers(self._kinds)
 
+        self._tally = Tally(_VOTING_US)
         self._newest: deque[bytes] = deque(maxlen=1)
         self._logged: deque[tuple[str, str]] = deque(maxlen=_LOGGED_VALUES)
-        self._wake, self._stopping = threading.Event(), False
         # Best-effort, so that the publisher never waits for this node.
         images = Inbox(self, "silhouette/fine/image", [IMAGE_TYPE], 1, self._hand_over)
         self._feed = ImageFeed(self, images, self._read)
-        self._worker = threading.Thread(target=self._work, name="reader", daemon=True)
         self._worker.start()
         self.get_logger().info(f"ready: reading {images.topic}")
 
     def destroy_node(self) -> None:
         self._stopping = True
         self._wake.set()
-        self._worker.join()
+        if self._worker.is_alive():
+            self._worker.join()
         super().destroy_node()
 
     def _retune(self, settings: ReaderSettings) -> None:
@@ -74,19 +85,33 @@ class ReaderNode(Node):
                 self._feed.examine(self._newest.pop())
 
     def _read(self, message: ImageMessage) -> int:
-        found = read_print(message.image, self._feed.scale, self._kinds, self._settings.min_score)
-        array = self._publisher.msg_type(header=header(message.stamp, message.frame_id))
-        for each in found:
+        image, scale, score = message.image, self._feed.scale, self._settings.min_score
+        found = read_print(image, scale, self._kinds, score, (), self._formats)
+        self._tally.add(message.stamp, image, scale, found)
+        voted = self._tally.followed(dict.fromkeys(self._kinds, message.stamp))
+        confirmed = [each for each in voted if each.score >= CONFIRMED]
+        for each in confirmed:
             self._log(each)
+        self._readings.publish(self._array(message, found))
+        array = self._array(message, confirmed)
+        for each, entry in zip(confirmed, array.detections, strict=True):
+            if each.format:
+                add_format(entry, each.format)
+        self._confirmed.publish(array)
+        return len(found)
+
+    def _array(self, message: ImageMessage, sightings: list[Sighting]) -> Any:
+        array = self._readings.msg_type(header=header(message.stamp, message.frame_id))
+        for each in sightings:
             name = f"{each.kind}:{each.value}"
             array.detections.append(detection(array.header, name, each.value, box_of(each)))
-        self._publisher.publish(array)
-        return len(found)
+        return array
 
     def _log(self, sighting: Sighting) -> None:
         if (sighting.kind, sighting.value) not in self._logged:
             self._logged.append((sighting.kind, sighting.value))
-            self.get_logger().info(f"{sighting.kind}: {printable(sighting.value)}")
+            named = f" ({sighting.format})" if sighting.format else ""
+            self.get_logger().info(f"{sighting.kind}: {printable(sighting.value)}{named}")
 
 
 def main() -> None:

@@ -8,13 +8,14 @@ from std_msgs.msg import Header
 
 from silhouette_ros.detectors.sighting import Sighting
 from silhouette_ros.ros.inbox import message_class
+from silhouette_ros.wire.fields import split_stamp
 
 DETECTIONS_TYPE = "vision_msgs/msg/Detection2DArray"
 
 
 def header(stamp_us: int, frame_id: str) -> Header:
     result = Header(frame_id=frame_id)
-    result.stamp.sec, result.stamp.nanosec = divmod(stamp_us * 1000, 10**9)
+    result.stamp.sec, result.stamp.nanosec = split_stamp(stamp_us)
     return result
 
 
@@ -37,6 +38,13 @@ def detection(header: Header, name: str, value: str, box: Sequence[float]) -> An
     found.bbox.size_x, found.bbox.size_y, result.hypothesis.score = box[3:]
     result.pose.pose.orientation.w = 0.0  # No rotation has this quaternion.
     return found
+
+
+def add_format(found: Any, name: str) -> None:
+    """As a second result, with a score of 0 so that the value stays the likeliest."""
+    result = message_class("vision_msgs/msg/ObjectHypothesisWithPose")()
+    result.hypothesis.class_id, result.pose.pose.orientation.w = name, 0.0
+    found.results.append(result)
 
 
 def _without_nul(text: str) -> str:

@@ -83,6 +83,12 @@ def check_stamp(stamp_us: int) -> None:
         raise WireError(f"a time of {stamp_us / 1e6:.0f} s does not fit in a ROS stamp")
 
 
+def split_stamp(stamp_us: int) -> tuple[int, int]:
+    """The seconds and nanoseconds of a builtin_interfaces/Time. Raises WireError."""
+    check_stamp(stamp_us)
+    return divmod(int(stamp_us) * 1000, 10**9)
+
+
 def pack_text(text: str) -> bytes:
     """A CDR string, without padding."""
     encoded = text.encode()
@@ -96,9 +102,7 @@ def pad(message: bytes, width: int = 4) -> bytes:
 
 def pack_stamp(stamp_us: int) -> bytes:
     """The CDR preamble and the stamp, which are a message's first STAMP_BYTES. Raises WireError."""
-    check_stamp(stamp_us)
-    sec, microsec = divmod(stamp_us, 1_000_000)
-    return _STAMP.pack(_LITTLE_ENDIAN_CDR, sec, microsec * 1000)
+    return _STAMP.pack(_LITTLE_ENDIAN_CDR, *split_stamp(stamp_us))
 
 
 def pack_start(stamp_us: int, frame_id: str, height: int, width: int) -> bytes:

@@ -62,6 +62,56 @@ def test_the_table_has_a_row_for_each_thing_and_escapes_it(read, signs):
     assert read(signs, "--only", "tag", "--tag-family", "25h9")[1].startswith("nothing was read")
 
 
+@pytest.fixture
+def calibration(tmp_path):
+    path = tmp_path / "camera.yaml"
+    path.write_text(
+        "image_width: 200\nimage_height: 130\ndistortion_model: plumb_bob\n"
+        "camera_matrix: {data: [200, 0, 99.5, 0, 200, 64.5, 0, 0, 1]}\n"
+        "distortion_coefficients: {data: [0, 0, 0, 0, 0]}\n"
+    )
+    return path
+
+
+@pytest.mark.parametrize("size", ["--tag-size 0.2", "--tag-ids 3,7 --tag-sizes 0.5,0.2"])
+def test_a_size_and_a_calibration_give_poses(read, signs, calibration, size):
+    words = signs, "--only", "tag", "--camera-info-url", calibration, *size.split()
+    tag = json.loads(read(*words, "--json", "--fine-rate", 50)[1].splitlines()[-1])
+    assert tag["frame"] == "tag36h11:7"
+    assert tag["position"] == pytest.approx([-0.3, -0.125, 1.0], abs=0.02)
+    assert np.abs(tag["orientation"]) == pytest.approx([1, 0, 0, 0], abs=0.05)
+    assert "(last at x -0.3" in read(*words, "--fine-rate", 50)[1]
+
+
+def test_a_pose_is_never_guessed(read, signs, calibration):
+    words = signs, "--only", "tag", "--json", "--fine-rate", 50
+    for flags, advice in (
+        (["--tag-size", 0.2], "--camera-info-url"),
+        (["--camera-info-url", calibration], "--tag-size"),
+    ):
+        _, out, error = read(*words, *flags)
+        assert '"7"' in out
+        assert "position" not in out
+        assert advice in error
+    calibration.write_text(calibration.read_text().replace("130", "150"))
+    assert "is for 200x150" in read(*words, "--tag-size", 1, "--camera-info-url", calibration)[2]
+
+
+def test_a_code_names_its_format_and_formats_can_be_chosen(read, signs):
+    words = signs, "--only", "code", "--json", "--fine-rate", 50, "--code-formats"
+    assert json.loads(read(*words, "qrcode,EAN-13")[1].splitlines()[0])["format"] == "QRCode"
+    assert read(*words, "EAN-13")[:2] == (0, "")
+    assert "must be among" in read(*words, "QR")[2]
+
+
+def test_the_video_outlines_what_was_found(read, signs, tmp_path):
+    assert read(signs, "--only", "tag", "--fine-rate", 50, "--out", tmp_path / "a.mp4")[0] == 0
+    video = cv2.VideoCapture(str(tmp_path / "a.mp4"))
+    rows, columns = np.nonzero(np.ptp(video.read()[1], axis=2) > 80)
+    assert (columns.min(), columns.max(), rows.max()) == pytest.approx((40, 120, 120), abs=3)
+    assert "--out must end in" in read(signs, "--out", tmp_path / "a.txt")[2]
+
+
 def test_a_missing_library_is_named_only_when_it_is_needed(read, signs, monkeypatch):
     monkeypatch.setitem(sys.modules, "zxingcpp", None)
     status, _, error = read(signs)

@@ -11,7 +11,6 @@ import pytest
 from silhouette_ros.core.printable import printable
 from silhouette_ros.detectors.reading import read_print
 from silhouette_ros.detectors.sighting import Sighting
-from silhouette_ros.detectors.tally import tally
 
 
 def page_with(value, kind, zoom):
@@ -41,8 +40,8 @@ def test_codes_are_read_once_either_way_round_in_the_sensors_pixels(kind, value,
     assert (code.kind, code.value) == ("code", value)
     left, top, right, bottom = (box - 0.5) / 2
     assert code.corners[:, 0] == pytest.approx([left, right, right, left], abs=0.8)
-    if kind == "QRCode":  # A barcode's height is that of the lines that read it.
-        assert code.corners[:, 1] == pytest.approx([top, top, bottom, bottom], abs=0.6)
+    if kind != "EAN13":  # Its guard bars are longer than the rest.
+        assert code.corners[:, 1] == pytest.approx([top, top, bottom, bottom], abs=2.5)
 
 
 @pytest.mark.parametrize("turns", [0, 2])
@@ -72,42 +71,6 @@ def test_two_fine_pixels_straddle_a_sensor_pixels_centre():
 def test_control_characters_are_escaped_and_letters_are_not():
     assert printable("a\x1b[2J\r\n\0\x7f\x9b\u202e\\n") == r"a\x1b[2J\r\n\x00\x7f\x9b\u202e\\n"
     assert printable("Süd 出口 %s") == "Süd 出口 %s"
-
-
-def things(kind, *readings):
-    """The values of each thing, from (milliseconds, value) pairs."""
-    sightings = [(1000 * ms, Sighting(kind, value, np.zeros((4, 2)))) for ms, value in readings]
-    return [(thing.values, len(thing.times)) for thing in tally(sightings)]
-
-
-def test_a_misreading_joins_its_line():
-    readings = enumerate(["HORTH GATE", "NORTH GATE", "NORTHGATE", "NORTH GATE", "SLOW"])
-    assert things("text", *readings) == [
-        (["NORTH GATE", "NORTHGATE", "HORTH GATE"], 4),
-        (["SLOW"], 1),
-    ]
-
-
-def test_the_spelling_that_agrees_with_the_rest_beats_a_repeated_slip():
-    readings = enumerate(
-        ["HSTORX", "HISTORY", "HSTORX", "HISTORY:", "HLSTORY", "HISTORV", "MISTORY"]
-    )
-    assert (
-        things("text", *((ms, f"WORLD {end}") for ms, end in readings))[0][0][0] == "WORLD HISTORY"
-    )
-
-
-@pytest.mark.parametrize(
-    ("kind", "one", "other", "later"),
-    [
-        ("text", "PLATFORM A", "PLATFORM B", 0),
-        ("text", "PLATFORM A", "PLATFORM B", 2000),
-        ("text", "PLATFORM 12", "PLATFORM 13", 20),
-        ("code", "PLATFORM A", "PLATFORM B", 20),
-    ],
-)
-def test_things_that_only_look_alike_stay_apart(kind, one, other, later):
-    assert things(kind, (0, one), (later, other)) == [([one], 1), ([other], 1)]
 
 
 # Stops at the library's import, so that nothing is reported even if the switch is left on.

@@ -1,0 +1,111 @@
+"""Readings of one printed thing, followed and put to the vote."""
+
+import cv2
+import numpy as np
+import pytest
+
+from silhouette_ros.cli.read_report import as_table
+from silhouette_ros.detectors.sighting import Sighting
+from silhouette_ros.detectors.tally import Tally
+
+GRAINS = (np.random.default_rng(n).integers(0, 80, (3 * n, 10 * n), np.uint8) for n in (1, 3, 9))
+WALL = sum(cv2.resize(grain, (800, 240)) for grain in GRAINS)
+BOX = np.array([[0.0, 0], [60, 0], [60, 16], [0, 16]])
+
+
+def text(value, x=100, y=60):
+    return Sighting("text", value, np.add(BOX, (x, y)), 0.95)
+
+
+def barcode(value):
+    return text(value)._replace(kind="code", format="ITF", score=1.0)
+
+
+def tallied(*images, pan=0, step_us=200_000, tally=None):
+    """Each image is a sighting or a list, placed on a wall that moves `pan` pixels an image."""
+    tally = tally or Tally()
+    for index, found in enumerate(images):
+        left = index * pan
+        found = found if isinstance(found, list) else [found]
+        moved = [each._replace(corners=each.corners - (left, 0)) for each in found]
+        tally.add(index * step_us, WALL[:, left : left + 400], 1, moved)
+    return tally.things()
+
+
+def verdicts(things):
+    return [(thing.value, len(thing.readings), thing.is_confirmed) for thing in things]
+
+
+def test_each_character_has_its_own_vote():
+    readings = ["HSTORY", "HISTORY:", "HLSTORY", "HISTORV", "MISTORY", "HISTTORY", "HISORY"]
+    (thing,) = tallied(*map(text, readings))
+    assert thing.value == "HISTORY"
+    assert sorted(thing.variants) == sorted(readings)
+
+
+def test_a_word_that_is_misread_as_it_moves_is_one_unsure_row():
+    readings = [text(value, x=300) for value in ("B0SCH", "8OSGN", "E05", "BOSH1", "ROSCII")]
+    things = tallied(*readings[:2], [], [], [], *readings[2:], pan=35)
+    _, row = as_table(things, {"text": range(8)}, {}).splitlines()
+    assert " 5 of 8 " in row
+    assert "(unsure; also read as" in row
+
+
+@pytest.mark.parametrize(
+    ("sighting", "needed"),
+    [(text("EXIT"), 3), (barcode("123456"), 2), (barcode("A")._replace(format="QRCode"), 1)],
+)
+def test_weaker_readings_take_more_to_confirm(sighting, needed):
+    confirmed = [tallied(*[sighting] * count)[0].is_confirmed for count in (1, 2, 3)]
+    assert confirmed == [count >= needed for count in (1, 2, 3)]
+
+
+def test_a_partial_barcode_is_outvoted():
+    whole, part = barcode("10012345678902"), barcode("1001234567")
+    assert verdicts(tallied(part, whole, whole, whole, whole)) == [(whole.value, 5, True)]
+
+
+def test_text_that_the_views_edge_cuts_is_not_confirmed_and_is_outvoted():
+    cut = [text("NORTH GA", x=339)] * 6
+    assert verdicts(tallied(*cut)) == [("NORTH GA", 6, False)]
+    assert tallied(*cut, text("NORTH GATE", x=330))[0].value == "NORTH GATE"
+
+
+def test_a_line_that_is_read_in_pieces_stays_one_thing():
+    line = text("NORTH GATE")
+    pieces = [text("NORTH", x=85), text("GATE", x=115)]
+    assert [thing.value for thing in tallied(line, line, pieces, line)] == ["NORTH GATE"]
+
+
+def test_like_things_in_other_places_stay_apart():
+    one, other = text("PLATFORM A"), text("PLATFORM B", y=100)
+    assert verdicts(tallied(one, other, [one, other], [one, other])) == [
+        ("PLATFORM A", 3, True),
+        ("PLATFORM B", 3, True),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        (text("PLATFORM 12"), text("PLATFORM 13")),
+        (text("STOP"), text("SLOW")),
+        (barcode("100123"), barcode("100124")),
+    ],
+)
+def test_a_sign_that_changes_is_two_things(one, other):
+    assert verdicts(tallied(*[one] * 4, *[other] * 5)) == [
+        (one.value, 4, True),
+        (other.value, 5, True),
+    ]
+
+
+def test_a_value_that_comes_back_keeps_its_row():
+    assert verdicts(tallied(*[text("EXIT")] * 3, step_us=5_000_000)) == [("EXIT", 3, True)]
+
+
+def test_memory_can_be_bounded():
+    images = [[text("EXIT"), barcode(str(n))._replace(format="QRCode")] for n in range(60)]
+    *codes, word = tallied(*images, step_us=1_000_000, tally=Tally(memory_us=10_000_000))
+    assert len(codes) <= 4
+    assert 5 <= len(word.readings) <= 12
