@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from rclpy.duration import Duration
@@ -11,14 +12,17 @@ from std_msgs.msg import Int32
 
 from silhouette_ros.core.data import Events, Frame
 from silhouette_ros.core.exposure import stamp_and_exposure
+from silhouette_ros.core.strays import OVERLAP_US
 from silhouette_ros.recordings.bags.writer import EVENT_ARRAY_TYPE, FRAME_ID
 from silhouette_ros.recordings.delivery import arrival_time
 from silhouette_ros.ros.inbox import QOS_OVERRIDES, message_class
+from silhouette_ros.ros.playback import is_loading
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
 from silhouette_ros.wire.event_array import encode_event_array
-from silhouette_ros.wire.image import encode_image
+from silhouette_ros.wire.image import IMAGE_TYPE, encode_image
 
 _LONGEST_PAUSE_US = 2_000_000
+_SHORTEST_REWIND_US = 2 * OVERLAP_US
 _CALIBRATION_PERIOD_SECONDS = 0.2
 _FAREWELL = Duration(seconds=3)
 
@@ -45,6 +49,23 @@ class Player(Node):
             each.node_name == node_name
             for each in self.get_subscriptions_info_by_topic(self._events.topic_name)
         )
+
+    def missing(self, node_names: Iterable[str]) -> list[str]:
+        """What is not ready: each of these nodes must take the events, or images made of them."""
+        names = [f"the node {name}" for name in node_names if not self._subscribes(name)]
+        if not names and not self.has_listener():
+            names.append(f"a subscriber to {self._events.topic_name}")
+        return names or ["a node that is loading"] * is_loading(self)
+
+    def _subscribes(self, node_name: str) -> bool:
+        if self.has_listener(node_name):
+            return True
+        try:
+            topics = self.get_subscriber_names_and_types_by_node(node_name, self.get_namespace())
+        except RuntimeError:  # There is no such node.
+            return False
+        ours = self._images.topic_name
+        return any(IMAGE_TYPE in types and topic != ours for topic, types in topics)
 
     def flush(self) -> None:
         """Wait for reliable subscribers to have all that was sent, unless one has stalled."""
@@ -73,6 +94,24 @@ class Player(Node):
 
     def _advertise(self, message: Any, topic: str) -> Any:
         return self.create_publisher(message, topic, 100, qos_overriding_options=QOS_OVERRIDES)
+
+
+def looped(one_pass: Callable[[], Iterable[Events | Frame]]) -> Iterator[Events | Frame]:
+    """Again and again. A node would take a short step back for a repeat, so that goes forward."""
+    shift = 0
+    while True:
+        first = last = None
+        for item in one_pass():
+            last = arrival_time(item)
+            first = last if first is None else first
+            if isinstance(item, Events):
+                yield replace(item, t=item.t + shift) if shift else item
+            else:
+                yield replace(item, start=item.start + shift, end=item.end + shift)
+        if first is None or last is None:
+            return
+        if abs(last - first) < _SHORTEST_REWIND_US:
+            shift += 2 * _LONGEST_PAUSE_US
 
 
 def paced(

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from itertools import pairwise
+from weakref import WeakKeyDictionary, WeakMethod
 
 import cv2
 import rclpy
@@ -23,6 +24,9 @@ from silhouette_ros.core.errors import ParameterError, SilhouetteError
 from silhouette_ros.core.interrupt import STOP_SIGNALS, interruptible
 from silhouette_ros.core.jit import announcing_compilation
 from silhouette_ros.ros.parameter_file import ParameterFile
+from silhouette_ros.ros.playback import loading
+
+_finishers: "WeakKeyDictionary[Node, WeakMethod[Callable[[], None]]]" = WeakKeyDictionary()
 
 
 @contextmanager
@@ -65,23 +69,34 @@ def run(*node_types: Callable[..., Node]) -> None:
         ):
             nodes = []
             executor = fastest_executor(context)
-            for node_type in node_types:
-                try:
-                    with announcing_compilation(get_logger("silhouette_ros").info):
+            with loading(context), announcing_compilation(get_logger("silhouette_ros").info):
+                for node_type in node_types:
+                    try:
                         node = node_type(context=context)
-                except RuntimeError as error:  # As rclpy raises for a bad QoS override.
-                    raise ParameterError(str(error)) from error
-                cleanup.callback(node.destroy_node)
-                executor.add_node(node)
-                nodes.append(node)
+                    except RuntimeError as error:  # As rclpy raises for a bad QoS override.
+                        raise ParameterError(str(error)) from error
+                    cleanup.callback(node.destroy_node)
+                    executor.add_node(node)
+                    nodes.append(node)
             cleanup.callback(executor.shutdown)
             _check_parameter_files(nodes)
             _spin(executor)
             with interruptible():  # A second signal does not wait.
                 for node in nodes:
-                    getattr(node, "finish", lambda: None)()
+                    _finish(node)
     except SilhouetteError as error:
         sys.exit(f"error: {error}")
+
+
+def at_finish(node: Node, method: Callable[[], None]) -> None:
+    """Have `run` call a method of one of the node's parts, before the node's own `finish`."""
+    _finishers[node] = WeakMethod(method)
+
+
+def _finish(node: Node) -> None:
+    if node in _finishers and (method := _finishers[node]()):
+        method()
+    getattr(node, "finish", lambda: None)()
 
 
 def _check_parameter_files(nodes: Sequence[Node]) -> None:
