@@ -62,6 +62,7 @@ setup(
             f"marker_node = {NAME}.nodes.executables:markers",
             f"reader_node = {NAME}.nodes.executables:reader",
             f"tracker_node = {NAME}.nodes.executables:tracker",
+            f"view_node = {NAME}.nodes.executables:view",
         ]
     },
 )
