@@ -1,38 +1,30 @@
-"""The silhouette node beside apriltag_ros, on a running camera driver."""
+"""silhouette.launch.py beside apriltag_ros."""
 
-from launch_ros.actions import ComposableNodeContainer
-from launch_ros.descriptions import ComposableNode
-
-from silhouette_ros.launching.actions import CONFIG, argument, describe, need
-from silhouette_ros.launching.plan import specs_of
+from silhouette_ros.core.parameters import Spec
+from silhouette_ros.launching.actions import CONFIG, describe
+from silhouette_ros.launching.arguments import Variant, specs_of
+from silhouette_ros.launching.processes import Process, Stage, for_all
 
 
 def generate_launch_description():
-    own = [
-        argument("tag_size", None, "The side of a tag's black square, in metres."),
-        argument("apriltag_params_file", str(CONFIG / "apriltag.yaml"), "Its parameters."),
-    ]
+    own = {
+        "tag_size": specs_of(["markers"])["tag_size"],
+        "apriltag_params_file": Spec(str(CONFIG / "apriltag.yaml"), "apriltag_ros's parameters."),
+    }
     # It takes its pose from P, which describes the rectified image.
-    return describe(start, own, defaults={"output_rate": 100.0, "rectify": True})
+    defaults = {"output_rate": 100.0, "rectify": True}
+    return describe(Variant(defaults, own, required=["tag_size"]), apriltag)
 
 
-def start(launch):
-    size = specs_of(["markers"])["tag_size"].parse("tag_size", launch.given["tag_size"])
-    need("apriltag_ros")
-    apriltag = ComposableNode(
-        package="apriltag_ros",
-        plugin="AprilTagNode",
+def apriltag(plan):
+    values = {"size": plan["tag_size"], **plan.sim_time}
+    yield Process(
+        "AprilTagNode",
+        "apriltag_ros",
+        [plan.file("apriltag_params_file"), *for_all(values)],
+        remappings={"image_rect": "silhouette/image", "camera_info": "silhouette/camera_info"},
         name="apriltag",
-        namespace=launch.given["namespace"],
-        remappings=[("image_rect", "silhouette/image"), ("camera_info", "silhouette/camera_info")],
-        parameters=[launch.file("apriltag_params_file"), {"size": size, **launch.sim_time}],
+        is_component=True,
+        stage=Stage.DETECTOR,
+        nodes=["apriltag"],
     )
-    container = launch.process(
-        "rclcpp_components",
-        "component_container",
-        ComposableNodeContainer,
-        name="apriltag_container",
-        namespace=launch.given["namespace"],
-        composable_node_descriptions=[apriltag],
-    )
-    return [*launch.binarizer(), container]

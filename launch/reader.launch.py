@@ -1,11 +1,8 @@
-"""The silhouette node and the reader of text and codes, on a running camera driver."""
+"""silhouette.launch.py with text and codes."""
 
 from silhouette_ros.launching.actions import describe
+from silhouette_ros.launching.arguments import Variant
 
 
 def generate_launch_description():
-    return describe(start, beside=["reader"])
-
-
-def start(launch):
-    return [*launch.binarizer(), launch.node("reader_node", "reader")]
+    return describe(Variant({"text": True, "codes": True}))

@@ -1,75 +1,153 @@
-"""The arguments and processes of the launch files, in ROS's own terms."""
+"""A plan's arguments and processes, in the terms of ROS's launch tools."""
 
+import atexit
 import os
-from collections.abc import Callable, Mapping, Sequence
+import shutil
+import signal
+import tempfile
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import (
+    DeclareLaunchArgument,
+    EmitEvent,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+    PopLaunchConfigurations,
+    PushLaunchConfigurations,
+    Shutdown,
+)
+from launch.events import matches_action
+from launch.events.process import SignalProcess
 from launch.logging import get_logger
-from launch_ros.actions import Node
+from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
+from launch_ros.actions import ComposableNodeContainer, Node
+from launch_ros.descriptions import ComposableNode
 
-from silhouette_ros.core.errors import MissingExtraError, ParameterError
+from silhouette_ros.core.errors import MissingExtraError
 from silhouette_ros.core.parameters import Spec
-from silhouette_ros.launching.plan import TOPICS, Plan, specs_of
+from silhouette_ros.launching.arguments import CHOICES, Variant
+from silhouette_ros.launching.plan import Plan
+from silhouette_ros.launching.processes import PACKAGE, Process, next_to_end, processes
 from silhouette_ros.launching.transport import dds_environment
-from silhouette_ros.ros.names import is_parameter, meant
+from silhouette_ros.ros.parameter_file import as_files
 
-PACKAGE = "silhouette_ros"
 CONFIG = Path(get_package_share_directory(PACKAGE), "config")
 
+_SECONDS_TO_FINISH = "60"  # After Ctrl-C, a replay's nodes may have input left.
 
-class Launch:
-    """One launch, with its arguments resolved: `given` as text, and `parameters` by node."""
 
-    def __init__(self, given: Mapping[str, Any], plan: Plan) -> None:
-        self.given, self.parameters, self.topics = given, plan.parameters, plan.topics
-        self.full_name = plan.full_name
+def describe(
+    variant: Variant, others: Callable[[Plan], Iterable[Process]] = lambda plan: ()
+) -> Any:
+    """The launch description of a file. `others` gives the processes that only it starts."""
 
-    def is_on(self, switch: str) -> bool:
-        return bool(self.given[switch].lower() == "true")
+    def start(context: Any) -> list[Any]:
+        given = context.launch_configurations
+        root = getattr(getattr(context.locals, "event", None), "launch_description", None)
+        passed = _passed_to(description, root, context) if root else None
+        if passed is None:  # It was included while the launch ran.
+            passed = []
+            for name in CHOICES.keys() - variant.inherits:
+                if given[name]:
+                    log.warning(
+                        f"{name} may be another file's; include silhouette.launch.py for it"
+                    )
+        plan = Plan(given, variant, CONFIG, passed)
+        started = processes(plan, others(plan))
+        for warning in plan.warnings:
+            log.warning(warning)
+        return _Actions(plan).of(started)
 
-    def file(self, name: str) -> str:
-        """An argument that names a file. For one that is missing, launch_ros would only warn."""
-        if not Path(self.given[name]).is_file():
-            raise ParameterError(f"{name} {self.given[name]} does not exist")
-        return str(self.given[name])
+    log = get_logger(PACKAGE)
+    # All are empty by default, to tell those that were left out.
+    arguments = [
+        DeclareLaunchArgument(name, default_value="", description=_help(name, spec, variant))
+        for name, spec in variant.arguments(CONFIG).items()
+    ]
+    # In a scope of their own, or a file that includes this one would get these as its defaults.
+    scope = [*arguments, OpaqueFunction(function=start)]
+    description = LaunchDescription([PushLaunchConfigurations(), *scope, PopLaunchConfigurations()])
+    return description
 
-    @property
-    def sim_time(self) -> dict[str, bool]:
-        """`use_sim_time` as a parameter for other packages' nodes, if it was set."""
-        ours = self.parameters["silhouette"]
-        return {name: ours[name] for name in ["use_sim_time"] if name in ours}
 
-    def process(self, package: str, executable: str, kind: Any = Node, **options: Any) -> Any:
-        """Any ROS process, in our namespace and with our DDS profile."""
-        need(package)
-        options = {"namespace": self.given["namespace"] or None, "output": "screen"} | options
+class _Actions:
+    """Makes an action of each process. In a replay, it ends them one stage after another."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._running: dict[Process, Any] = {}
+        self._folder = Path(tempfile.mkdtemp(prefix=f"{PACKAGE}_"))
+        atexit.register(shutil.rmtree, self._folder, ignore_errors=True)
+
+    def of(self, started: Iterable[Process]) -> list[Any]:
+        self._running = {each: self._action(each) for each in started}
+        return list(self._running.values())
+
+    def _action(self, process: Process) -> Any:
+        _need(process.package)
+        namespace = self._plan["namespace"]
+        node: Mapping[str, Any] = {
+            "package": process.package,
+            "name": process.name,
+            "parameters": as_files(process.parameters, self._folder),
+            "remappings": list(process.remappings.items()),
+        }
         environment = dds_environment(os.environ, CONFIG)
-        return kind(package=package, executable=executable, additional_env=environment, **options)
+        options: dict[str, Any] = {"output": "screen", "additional_env": environment}
+        if self._plan["bag"] and process.stage is not None:
+            options |= {"sigterm_timeout": _SECONDS_TO_FINISH, "on_exit": self._on_exit(process)}
+        if not process.is_component:
+            options |= {"executable": process.executable, "arguments": list(process.arguments)}
+            return Node(namespace=namespace or None, **node, **options)
+        _need("rclcpp_components")
+        component = ComposableNode(plugin=process.executable, namespace=namespace, **node)
+        return ComposableNodeContainer(
+            package="rclcpp_components",
+            executable="component_container",
+            name=f"{process.name}_container",
+            namespace=namespace,
+            composable_node_descriptions=[component],
+            **options,
+        )
 
-    def node(self, executable: str, *names: str, **options: Any) -> Any:
-        """One of our executables, with the parameters of the nodes that it holds."""
-        values = {key: value for name in names for key, value in self.parameters[name].items()}
-        return self.process(PACKAGE, executable, parameters=[values] if values else [], **options)
+    def _on_exit(self, process: Process) -> Any:
+        def handle(event: Any, context: Any) -> Any:
+            del self._running[process]
+            if context.is_shutdown:
+                return None
+            if event.returncode:
+                raise RuntimeError(f"{event.process_name} failed")  # So that the launch fails too.
+            if (following := next_to_end(process, self._running)) is None:
+                return Shutdown()
+            return [_interrupt(self._running[each]) for each in following]
 
-    def binarizer(self, executable: str = "", viewer: Any = None, **options: Any) -> list[Any]:
-        """The `silhouette` node and, with `view`, `viewer`'s window, or else the preview's."""
-        executable = executable or self.given["executable"]
-        both = executable == "tracker_node" and "markers" in self.parameters
-        names = ["markers", "silhouette"] if both else ["silhouette"]
-        actions = [self.node(executable, *names, remappings=[*self.topics.items()], **options)]
-        return [*actions, (viewer or _preview_window)(self)] if self.is_on("view") else actions
-
-
-def _preview_window(launch: Launch) -> Any:
-    topic = f"{launch.full_name('silhouette')}/preview"
-    return launch.process("rqt_image_view", "rqt_image_view", arguments=[topic])
+        return handle
 
 
-def need(package: str) -> None:
+def _interrupt(action: Any) -> Any:
+    matcher = matches_action(action)
+    return EmitEvent(event=SignalProcess(signal_number=signal.SIGINT, process_matcher=matcher))
+
+
+def _passed_to(description: Any, entity: Any, context: Any) -> list[str] | None:
+    """The names that were passed where `description` is included under `entity`, if it is.
+
+    The command line's are too. The context cannot tell them from an including file's own.
+    """
+    children = list(entity.describe_sub_entities())
+    if isinstance(entity, IncludeLaunchDescription) and description in children:
+        names = (normalize_to_list_of_substitutions(name) for name, _ in entity.launch_arguments)
+        return [perform_substitutions(context, name) for name in names]
+    children += [each for _, group in entity.describe_conditional_sub_entities() for each in group]
+    found = (_passed_to(description, child, context) for child in children)
+    return next((names for names in found if names is not None), None)
+
+
+def _need(package: str) -> None:
     """Raise MissingExtraError unless a ROS package is installed."""
     try:
         get_package_share_directory(package)
@@ -78,69 +156,7 @@ def need(package: str) -> None:
         raise MissingExtraError(f"this needs {package}; run: sudo apt install {apt}") from None
 
 
-def argument(name: str, default: str | None, description: str, **options: Any) -> Any:
-    """With a default of None, it is required."""
-    return DeclareLaunchArgument(name, default_value=default, description=description, **options)
-
-
-def switch(name: str, description: str) -> Any:
-    return argument(name, "false", description, choices=["true", "false", "True", "False"])
-
-
-def describe(
-    start: Callable[[Launch], list[Any]],
-    own: Sequence[Any] = (),
-    *,
-    beside: Sequence[str] = (),
-    defaults: Mapping[str, Any] = {},
-    driver: str | None = None,
-) -> Any:
-    """A launch description with the arguments that all share, and the file's `own`.
-
-    `start` makes its processes. `beside` names our nodes other than `silhouette`, `defaults` holds
-    values for that one, and `driver` fixes the preset.
-    """
-    nodes = ["silhouette", *beside]
-    specs = specs_of(nodes)
-    drivers = ["none", *sorted(path.stem for path in CONFIG.glob("drivers/*.yaml"))]
-    preset = argument("driver", "none", "The preset for topics and stamps.", choices=drivers)
-    arguments = [
-        *own,
-        *([] if driver else [preset]),
-        argument("namespace", "", "The namespace of the nodes and of relative topics."),
-        argument("params_file", "", "A file of parameters. Arguments override it."),
-        switch("view", "Open a window on the output."),
-        *(argument(name, "", "This topic, in place of the preset's.") for name in TOPICS),
-        argument("executable", "binarizer_node", "tracker_node adds the marker node."),
-        *(argument(name, "", _help(spec, defaults.get(name))) for name, spec in specs.items()),
-    ]
-
-    def run(context: Any) -> list[Any]:
-        given = dict(context.launch_configurations) | ({"driver": driver} if driver else {})
-        # An empty `use_sim_time`, say, would reach the next file that a user's launch includes.
-        for name in (*specs, "params_file"):
-            if given[name] == "":
-                del context.launch_configurations[name]
-        _remark_on_names(context, [each.name for each in arguments])
-        plan = Plan(given, nodes, defaults, CONFIG)
-        for warning in plan.warnings:
-            get_logger(PACKAGE).warning(warning)
-        return start(Launch(given, plan))
-
-    return LaunchDescription([*arguments, OpaqueFunction(function=run)])
-
-
-def _help(spec: Spec, default: Any) -> str:
+def _help(name: str, spec: Spec, variant: Variant) -> str:
     choices = f" One of: {', '.join(spec.choices)}." if spec.choices else ""
-    default = spec.default if default is None else default
-    return f"{spec.description}{choices} If not set: {str(default).lower() or 'none'}."
-
-
-def _remark_on_names(context: Any, known: list[str]) -> None:
-    """A name that is not ours may be that of a file that includes this one, so none is an error."""
-    typed = {word.partition(":=")[0] for word in context.argv}
-    for name in context.launch_configurations.keys() - {*known, "ros_namespace"}:
-        if not is_parameter(name) and (right := meant(name, known)):
-            get_logger(PACKAGE).warning(f"ignoring the argument {name}: did you mean {right}?")
-        elif name in typed and not name.startswith("launch-"):
-            get_logger(PACKAGE).info(f"ignoring the argument {name}, which this file does not have")
+    default = f"If not set: {spec.default_text or 'none'}."
+    return f"{spec.description}{choices} {'Required.' if name in variant.required else default}"

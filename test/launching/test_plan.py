@@ -3,22 +3,28 @@ from pathlib import Path
 import pytest
 
 from silhouette_ros.core.errors import ParameterError
-from silhouette_ros.launching.plan import Plan, specs_of
+from silhouette_ros.launching import libcaer
+from silhouette_ros.launching.arguments import CHOICES, Variant, specs_of
+from silhouette_ros.launching.plan import Plan
+from silhouette_ros.launching.processes import Stage, next_to_end, processes
 from silhouette_ros.launching.transport import dds_environment
 from silhouette_ros.ros.names import SETTINGS
 
 pytest.importorskip("yaml")
 
 CONFIG = Path(__file__).parents[2] / "config"
+MAIN, READER = Variant(inherits=CHOICES), Variant({"text": True, "codes": True})
+TAGS = {"tags": "true", "tag_size": "0.16"}
+BAG = {"bag": __file__}
 
 
 @pytest.fixture
 def plan(tmp_path):
-    def make(file=None, defaults=None, **given):
+    def make(file=None, variant=MAIN, passed=None, **given):
         if file is not None:
             given["params_file"] = str(tmp_path / "mine.yaml")
             Path(given["params_file"]).write_text(file)
-        return Plan(given, list(SETTINGS), defaults or {}, CONFIG)
+        return Plan(given, variant, CONFIG, passed)
 
     return make
 
@@ -27,14 +33,16 @@ def section(key, values):
     return f"{key}:\n  ros__parameters: {{{values}}}\n"
 
 
+def started(plan):
+    return {each.executable: each for each in processes(plan)}
+
+
 def test_every_parameter_is_an_argument_of_its_own_type(plan):
-    specs = specs_of(SETTINGS)
-    made = plan(**{name: spec.default_text for name, spec in specs.items()})
-    for node, values in made.parameters.items():
-        expected = {
-            name: spec.default for name, spec in specs_of([node]).items() if spec.default_text
-        }
-        assert {name: repr(value) for name, value in values.items()} == {
+    texts = {name: spec.default_text for name, spec in specs_of(SETTINGS).items()}
+    made = plan(tags="true", text="true", codes="true", **texts)
+    for node in SETTINGS:
+        expected = {name: spec.default for name, spec in specs_of([node]).items() if texts[name]}
+        assert {name: repr(value) for name, value in made.parameters[node].items()} == {
             name: repr(value) for name, value in expected.items()
         }
 
@@ -45,7 +53,7 @@ def test_an_argument_beats_the_file_which_beats_the_preset_and_our_defaults(plan
     layers = [{"driver": "dv_ros2"}, {"file": file}, {"output_rate": "1000", "rectify": "false"}]
     results = [
         plan(
-            defaults=ours,
+            variant=Variant(ours),
             **{key: value for layer in layers[:depth] for key, value in layer.items()},
         )
         for depth in (1, 2, 3)
@@ -77,9 +85,9 @@ def test_an_argument_replaces_one_of_the_presets_topics(plan):
 )
 def test_a_wrong_value_is_an_error(plan, name, text):
     with pytest.raises(ParameterError, match=f"^{name} must be"):
-        plan(**{name: text})
+        plan(tags="true", **{name: text})
     with pytest.raises(ParameterError, match=f"mine.yaml: {name} must be"):
-        plan(section("/**", f"{name}: {text}"))
+        plan(section("/**", f"{name}: {text}"), tags="true")
 
 
 @pytest.mark.parametrize(
@@ -106,8 +114,11 @@ def test_nested_keys_are_joined_and_each_node_gets_its_own(plan):
     right:
       silhouette: {ros__parameters: {delay: 1}}
     """
-    made = plan(file, namespace="/left")
-    assert made.parameters["silhouette"] == {"qos_overrides./e.subscription.depth": 9}
+    made = plan(file, namespace="/left", tags="true")
+    assert made.parameters["silhouette"] == {
+        "qos_overrides./e.subscription.depth": 9,
+        "output_rate": 100,
+    }
     assert (made.parameters["markers"], made.warnings) == ({"tag_size": 2.0}, [])
 
 
@@ -133,6 +144,132 @@ def test_a_malformed_file_is_an_error(plan, text):
 def test_a_missing_file_is_an_error(plan):
     with pytest.raises(ParameterError, match=r"nowhere\.yaml does not exist"):
         plan(params_file="nowhere.yaml")
+
+
+def test_one_command_starts_everything_around_one_binarizer(plan):
+    made = plan(**BAG, **TAGS, codes="true", view="true", rate="0.5", frame_stamp="end")
+    every = started(made)
+    nodes = ["binarizer_node", "marker_node", "reader_node", "view_node"]
+    assert (list(every), made.warnings) == ([*nodes, "rqt_image_view", "silhouette"], [])
+    assert [every[each].parameters[0]["/**"] for each in nodes] == [
+        {"output_rate": 100, "reliable_input": True, "max_lag": 30},
+        {"tag_size": 0.16},
+        {"read_text": False, "read_codes": True},
+        {"fine": True},
+    ]
+    assert every["rqt_image_view"].arguments == ["/view/image"]
+    waits = [f"--wait-for={name}" for name in ("silhouette", "markers", "reader", "view")]
+    flags = ["--rate=0.5", "--frame-stamp=end", *waits]
+    assert every["silhouette"].arguments == ["play", __file__, *flags]
+
+
+def test_a_replay_ends_each_stage_after_the_one_that_feeds_it(plan):
+    every = processes(plan(**BAG, **TAGS, text="true", view="true"))
+    binarizer, markers, reader, view, window, player = every
+    steps = []
+    for ended in (player, binarizer, reader, markers, view):
+        every.remove(ended)
+        steps.append(next_to_end(ended, every))
+    assert steps == [[binarizer], [markers, reader], [], [view], None]
+    assert (every, window.stage, player.stage) == ([window], None, Stage.PLAYER)
+    assert next_to_end(markers, [player, binarizer]) is None
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"executable": "tracker_node", "tag_size": "0.16"},
+        {"executable": "tracker_node", "file": section("markers", "tag_size: 0.16")},
+        {"one_process": "true", **TAGS},
+    ],
+)
+def test_the_tracker_gets_the_marker_nodes_parameters(plan, given):
+    made = plan(**BAG, **given)
+    tracker, player = processes(made)
+    assert (tracker.parameters[0]["/**"]["tag_size"], made.warnings) == (0.16, [])
+    assert "--wait-for=markers" in player.arguments
+
+
+def test_poses_never_take_the_default_size_quietly(plan):
+    with pytest.raises(ParameterError, match="give tag_size"):
+        plan(tags="true")
+    assert "poses are for tags of 0.1 m" in plan(executable="tracker_node").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("variant", "given", "reads"),
+    [
+        (MAIN, {"text": "true"}, (True, False)),
+        (MAIN, {"text": "true", "file": section("/**", "read_text: false")}, (True, False)),
+        (MAIN, {"codes": "true", "read_text": "true"}, (True, True)),
+        (READER, {}, (True, True)),
+        (READER, {"read_text": "false"}, (False, True)),
+        (READER, {"codes": "false"}, (True, False)),
+        (READER, {"file": section("reader", "read_codes: false")}, (True, False)),
+    ],
+)
+def test_text_and_codes_choose_what_the_reader_reads(plan, variant, given, reads):
+    settings = SETTINGS["reader"](**plan(variant=variant, **given).parameters["reader"])
+    assert (settings.read_text, settings.read_codes) == reads
+
+
+@pytest.mark.parametrize(
+    ("given", "warning"),
+    [
+        ({"tag_size": "0.16"}, "tag_size has no effect without tags:=true"),
+        ({"one_process": "true"}, "one_process has no effect without tags:=true"),
+        ({"read_text": "true"}, "read_text has no effect without text:=true or codes:=true"),
+        ({"codes": "true", "min_score": "0.5"}, "min_score has no effect without text:=true"),
+        ({"loop": "true"}, "loop has no effect without bag"),
+        ({"fixed_lambda": "0.5"}, "fixed_lambda has no effect without method:=paper"),
+        ({"camera_info": "a", "camera_info_url": "b"}, "camera_info has no effect beside"),
+        ({"file": section("/**", "") + section("markers", "")}, "`markers:` has no effect"),
+        ({"file": section("/**", "reliable_input: false"), **BAG}, "the replay may skip images"),
+        ({"serial": "499"}, "ignoring the argument serial, which this file does not have"),
+        ({"tag": "true"}, "ignoring the argument tag: did you mean tags?"),
+    ],
+)
+def test_nothing_is_passed_over_quietly(plan, given, warning):
+    (said,) = plan(**given).warnings
+    assert warning in said
+
+
+def test_an_including_files_own_arguments_are_left_to_it(plan):
+    theirs = {"bag": "theirs", "tags": "[1, 2]", "rate": "fast", "robot": "7", "delay": "0.5"}
+    made = plan(variant=Variant(), passed=[], **theirs)
+    assert (list(started(made)), made.warnings) == (["binarizer_node"], [])
+    assert made.parameters == {"silhouette": {"delay": 0.5}}
+    assert "silhouette" in started(plan(variant=Variant(), passed=["bag"], **BAG))
+
+
+@pytest.mark.parametrize(
+    ("given", "frame"),
+    [
+        ({"driver": "metavision"}, "event_camera"),
+        ({"driver": "metavision", "frame_id": "0089"}, "0089"),
+        ({"driver": "metavision", **BAG}, "camera"),
+        ({"driver": "dv_ros2"}, "camera"),
+    ],
+)
+def test_rviz_opens_in_the_images_frame(plan, given, frame):
+    made = plan(variant=Variant(rviz=True), view="true", **TAGS, **given)
+    assert started(made)["rviz2"].arguments[-2:] == ["-f", frame]
+
+
+@pytest.mark.parametrize("key", ["/**", "event_camera"])
+def test_the_driver_and_the_node_get_one_exposure_and_one_frame(plan, tmp_path, key):
+    file = tmp_path / "driver.yaml"
+    file.write_text(section(key, "aps_exposure: 8000, camera_frame_id: nose"))
+    options = {"variant": libcaer.VARIANT, "driver_params_file": str(file)}
+    made = plan(**options)
+    assert libcaer.driver(made)[0].parameters[-1] == str(file)
+    ours = made.parameters["silhouette"]
+    assert (ours["exposure_time"], ours["frame_id"], made.warnings) == (0.008, "nose", [])
+
+    made = plan(**options, exposure_time="0.002", serial="00000499")
+    last = libcaer.driver(made)[0].parameters[-1]
+    assert last == {"/event_camera": {"serial": "00000499", "aps_exposure": 2000}}
+    assert made.warnings == ["aps_exposure is 2000, over driver_params_file's 8000"]
 
 
 @pytest.mark.parametrize(

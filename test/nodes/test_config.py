@@ -42,7 +42,7 @@ def test_the_docs_list_every_parameter(name, kind):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/drivers/*")), ids=lambda path: path.stem)
 def test_a_preset_names_real_topics_and_parameters(path):
     preset = load(path)
-    assert set(preset) <= {"topics", "parameters"}
+    assert set(preset) <= {"topics", "parameters", "frame"}
     assert set(preset.get("topics", {})) <= {"events", "image_raw", "exposure", "camera_info"}
     BinarizerSettings(**preset.get("parameters", {}))
     assert f"| `{path.stem}` |" in (ROOT / "docs" / "cameras.md").read_text()

@@ -1,5 +1,6 @@
 """The launch files, run for real. They need ROS's launch tools and a colcon build."""
 
+import re
 import signal
 import subprocess
 import sys
@@ -18,7 +19,8 @@ pytestmark = pytest.mark.skipif(
 LAUNCH = """
 import sys, launch
 from ament_index_python.packages import get_package_share_directory
-path = f"{get_package_share_directory('silhouette_ros')}/launch/{sys.argv[1]}.launch.py"
+ours = f"{get_package_share_directory('silhouette_ros')}/launch/{sys.argv[1]}.launch.py"
+path = sys.argv[1] if "/" in sys.argv[1] else ours
 arguments = [word.split(":=") for word in sys.argv[2:]]
 service = launch.LaunchService(argv=sys.argv[2:], noninteractive=True)
 include = launch.actions.IncludeLaunchDescription(path, launch_arguments=arguments)
@@ -54,10 +56,12 @@ def test_a_preset_and_an_argument_choose_the_topics(rig, launch):
 def test_arguments_beat_the_file_and_a_slip_gets_a_warning(rig, launch, tmp_path, capfd):
     file = tmp_path / "mine.yaml"
     file.write_text("silhouette: {ros__parameters: {output_rate: 500, delay: 0.02}}")
-    launch("camera", params_file=file, output_rate=1000, frame_id=7, use_sim_time="true", lazi=1)
+    launch(
+        "camera", params_file=file, output_rate=1000, frame_id="0089", use_sim_time="true", lazi=1
+    )
     rig.connect(subscribers=0)
     printed = capfd.readouterr().out
-    assert "output_rate=1000.0, delay=0.02, frame_id=7, use_sim_time=True" in printed
+    assert "output_rate=1000.0, delay=0.02, frame_id=0089, use_sim_time=True" in printed
     assert "lazi: did you mean lazy?" in printed
 
 
@@ -86,6 +90,40 @@ def test_replay_gives_every_image_and_ends_with_their_number(
     printed = capfd.readouterr().out
     assert f"made {len(expected)} images" in printed
     assert "shedding" not in printed
+
+
+def test_one_command_gives_tags_and_codes_of_every_image(rig, launch, clip, tmp_path, capfd):
+    write_recording(clip, tmp_path / "bag")
+    choices = {"tags": "true", "tag_size": 0.1, "codes": "true"}
+    assert launch("silhouette", bag=tmp_path / "bag", events="replayed", **choices).wait(600) == 0
+    printed = capfd.readouterr().out
+    made = re.search(r"made (\d+) images and (\d+) fine", printed).groups()
+    assert sorted(re.findall(r"examined (\d+) images.* skipped 0", printed)) == sorted(made)
+
+
+def test_an_including_file_keeps_its_own_arguments(rig, launch, tmp_path, capfd):
+    (tmp_path / "robot.launch.py").write_text("""
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument as Declare, IncludeLaunchDescription, LogInfo
+from launch.substitutions import LaunchConfiguration as Value
+
+def generate_launch_description():
+    ours = get_package_share_directory("silhouette_ros") + "/launch/camera.launch.py"
+    return LaunchDescription([
+        Declare("params_file", default_value=""),
+        IncludeLaunchDescription(ours, launch_arguments=[("tag_size", "0.2")]),
+        Declare("view", default_value="mine"),
+        LogInfo(msg=["<", Value("params_file"), Value("view"), ">"]),
+    ])
+""")
+    launch(str(tmp_path / "robot.launch.py"), bag="for the robot's own player")
+    rig.connect(subscribers=0)
+    printed = capfd.readouterr().out
+    assert "<mine>" in printed
+    assert re.findall(r"\[WARNING\].*: (.*)", printed) == [
+        "the argument tag_size has no effect without tags:=true"
+    ]
 
 
 def test_ctrl_c_ends_a_replay_with_no_error(rig, launch, images, clip, tmp_path, capfd):

@@ -4,8 +4,7 @@ import os
 import re
 import shutil
 import signal
-import subprocess
-import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,28 +17,38 @@ import silhouette_ros
 from silhouette_ros.core.data import Events
 from silhouette_ros.evaluation.live.binarizer_trial import Trial, run_trial
 from silhouette_ros.evaluation.live.rig import ros_parameters
+from silhouette_ros.launching.arguments import Variant
+from silhouette_ros.launching.direct import replay
+from silhouette_ros.launching.plan import Plan
 from silhouette_ros.recordings import Clip, open_recording, write_recording
 
-SILHOUETTE = [sys.executable, "-c", "from silhouette_ros.cli.main import main; exit(main())"]
 
-
-def test_play_feeds_the_node_and_ctrl_c_stops_it_cleanly(
-    rig, images, clip, offline, patient, tmp_path, log
+def test_a_replays_processes_give_every_image_its_detections_and_end_cleanly(
+    rig, images, collect, clip, offline, tmp_path, log
 ):
+    kind = pytest.importorskip("vision_msgs.msg").Detection2DArray
     write_recording(clip, tmp_path / "scene.npz")
-    rig.player.destroy_publisher(list(rig.player.publishers)[-1])  # The rig only listens.
-    rig.start("binarizer", *ros_parameters(**patient))
-    rig.wait_for(lambda: rig.count("subscribers") == 1, "start", seconds=300)
-    remap = ["--ros-args", "-r", f"__ns:={rig.namespace}"]
-    subprocess.run([*SILHOUETTE, "play", tmp_path / "scene.npz", *remap], check=True, timeout=120)
     with open_recording(tmp_path / "scene.npz") as recording:
-        expected = offline(recording)
-    rig.wait_for(lambda: len(images) == len(expected), "give every image")
-    assert images == expected
+        expected = offline(recording, finish=True, output_rate=500.0, delay=0.02)
+    arrays, deadline = collect(kind, "detections"), time.monotonic() + 300
+    given = {"tags": "true", "tag_size": 0.1, "one_process": "true", "frame_id": "0089"}
+    given |= {"bag": str(tmp_path / "scene.npz"), "rate": 50, "output_rate": 500, "delay": 0.02}
+    given |= {"namespace": rig.namespace, "events": "replayed"}  # The rig only listens.
 
-    rig.process.send_signal(signal.SIGINT)
-    assert rig.process.wait(60) == 0
-    assert "Traceback" not in log()
+    def listen():
+        assert time.monotonic() < deadline
+        rig.idle(0.05)
+
+    replay(Plan(given, Variant()), listen)
+    rig.wait_for(lambda: len(images) == len(arrays) == len(expected), "give every image")
+    assert images == expected
+    stamps = [each.header.stamp for each in arrays]
+    assert [each.sec * 10**6 + each.nanosec // 1000 for each in stamps] == list(expected)
+    assert {each.header.frame_id for each in arrays} == {"0089"}
+    assert all(found.results[0].pose.pose.position.z > 0 for found in arrays[0].detections)
+    assert arrays[0].detections
+    assert f"examined {len(expected)} images" in log()
+    assert not re.search("Traceback|WARN|ERROR", log())
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ def test_numba_is_imported_in_one_place():
 
 
 def test_launch_files_need_nothing_from_pip():
-    result = python("import silhouette_ros.launching.plan", "numba", "numpy", "cv2")
+    result = python("import silhouette_ros.launching.libcaer", "numba", "numpy", "cv2")
     assert (result.returncode, result.stderr) == (0, "")
 
 
