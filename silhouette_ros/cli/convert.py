@@ -12,6 +12,7 @@ from silhouette_ros.cli.options import (
     open_from,
 )
 from silhouette_ros.cli.progress import with_progress
+from silhouette_ros.core.printable import without_controls
 from silhouette_ros.recordings import write_recording
 
 _LOG = logging.getLogger(__name__)
@@ -31,4 +32,4 @@ def main(args: argparse.Namespace) -> None:
         )
         if args.out.suffix.lower() != ".npz" and next(recording.truth(), None):
             _LOG.warning("a bag has no place for the truth images; npz keeps them")
-    print(f"wrote {args.out}")
+    print(without_controls(f"wrote {args.out}"))

@@ -14,6 +14,7 @@ from silhouette_ros.cli.options import (
 )
 from silhouette_ros.cli.progress import with_progress
 from silhouette_ros.core.data import Frame
+from silhouette_ros.core.printable import without_controls
 from silhouette_ros.recordings import Recording
 
 
@@ -31,7 +32,7 @@ def main(args: argparse.Namespace) -> None:
         print(json.dumps({**facts, **details, "warnings": recording.warnings}))
     else:
         for name, value in {**_in_words(facts), **recording.details}.items():
-            print(f"{name:<19}{value}")
+            print(without_controls(f"{name:<19}{value}"))
 
 
 def _survey(recording: Recording) -> dict[str, Any]:

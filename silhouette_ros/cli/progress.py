@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import TypeVar
 
+from silhouette_ros.core.printable import without_controls
 from silhouette_ros.recordings import Recording
 
 T = TypeVar("T")
@@ -20,7 +21,7 @@ def progress_bar(name: str, total: float) -> Iterator[Callable[[float], object]]
     from tqdm import tqdm
 
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(total=total, desc=name, bar_format=layout, leave=False) as bar:
+    with tqdm(total=total, desc=without_controls(name), bar_format=layout, leave=False) as bar:
         yield lambda amount: bar.update(min(amount, total - bar.n))
 
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from silhouette_ros.core.errors import MissingExtraError, SilhouetteError
+from silhouette_ros.core.printable import without_controls
 
 
 class RecordingError(SilhouetteError):
@@ -24,7 +25,8 @@ def explained(action: str, path: Path) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, RecordingError) and error.__cause__:
             raise  # Already explained, nearer to its cause.
-        raise RecordingError(f"cannot {action} {path}: {reason(error)}") from error
+        message = f"cannot {action} {path}: {reason(error)}"
+        raise RecordingError(without_controls(message)) from error
 
 
 def reason(error: BaseException) -> str:

@@ -11,9 +11,10 @@ from pathlib import Path
 
 from silhouette_ros.core.data import MAX_SIDE, Array, Events, Frame, Size, sensor_size
 from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.core.printable import without_controls
 from silhouette_ros.recordings.checks import AxesCheck, CoverageCheck
 from silhouette_ros.recordings.errors import RecordingError, explained
-from silhouette_ros.recordings.options import ReadOptions
+from silhouette_ros.recordings.options import NO_TOPIC, ReadOptions
 from silhouette_ros.wire.camera_info import CameraInfo
 
 _LOG = logging.getLogger(__name__)
@@ -28,6 +29,7 @@ class Recording(ABC):
 
     format: str
     _table_columns: str | None = None  # Their order, if the format is a table with no fixed one.
+    _choices: tuple[str, ...] = ()  # Those of events_topic and image_topic that the format takes.
 
     def __init__(self, path: Path, options: ReadOptions, parameters: Parameters) -> None:
         self.path = path
@@ -41,6 +43,8 @@ class Recording(ABC):
         with ExitStack() as on_failure, explained("read", path):
             on_failure.callback(self.close)
             self.size = self._open() or options.sensor_size or self._measure()
+            self._fit_frames()
+            self._warn_of_idle_choices()
             on_failure.pop_all()
 
     def __iter__(self) -> Iterator[Events | Frame]:
@@ -92,10 +96,19 @@ class Recording(ABC):
     def _truth(self) -> Iterator[tuple[int, Array]]:
         return iter(())
 
+    def _fit_frames(self) -> None:  # noqa: B027
+        """Settle `size`, where the frames' may not be the events'."""
+
+    def _warn_of_idle_choices(self) -> None:
+        for name in ("events_topic", "image_topic"):
+            value = getattr(self._options, name)
+            if value and name not in self._choices and (name, value) != ("image_topic", NO_TOPIC):
+                self._warn(f"--{name.replace('_', '-')} has no effect, as there is no choice")
+
     def _warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
-            _LOG.warning("%s: %s", self.path, message)
+            _LOG.warning("%s", without_controls(f"{self.path}: {message}"))
 
     def _oriented(self) -> Iterator[Events | Frame]:
         """Where a format names its columns, --columns can only say that x and y are swapped."""

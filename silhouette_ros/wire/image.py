@@ -76,10 +76,10 @@ class ImageDecoder:
         label = fields.text()  # Such as "png", or "rgb8; jpeg compressed bgr8".
         pixels = decode_picture(bytes(fields.take(fields.integer())), label)
         name, _ = _DIRECT.get(label.partition(";")[0], ("mono", 1))
-        # For JPEG the transport turns a mosaic into grey or colour first, and says so at the end.
-        if name in _BAYER and not re.search("compressed (mono|bgr|rgb)", label):
-            return self._grey(pixels, name)
-        return self._grey(pixels, "rgb" if "compressed rgb" in label else "bgr")
+        # If the transport converts the pixels first, it says so at the end. It leaves TIFF as is.
+        if converted := re.search("compressed (mono|bgr|rgb)", label):
+            return self._grey(pixels, converted[1])
+        return self._grey(pixels, name if name in _BAYER or "tiff compressed" in label else "bgr")
 
     def _raw(self, fields: FieldReader) -> Image:
         size = fields.size()

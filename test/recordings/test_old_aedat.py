@@ -93,6 +93,32 @@ def test_aedat3_reads_the_valid_events_of_its_first_camera(load, tmp_path, caplo
     clip = load(tmp_path / "a.aedat")
     assert (clip.size, clip.events.x.tolist(), clip.events.y.tolist()) == ((260, 346), [5], [6])
     assert "several cameras" in caplog.text
+    (tmp_path / "a.aedat").write_bytes(header.replace(b"Source 1", b"Source 2") + b"".join(packets))
+    for name in ("2", "DAVIS346B"):
+        assert load(tmp_path / "a.aedat", events_topic=name).events.x.tolist() == [0]
+
+
+@pytest.mark.parametrize("end", [b"", b"#End Of ASCII Header\r\n"])
+@pytest.mark.parametrize(
+    "lines",
+    [
+        b"# Source Device: DVS128 \1\2\3\r\n",
+        b"# Source Device: DVS128 \0\xff\0\r\n# AEChip: DVS128\r\n",
+        b"# Source Device: DVS128 \1\n\3\r\n# Timestamps tick is 1 us\r\n",
+        b"#\1\2\r\n# Timestamps tick is 1 us\r\n",
+    ],
+)
+def test_a_serial_numbers_bytes_do_not_end_the_header(load, tmp_path, lines, end):
+    records = np.array([[3 << 8 | 5 << 1, 10], [1, 0x0D0A]], ">u4").tobytes()
+    (tmp_path / "a.aedat").write_bytes(b"#!AER-DAT2.0\r\n" + lines + end + records)
+    clip = load(tmp_path / "a.aedat")
+    assert (clip.size, clip.events.t.tolist()) == ((128, 128), [10, 0x0D0A])
+
+
+def test_records_that_start_like_a_header_line_are_records(load, tmp_path):
+    records = np.array([[ord("#") << 24, 0x0D0A]] * 3, ">u4").tobytes()
+    (tmp_path / "a.aedat").write_bytes(b"#!AER-DAT2.0\r\n# AEChip: DAVIS346\r\n" + records)
+    assert len(load(tmp_path / "a.aedat").events) == 3
 
 
 def test_aedat3_names_what_it_leaves_out(noise_clip, camera_file, load, caplog):

@@ -1,4 +1,5 @@
 import resource
+import shutil
 import signal
 from contextlib import contextmanager
 
@@ -152,3 +153,24 @@ def test_fine_images_have_the_nodes_topics(noise_clip, tmp_path):
         output.write(5, noise_clip.frames[0].image)
     with pytest.importorskip("rosbags.rosbag2").Reader(tmp_path / "bag") as reader:
         assert reader.topics.keys() == {"/silhouette/fine/image", "/silhouette/fine/camera_info"}
+
+
+def test_mp4_is_h264_where_ffmpeg_is_installed(tmp_path, monkeypatch):
+    with monkeypatch.context() as bare:
+        bare.setenv("PATH", str(tmp_path))
+        assert b"mp4v" in save(tmp_path / "old.mp4").read_bytes()
+    if not shutil.which("ffmpeg"):
+        pytest.skip("install ffmpeg")
+    data = save(tmp_path / "new.mp4").read_bytes()
+    assert data.index(b"avcC") < data.index(b"mdat")  # So a browser can start before the end.
+
+
+def test_an_encoders_failure_is_named_and_leaves_no_file(tmp_path, monkeypatch):
+    ffmpeg = tmp_path / "ffmpeg"
+    script = "case $* in *-encoders) echo libx264;; *) echo no room >&2; exit 1;; esac"
+    ffmpeg.write_text(f"#!/bin/sh\n{script}\n")
+    ffmpeg.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(RecordingError, match="ffmpeg failed: no room"):
+        save(tmp_path / "a.mp4")
+    assert list(tmp_path.iterdir()) == [ffmpeg]

@@ -145,6 +145,8 @@ RED = np.full((8, 8, 3), (0, 0, 255), np.uint8)
         (RED, ".png", "png"),
         (RED, ".jpg", "rgb8; jpeg compressed bgr8"),
         (RED, ".tiff", "bgr8; tiff compressed "),
+        (RED[..., ::-1], ".tiff", "rgb8; tiff compressed "),
+        (RED[..., ::-1] * np.uint16(257), ".tiff", "rgb16; tiff compressed "),
         (RED[..., ::-1], ".png", "rgb8; png compressed rgb8"),
         (RED * np.uint16(257), ".png", "rgb16; png compressed bgr16"),
         (np.tile(np.uint8([[255, 0], [0, 0]]), (4, 4)), ".png", "bayer_rggb8; png compressed "),

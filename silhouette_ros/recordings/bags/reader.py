@@ -27,6 +27,8 @@ _FIRST_MESSAGES = 20  # How many may be malformed or unsized before that is take
 
 
 class BagRecording(Recording):
+    _choices = ("events_topic", "image_topic")
+
     def _open(self) -> Size | None:
         files = bag_files(self.path, self._warn)
         self._ros1 = first_bytes(files[0]).startswith(ROS1_MAGIC)

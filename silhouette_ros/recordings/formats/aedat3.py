@@ -11,7 +11,7 @@ from silhouette_ros.core.data import MAX_PIXELS, Events, Frame, Size, sensor_siz
 from silhouette_ros.recordings.errors import RecordingError
 from silhouette_ros.recordings.formats.binary import CUT_OFF, read_header, written_length
 from silhouette_ros.recordings.formats.columns import BLOCK_EVENTS, to_events
-from silhouette_ros.recordings.formats.davis import chip_size
+from silhouette_ros.recordings.formats.davis import chip_size, choose
 from silhouette_ros.recordings.formats.separate import StoredRecording
 from silhouette_ros.wire.grey import GreyScale
 
@@ -40,6 +40,7 @@ class _Packet(NamedTuple):
 
 class Aedat3Recording(StoredRecording):
     format = "AEDAT 3.1"
+    _choices, _is_from_camera = ("events_topic",), True
 
     def _open(self) -> Size | None:
         header, self._start = read_header(self.path, b"#", "!END-HEADER")
@@ -48,11 +49,13 @@ class Aedat3Recording(StoredRecording):
             raise RecordingError(
                 f"AEDAT 3.1 is read as RAW, not as {packing[1]}; iniVation's DV converts it"
             )
+        # A file that was logged again keeps its camera's line, with a minus sign.
+        sources = re.findall(r"(?m)^#-?Source (\d{1,5}): *(\S+)", header)
         self._source: int | None = None
+        if wanted := self._options.events_topic:
+            self._source = choose({int(n): [name] for n, name in sources}, wanted, "--events-topic")
         if not any(self._packets(_EVENTS)) and not any(self._packets(_FRAMES)):
             raise RecordingError("it has no packet of events or frames")
-        # A file that was logged again keeps its camera's line, with a minus sign.
-        sources = re.findall(r"(?m)^#-?Source (\d+): *(\S+)", header)
         sources.sort(key=lambda source: int(source[0]) != self._source)
         chip = next((name for _, name in sources if chip_size(name)), "")
         if chip:
@@ -82,8 +85,8 @@ class Aedat3Recording(StoredRecording):
     def _is_chosen(self, source: int) -> bool:
         if self._source is None:
             self._source = source
-        if source != self._source:
-            self._warn(f"it has several cameras; reading source {self._source}")
+        if source != self._source and not self._options.events_topic:
+            self._warn(f"it has several cameras; reading {self._source}. --events-topic picks one")
         return source == self._source
 
     def _blocks(self) -> Iterator[Events]:

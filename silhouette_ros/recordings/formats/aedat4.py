@@ -3,14 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 from silhouette_ros.core.data import Events, Frame, Size, sensor_size
 from silhouette_ros.core.errors import require
 from silhouette_ros.core.exposure import stamped_frame
 from silhouette_ros.recordings.errors import RecordingError, reason
 from silhouette_ros.recordings.formats.columns import to_events
+from silhouette_ros.recordings.formats.davis import choose, listed
 from silhouette_ros.recordings.formats.separate import StoredRecording
+from silhouette_ros.recordings.options import NO_TOPIC
 from silhouette_ros.wire.grey import GreyScale
 
 _HEADER_START = 18  # After the version line and the header's length.
@@ -18,31 +21,54 @@ _MAX_HEADER = 1 << 24
 _TYPICAL_BYTES_PER_EVENT = 8  # The library tells neither its place in the file nor a total.
 
 
+class _Names(NamedTuple):
+    source: str = ""  # The camera, such as DAVIS346_00000104.
+    output: str = ""  # Such as "events".
+
+
 class Aedat4Recording(StoredRecording):
     format = "AEDAT4"
+    _choices, _is_from_camera = ("events_topic", "image_topic"), True
 
     def _open(self) -> Size | None:
         self._library = require("aedat", package="aedat")
         try:
-            _check_header(self.path)
-            streams = sorted(self._library.Decoder(self.path).id_to_stream().items())
+            names = _stream_names(self.path)
+            streams = dict(sorted(self._library.Decoder(self.path).id_to_stream().items()))
         except KeyboardInterrupt:
             raise
         except BaseException as error:  # A Rust panic is not an Exception.
             raise RecordingError(_damage(error)) from None
-        self._stream_ids: dict[str, int] = {}
-        sizes = {}
-        for stream_id, stream in streams:
-            kind = stream["type"]
-            if kind in self._stream_ids:
-                self._warn(f"it has several streams of {kind}; reading the first")
-            elif kind in ("events", "frame"):
-                self._stream_ids[kind] = stream_id
-                sizes[kind] = sensor_size(stream["height"], stream["width"])
-        if not sizes:
+        events, frames = (
+            {key: names.get(key, _Names()) for key, each in streams.items() if each["type"] == kind}
+            for kind in ("events", "frame")
+        )
+        if not events and not frames:
             raise RecordingError("it has no stream of events or frames")
+        self._stream_ids: dict[str, int] = {}
+        self._choose("events", events, self._options.events_topic, "--events-topic")
+        source = events.get(self._stream_ids.get("events", -1), _Names()).source
+        if not self._options.image_topic:  # Another camera's frames would not fit these events.
+            others = {each.source for each in events.values()} - {source}
+            frames = {key: each for key, each in frames.items() if each.source not in others}
+        if self._options.image_topic != NO_TOPIC:
+            self._choose("frame", frames, self._options.image_topic, "--image-topic")
+        if source:
+            self.details["camera"] = source
+        sizes = {
+            kind: sensor_size(streams[key]["height"], streams[key]["width"])
+            for kind, key in self._stream_ids.items()
+        }
         self._event_size = sizes.get("events")
         return self._event_size or sizes.get("frame")
+
+    def _choose(self, kind: str, streams: dict[int, _Names], wanted: str | None, flag: str) -> None:
+        if wanted:
+            self._stream_ids[kind] = choose(streams, wanted, flag)
+        elif streams:
+            self._stream_ids[kind] = min(streams)
+            if len(streams) > 1:
+                self._warn(f"reading the first of the streams {listed(streams)}; {flag} picks one")
 
     def longest_exposure(self) -> int | None:
         return None if "frame" in self._stream_ids else 0
@@ -86,8 +112,8 @@ class Aedat4Recording(StoredRecording):
             self._warn(f"{_damage(error)}; using what came before")
 
 
-def _check_header(path: Path) -> None:
-    """The library aborts the process on a stream description that is not UTF-8."""
+def _stream_names(path: Path) -> dict[int, _Names]:
+    """The library gives none, and aborts the process on a description that is not UTF-8."""
     with path.open("rb") as file:
         start = file.read(_HEADER_START)
         header = file.read(min(int.from_bytes(start[-4:], "little"), _MAX_HEADER))
@@ -95,7 +121,14 @@ def _check_header(path: Path) -> None:
     length = int.from_bytes(header[text - 4 : text], "little")
     if text < 4 or text + length > len(header):
         raise ValueError("its header has no whole description of the streams")
-    header[text : text + length].decode()
+    description = ElementTree.fromstring(header[text : text + length].decode())
+    return {
+        int(node.get("name", "")): _Names(
+            node.findtext(".//attr[@key='source']", ""),
+            node.findtext("attr[@key='originalOutputName']", ""),
+        )
+        for node in description.iterfind("node[@name='outInfo']/node")
+    }
 
 
 def _damage(error: BaseException) -> str:

@@ -18,6 +18,8 @@ _MAX_HEADER = 1 << 24  # jAER saves all its preferences there.
 _MAX_LINE = 1 << 16
 _CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 _SHORTEST_TEXT = 5  # Bytes. Fewer can be the start of a record, by chance.
+_PLAINLY_TEXT = re.compile(rb"[\w !#%'(),./:=-]{10}")  # As a record and more never is.
+_MOST_DOUBTFUL = 256  # Bytes within a header that are no line of text.
 _MOST_ZEROS = 64  # Bytes. Records may end in a few.
 
 
@@ -26,18 +28,35 @@ def read_header(path: Path, mark: bytes, last: str) -> tuple[str, int]:
 
     Raises RecordingError.
     """
-    header = bytearray()
+    header, doubtful = bytearray(), bytearray()
     with path.open("rb") as file:
-        while (line := file.readline(_MAX_LINE)).startswith(mark):
-            too_short = len(line) < _SHORTEST_TEXT and not line.endswith(b"\r\n")
-            if too_short or _CONTROL_BYTE.search(line):
-                break
+        while len(doubtful) < _MOST_DOUBTFUL and (line := file.readline(_MAX_LINE)):
+            is_last = line.startswith(mark) and _words(line[len(mark) :]) == _words(last.encode())
+            if not (is_last or _is_header_line(line, mark, after_doubt=bool(doubtful))):
+                doubtful += line  # The first records, unless more of the header follows.
+                continue
             if not line.endswith(b"\n") or len(header) > _MAX_HEADER:
                 raise RecordingError("its header is cut off or damaged")
-            header += line
-            if line[len(mark) :].strip().lower() == last.lower().encode():
+            header += doubtful + line
+            doubtful.clear()
+            if is_last:
                 break
     return header.decode("latin-1"), len(header)
+
+
+def _words(text: bytes) -> list[bytes]:
+    return text.lower().split()
+
+
+def _is_header_line(line: bytes, mark: bytes, after_doubt: bool) -> bool:
+    """Records can start with the mark, and jAER writes a serial number's bytes as they are."""
+    if not line.startswith(mark):
+        return False
+    if _CONTROL_BYTE.search(line):
+        return bool(_PLAINLY_TEXT.match(line)) and line.endswith(b"\r\n")
+    if after_doubt:
+        return bool(_PLAINLY_TEXT.match(line)) and line.endswith(b"\n")
+    return len(line) >= _SHORTEST_TEXT or line.endswith(b"\r\n")
 
 
 def written_length(path: Path) -> int:
@@ -72,6 +91,8 @@ class WrappingClock:
 
 class FixedRecordRecording(StoredRecording):
     """A file of equal records. A subclass calls `_find_records` as it opens."""
+
+    _is_from_camera = True
 
     def _find_records(self, start: int, record: DTypeLike) -> None:
         self._start, self._record = start, np.dtype(record)

@@ -1,15 +1,16 @@
-"""iniVation's chips: their sizes, and frames from the samples that a DAVIS reads out.
+"""iniVation's chips: their names and sizes, and frames from the samples that a DAVIS reads out.
 
 A DAVIS reads every pixel twice, after its reset and after its exposure. Brightness is the drop.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from silhouette_ros.core.data import Array, Image, Size
+from silhouette_ros.recordings.errors import RecordingError
 
 #: By a part of the chip's name, with the names of its prototypes.
 CHIPS = {
@@ -24,6 +25,22 @@ _SAMPLE_BITS = 10
 
 def chip_size(name: str) -> Size | None:
     return next((size for part, size in CHIPS.items() if part in name.lower()), None)
+
+
+def choose(names: Mapping[int, Sequence[str]], wanted: str, flag: str) -> int:
+    """The first source or stream with that number or name, or else with that serial number.
+
+    Raises RecordingError.
+    """
+    named = [key for key in names if wanted in (str(key), *names[key])]
+    named += [key for key in names if any(name.endswith(f"_{wanted}") for name in names[key])]
+    if not named:
+        raise RecordingError(f"{flag} {wanted} is not among its streams: {listed(names)}")
+    return named[0]
+
+
+def listed(names: Mapping[int, Sequence[str]]) -> str:
+    return ", ".join(f"{key} ({' '.join(names[key]).strip()})" for key in names) or "none"
 
 
 class Samples(NamedTuple):

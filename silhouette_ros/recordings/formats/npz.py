@@ -79,12 +79,24 @@ class NpzRecording(StoredRecording):
         self.camera_info = self._calibration()
 
         self._exposures = np.empty(0)
+        stated = self._stated_size()
+        self._is_sensor_known = stated is not None
         if "frames" not in self._keys:
-            return None
+            return stated
         frames = self._pictures("frames")
         self._starts = self._times("exposure_start", frames)
         self._exposures = self._times("exposure_end", frames) - self._starts
-        return sensor_size(*frames.shape[1:3])
+        return stated or sensor_size(*frames.shape[1:3])
+
+    def _stated_size(self) -> Size | None:
+        if not self._keys >= {"height", "width"}:
+            return None
+        sides = [_Member(self._archive, key).whole() for key in ("height", "width")]
+        for key, side in zip(("height", "width"), sides, strict=True):
+            is_number = side.size == 1 and side.dtype.kind in "uif"
+            if not (is_number and side.item() >= 0 and float(side.item()).is_integer()):
+                raise RecordingError(f"'{key}' must be one whole number of pixels, not {side}")
+        return sensor_size(*(int(side.item()) for side in sides))
 
     def _blocks(self) -> Iterator[Events]:
         done = 0

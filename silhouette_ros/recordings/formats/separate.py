@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -17,7 +18,9 @@ from silhouette_ros.recordings.formats.columns import (
     guess_time_unit,
     to_microseconds,
 )
+from silhouette_ros.recordings.options import NO_TOPIC
 from silhouette_ros.recordings.recording import Recording
+from silhouette_ros.recordings.scaling import are_similar, calibration_at, other_span, resized
 from silhouette_ros.wire.grey import GreyScale
 
 
@@ -26,6 +29,9 @@ class StoredRecording(Recording):
 
     _unit = "us"
     _exposures: Array | None = None  # In microseconds, if the format lists them all.
+    _is_sensor_known = False  # Whether the file gives the events' size, and not only the frames'.
+    _is_from_camera = False  # Then frames of another size are cropped, and not scaled.
+    _scaled_from: Size | None = None
 
     @abstractmethod
     def _blocks(self) -> Iterator[Events]: ...
@@ -34,7 +40,35 @@ class StoredRecording(Recording):
         return iter(())
 
     def _read(self) -> Iterator[Events | Frame]:
-        return deliver(self._blocks(), self._frames())
+        frames = () if self._options.image_topic == NO_TOPIC else self._frames()
+        fitted = (replace(frame, image=self._fitted(frame.image)) for frame in frames)
+        return deliver(self._blocks(), fitted)
+
+    def truth(self) -> Iterator[tuple[int, Array]]:
+        return ((t, self._fitted(image)) for t, image in super().truth())
+
+    def _fitted(self, image: Array) -> Array:
+        return resized(image, self.size) if image.shape == self._scaled_from else image
+
+    def _fit_frames(self) -> None:
+        if self._is_from_camera or not (frames := self._frame_size()):
+            return
+        sensor: Size | None = self.size
+        if sensor == frames and not self._is_sensor_known:
+            sensor = self._options.sensor_size or other_span(self._blocks(), frames)
+        if sensor is None or sensor == frames:
+            return
+        sizes = f"the frames are {frames} but the events {sensor}"
+        if not are_similar(sensor, frames):
+            if self._options.image_topic == NO_TOPIC:
+                self.size = sensor
+            else:
+                self._warn(f"{sizes} in size; --image-topic none reads the events alone")
+            return
+        self._warn(f"{sizes}, so the frames are scaled to that size")
+        self.size, self._scaled_from = sensor, frames
+        if self.camera_info:
+            self.camera_info = calibration_at(sensor, self.camera_info, frames)
 
     def longest_exposure(self) -> int | None:
         return None if self._exposures is None else int(self._exposures.max(initial=0))

@@ -1,45 +1,38 @@
 """Images as a video or an animated GIF, one picture each."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from silhouette_ros.core.data import Image
+from silhouette_ros.core.data import Image, Size
 from silhouette_ros.core.errors import require
 from silhouette_ros.recordings.errors import RecordingError
+from silhouette_ros.recordings.outputs.encoders import Encode, open_encoder
 
 Write = Callable[[int, Image], None]
-
-_CODECS = {".mp4": "mp4v", ".avi": "MJPG"}
 
 
 @contextmanager
 def open_video(path: Path, fps: float) -> Iterator[Write]:
-    video = cv2.VideoWriter()
+    encode: Encode | None = None
     shapes: set[tuple[int, ...]] = set()
     count = 0
 
     def write(t: int, image: Image) -> None:
-        nonlocal count
+        nonlocal count, encode
         _check_shape(shapes, image)
         picture = image if image.ndim == 3 else cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)
         odd_rows, odd_columns = (side % 2 for side in image.shape[:2])  # Codecs would crop these.
         picture = cv2.copyMakeBorder(picture, 0, odd_rows, 0, odd_columns, cv2.BORDER_REPLICATE)
-        if not count:
-            codec = _CODECS[path.suffix.lower()]
-            size = picture.shape[1], picture.shape[0]
-            if not video.open(str(path), cv2.VideoWriter.fourcc(*codec), fps, size):
-                raise RecordingError(f"this OpenCV cannot encode {codec}; write a .gif instead")
-        video.write(picture)
+        encode = encode or encoder.enter_context(open_encoder(path, fps, Size(*picture.shape[:2])))
+        encode(np.asarray(picture, np.uint8))
         count += 1
 
-    try:
+    with ExitStack() as encoder:
         yield write
-    finally:
-        video.release()
     # OpenCV reports no failed write, so the only proof is to read the video back.
     capture = cv2.VideoCapture(str(path))
     readable = sum(1 for _ in iter(capture.grab, False))

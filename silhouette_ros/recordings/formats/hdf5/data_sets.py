@@ -45,6 +45,7 @@ class DsecRecording(Hdf5Recording):
 
 class MvsecRecording(Hdf5Recording):
     layout, mark = "MVSEC", "davis"
+    _choices = ("events_topic",)
 
     def _open_layout(self) -> Size | None:
         camera = self._camera()
@@ -77,6 +78,7 @@ class MvsecRecording(Hdf5Recording):
 
 class M3edRecording(Hdf5Recording):
     layout, mark = "M3ED", "prophesee"
+    _choices = ("events_topic",)
 
     def _open_layout(self) -> Size | None:
         camera = self._camera()
