@@ -49,7 +49,7 @@ def load_calibration(url: str) -> Calibration:
         choice = re.fullmatch(r"(.*\.\w+)#([\w/-]+)", url)
         path, name = choice.groups() if choice else (url, "")
         text = read_text(path)
-        is_ost = re.search(r"^ *\[image\] *$", text, re.MULTILINE)
+        is_ost = re.search(r"^[ \t]*\[image\][ \t]*$", text, re.MULTILINE)
         calibration = _calibration(_camera(_parse_ost(text) if is_ost else parse(text), name))
         check_matrices(*calibration)
         return calibration

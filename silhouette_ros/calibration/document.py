@@ -21,6 +21,7 @@ from silhouette_ros.core.printable import without_controls
 _LOG = logging.getLogger(__name__)
 
 _MOST_BYTES = 1 << 20
+_TAB_WIDTHS = (2, 4, 8)
 _MOST_SHOWN = 40  # Characters of a wrong value, in a message.
 # What editors and web pages put in place of a space, a minus sign and quotes.
 _PLAIN = str.maketrans(
@@ -48,6 +49,8 @@ def read_text(url: str) -> str:
         data = file.read(_MOST_BYTES + 1)
     if len(data) > _MOST_BYTES:
         raise InputError("it is over 1 MB, so it is some other kind of file")
+    if not data.strip():
+        raise InputError("it is empty")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = data.decode("utf-16", "replace")
     elif b"\0" in data:
@@ -57,12 +60,22 @@ def read_text(url: str) -> str:
             text = data.decode()
         except UnicodeDecodeError:  # Any code page will do: they differ only outside ASCII.
             text = data.decode("cp1252", "replace")
-    return "\n".join(text.translate(_PLAIN).expandtabs().rstrip("\x1a").splitlines())
+    lines = text.translate(_PLAIN).rstrip("\x1a").splitlines()
+    return "\n".join(line for line in lines if not line.startswith("```"))  # Pasted from a page.
 
 
 def parse(text: str) -> Any:
     """YAML, JSON or OpenCV's XML. Of a saved topic, the first message. Raises InputError."""
-    return _parse_xml(text) if text.lstrip().startswith("<") else _parse_yaml(text)
+    if text.lstrip().startswith("<"):
+        return _parse_xml(text)
+    if not re.search(r"^ *\t", text, re.MULTILINE):
+        return _parse_yaml(text.replace("\t", " "))
+    for width in _TAB_WIDTHS:  # YAML forbids tabs, but one width may give sound indents.
+        try:
+            return _parse_yaml(text.expandtabs(width))
+        except InputError as error:
+            fault = error
+    raise InputError(f"{fault}; indent with spaces, not tabs")
 
 
 def number(value: Any, name: str) -> float:
@@ -141,8 +154,10 @@ def _parse_yaml(text: str) -> Any:
         line = text.split("\n")[mark.line :][:1] or [""]
         place = f"line {mark.line + 1} ({shown(line[0].strip())})"
         raise InputError(f"{place} is not YAML: {error.problem}") from error
-    except (yaml.YAMLError, OverflowError) as error:
-        raise InputError("it is not text") from error
+    except InputError:
+        raise
+    except (yaml.YAMLError, OverflowError, ValueError) as error:
+        raise InputError("it holds a character, or an escape, that is not text") from error
 
 
 def _parse_xml(text: str) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from silhouette_ros.core.data import Array, Image
 from silhouette_ros.core.jit import helper, kernel
 from silhouette_ros.detectors.families import Tag
-from silhouette_ros.detectors.geometry import SQUARE, Point, add_equation, project, solve, warp_onto
+from silhouette_ros.detectors.geometry import SQUARE, Point, project, solve, warp_onto
 from silhouette_ros.detectors.pattern import CODE, MARGIN, Pattern
 
 _FURTHEST_CELLS = 8.0  # Any further, and a tag could be taken for a copy beside it.
@@ -22,6 +22,10 @@ _SETTLED_PIXELS = 0.2  # A step this small leaves far less than the image's own 
 _SMALLEST_CELL_PIXELS = 1.0
 _LEAST_CONTRAST = 5.0  # Grey levels between ink and paper.
 _LEAST_SCORE = 0.45  # Below this, corners are a pixel or more out. AprilTag 3 gives up near 0.6.
+# A corner's error, in standard errors of the mean edge. Independent edges would give about 3; this
+# fits the simulator, where neighbouring edges stray together.
+_CORNER_ERROR = 7.0
+_LEAST_ERROR = 0.08  # Pixels. Edges that run along the pixels' rows can all be out alike.
 _HOPELESS_SHARE = 0.3  # Of all cells: with more wrong at the start, no fit is tried.
 
 
@@ -38,7 +42,7 @@ def fit_tag(image: Image, pattern: Pattern, tag: Tag, reach: float = 0.0) -> Tag
     The image must be `readable`.
     """
     corners = tag.corners.astype(np.float64, order="C")
-    score, error, in_code, in_frame = _align(image, *pattern[:3], corners, reach)
+    score, error, in_code, in_frame = _align(image, *pattern[:5], corners, reach)
     fits = (
         score >= _LEAST_SCORE
         and in_code <= pattern.most_wrong_in_code
@@ -49,14 +53,21 @@ def fit_tag(image: Image, pattern: Pattern, tag: Tag, reach: float = 0.0) -> Tag
 
 @kernel
 def _align(
-    image: Image, cell: float, cells: Array, edges: Array, corners: Array, reach: float
+    image: Image,
+    cell: float,
+    cells: Array,
+    edges: Array,
+    slopes: Array,
+    normal: Array,
+    corners: Array,
+    reach: float,
 ) -> tuple[float, float, int, int]:
     """Move `corners` onto the tag.
 
     Returns its score, or 0 for no fit; its error; and the wrong cells in its code and its frame.
     """
     warp = warp_onto(corners)
-    if reach and _is_plausible(cell, warp):
+    if reach and _is_plausible(cell, warp) and _read_cells(image, cells, warp)[2]:
         _slide(image, cell, cells, warp, reach)
     moved, scatter, used, in_code, in_frame = np.inf, 0.0, 0.0, 0, 0
     for steps in range(_MOST_STEPS + 1):
@@ -67,10 +78,12 @@ def _align(
             return 0.0, 0.0, 0, 0
         if moved < _SETTLED_PIXELS or steps == _MOST_STEPS:
             break
-        moved, scatter, used = _step(image, cell, edges, warp, ink, paper)
+        moved, scatter, used = _step(image, cell, edges, slopes, normal, warp, ink, paper)
     for corner, (u, v) in enumerate(SQUARE):
         corners[corner, 0], corners[corner, 1] = project(warp, u, v)
-    error = scatter * _cell_pixels(cell, warp) / np.sqrt(used)
+    error = np.hypot(
+        _CORNER_ERROR * scatter * _cell_pixels(cell, warp) / np.sqrt(used), _LEAST_ERROR
+    )
     return 1 - scatter / _EDGE_REACH_CELLS, error, in_code, in_frame
 
 
@@ -145,7 +158,14 @@ def _margin_value(image: Image, warp: Array, u: float, v: float, wanted: float) 
 
 @helper
 def _step(
-    image: Image, cell: float, edges: Array, warp: Array, ink: float, paper: float
+    image: Image,
+    cell: float,
+    edges: Array,
+    slopes: Array,
+    normal: Array,
+    warp: Array,
+    ink: float,
+    paper: float,
 ) -> tuple[float, float, float]:
     """One Gauss-Newton step. Returns about how many pixels it moved the corners, how many cells
     the edges stray from the result, and how many edges were in sight.
@@ -155,26 +175,30 @@ def _step(
     pixels = _cell_pixels(cell, warp)
     samples, reach = min(int(pixels) + 1, _MOST_SAMPLES), _EDGE_REACH_CELLS * cell
     lines = min(max(int(pixels / _LINE_PIXELS), 2), _MOST_LINES)
-    system = np.zeros((10, 10))
+    system = normal.copy()
     for index in range(len(edges)):
         u, v, du, dv = edges[index, 0], edges[index, 1], edges[index, 2], edges[index, 3]
-        sign, out = edges[index, 4], du * u + dv * v
-        if edges[index, 5]:  # The outline, which a narrow margin would seem to move.
-            x, y = project(warp, u + out * du * reach, v + out * dv * reach)
-            if (2 * _sample(image, x, y) > ink + paper) != (sign * out < 0):
-                continue
-        grey = 0.0
-        for line in range(lines):
-            aside = ((line + 0.5) / lines - 0.5) * cell
-            start = project(warp, u - du * reach + dv * aside, v - dv * reach + du * aside)
-            end = project(warp, u + du * reach + dv * aside, v + dv * reach + du * aside)
-            grey += _mean_along(image, start, end, samples) / lines
+        sign, centre = slopes[index, 8], project(warp, u, v)
+        across = _direction(warp, centre, u, v, 2 * reach * du, 2 * reach * dv)
+        along = _direction(warp, centre, u, v, cell * dv, cell * du)
+        grey = _mean_around(image, centre, across, samples, along, lines)
+        if edges[index, 4]:  # The outline, which a narrow margin would seem to move.
+            out = (du * u + dv * v) / 2
+            beyond = _sample(image, centre[0] + out * across[0], centre[1] + out * across[1])
+            if (2 * beyond > ink + paper) != (sign * out < 0):
+                grey = np.nan
         if np.isnan(grey):
+            for i in range(9):
+                for j in range(9):
+                    system[i, j] -= slopes[index, i] * slopes[index, j]
             continue
         # The share of paper around an edge tells how far it lies from where it was expected.
         offset = sign * reach * (2 * (grey - ink) / (paper - ink) - 1)
-        terms = (du * u, du * v, du, dv * u, dv * v, dv, -out * u, -out * v, sign, offset)
-        add_equation(system, terms)
+        for i in range(9):
+            system[9, i] += slopes[index, i] * offset
+        system[9, 9] += offset * offset
+    for i in range(9):
+        system[i, 9] = system[9, i]
     used = system[8, 8]
     change = solve(system)
     scatter, largest = np.sqrt(change[9] / used) / cell, 0.0
@@ -203,21 +227,48 @@ def _cell_pixels(cell: float, warp: Array) -> float:
 
 
 @helper
-def _mean_along(image: Image, start: Point, end: Point, samples: int) -> float:
-    dx, dy = (end[0] - start[0]) / samples, (end[1] - start[1]) / samples
-    total = 0.0
-    for index in range(samples):
-        total += _sample(image, start[0] + (index + 0.5) * dx, start[1] + (index + 0.5) * dy)
-    return total / samples
+def _direction(warp: Array, at: Point, u: float, v: float, du: float, dv: float) -> Point:
+    """A short step from (u, v), which the image has `at` this point, in pixels."""
+    scale = 1 / (warp[2, 0] * u + warp[2, 1] * v + warp[2, 2])
+    deeper = warp[2, 0] * du + warp[2, 1] * dv
+    x, y = warp[0, 0] * du + warp[0, 1] * dv, warp[1, 0] * du + warp[1, 1] * dv
+    return scale * (x - at[0] * deeper), scale * (y - at[1] * deeper)
+
+
+@helper
+def _mean_around(
+    image: Image, centre: Point, across: Point, samples: int, along: Point, lines: int
+) -> float:
+    """Over a grid that fills the parallelogram with these sides. NaN if that leaves the image."""
+    wide, tall = (abs(across[0]) + abs(along[0])) / 2, (abs(across[1]) + abs(along[1])) / 2
+    x, y = centre
+    if not (_is_inside(image, x - wide, y - tall) and _is_inside(image, x + wide, y + tall)):
+        return np.nan
+    dx, dy, total = across[0] / samples, across[1] / samples, 0.0
+    for line in range(lines):
+        aside = (line + 0.5) / lines - 0.5
+        x = centre[0] + aside * along[0] + (dx - across[0]) / 2
+        y = centre[1] + aside * along[1] + (dy - across[1]) / 2
+        for index in range(samples):
+            total += _bilinear(image, x + index * dx, y + index * dy)
+    return total / (samples * lines)
 
 
 @helper
 def _sample(image: Image, x: float, y: float) -> float:
-    """Bilinear, and NaN beyond the image."""
-    if not (0 <= x < image.shape[1] - 1 and 0 <= y < image.shape[0] - 1):
-        return np.nan
-    left, top = np.uint32(x), np.uint32(y)
+    """NaN beyond the image."""
+    return _bilinear(image, x, y) if _is_inside(image, x, y) else np.nan
+
+
+@helper
+def _is_inside(image: Image, x: float, y: float) -> bool:
+    return bool((x >= 0) & (x < image.shape[1] - 1) & (y >= 0) & (y < image.shape[0] - 1))
+
+
+@helper
+def _bilinear(image: Image, x: float, y: float) -> float:
+    left, top, one = np.uint32(x), np.uint32(y), np.uint32(1)
     a, b = x - left, y - top
-    upper = (1 - a) * image[top, left] + a * image[top, left + 1]
-    lower = (1 - a) * image[top + 1, left] + a * image[top + 1, left + 1]
+    upper = (1 - a) * image[top, left] + a * image[top, left + one]
+    lower = (1 - a) * image[top + one, left] + a * image[top + one, left + one]
     return float((1 - b) * upper + b * lower)

@@ -16,12 +16,12 @@ class TagLocator:
         self, layout: Layout, search_period: float = 0.0, search: Search | None = None
     ) -> None:
         self.layout = layout
-        self.tracker = TagTracker(layout.settings.tag_family, search_period, search)
+        self.tracker = TagTracker(layout.settings.tag_family, search_period, search, layout)
         self._estimator = PoseEstimator()
 
     def find(self, t: int, image: Image) -> list[Tag]:
         """The wanted tags in the image of time `t` (µs), by id."""
-        return [tag for tag in self.tracker.track(t, image) if self.layout.wants(tag.id)]
+        return self.tracker.track(t, image)
 
     def locate(self, t: int, tags: list[Tag], info: CameraInfo) -> Poses:
         """`info` is for the image that the tags are in. Raises InputError if it is unusable."""

@@ -23,9 +23,11 @@ _WRONG_FRAME_SHARE = 0.15  # Of the border's and the margin's cells, which clutt
 class Pattern(NamedTuple):
     cell: float  # The side of one.
     cells: Array  # Rows of u, v, 1 for paper or 0 for ink, and the role.
-    #: Rows of u, v, the direction across it, 1 if it leads from paper to ink or else -1, and
-    #: whether the margin is on one side.
-    edges: Array
+    edges: Array  # Rows of u, v, the direction across it, and whether it borders the margin.
+    #: A row for each edge: how far it moves with each of eight changes to the homography, and with
+    #: the spread of ink. That last is 1 if it leads from paper to ink, and otherwise -1.
+    slopes: Array
+    normal: Array  # Their normal matrix, with room for a right side. It is the same in each image.
     most_wrong_in_code: int
     most_wrong_in_frame: float
 
@@ -59,12 +61,19 @@ def pattern_of(family: str, tag_id: int, style: Style, covers: tuple[Cover, ...]
         is_edge = known[here] & known[beyond] & (paper[here] != paper[beyond])
         edges.append(np.stack(columns, axis=-1)[is_edge])
 
+    cells = np.stack([u, v, paper, roles], axis=-1)[known]
+    u, v, du, dv, sign, on_margin = np.concatenate(edges).T
+    out = du * u + dv * v
+    slopes = np.column_stack([du * u, du * v, du, dv * u, dv * v, dv, -out * u, -out * v, sign])
+
     # Fewer than the code could correct, so that clutter or a smudged other tag does not pass.
     most_wrong = correctable - (1 if family.startswith("36h") else 2) - (covered + 1) // 2
     return Pattern(
         cell,
-        np.stack([u, v, paper, roles], axis=-1)[known],
-        np.concatenate(edges),
+        cells,
+        np.column_stack([u, v, du, dv, on_margin]),
+        slopes,
+        np.pad(slopes.T @ slopes, (0, 1)),
         max(most_wrong, 0),
         _WRONG_FRAME_SHARE * float(np.sum(known & (roles != CODE))),
     )

@@ -10,34 +10,72 @@ from silhouette_ros.core.data import Array
 from silhouette_ros.core.jit import helper, kernel
 from silhouette_ros.detectors.geometry import SQUARE, add_equation, project, solve, warp_onto
 
-#: In a row of `fit_poses`.
-CENTRE, QUATERNION, NORMAL, CHI_SQUARED, MISFIT = slice(0, 3), slice(3, 7), slice(7, 10), 10, 11
-
 _MOST_STEPS = 12
 _SETTLED = 1e-3  # A gain in chi squared.
 _FIRST_DAMPING = 1e-4
+# An image that is a little early or late moves all corners alike, which no fit can see. In
+# simulation, that is this many times each corner's own error.
+_SHARED_ERROR = 1.5
 
 
 @kernel
-def fit_poses(points: Array, rays: Array, errors: Array) -> tuple[Array, Array]:
-    """The two poses that fit best, with the first square tilted either way, and their covariances.
+def fit_pose(
+    points: Array, rays: Array, errors: Array, past: tuple[float, ...], kept: float
+) -> tuple[tuple[float, ...], Array, float, tuple[float, ...]]:
+    """Each square has four `points`, four `rays` of an ideal camera, and the rays' deviation.
 
-    Each square has four `points`, four `rays` of an ideal camera, and the rays' standard deviation.
-    A row's NORMAL is the first square's, and its MISFIT the worst corner's, in its square's sides.
+    The first square can tilt either way. The choice weighs this image, and the share `kept` of the
+    `past` evidence: a normal, by how much chi squared it has led, and over how many images.
+
+    Returns the centre and quaternion; their covariance; the worst corner's misfit, in sides of its
+    square; and the new evidence.
     """
-    rows, covariances = np.empty((2, 12)), np.empty((2, 6, 6))
-    for way in range(2):
-        own = _pose_of_square(points[0])
-        seen = _seen_square(rays[0], 1.0 - 2 * way, _distance(points[0, 0], points[0, 1]))
-        pose, system = _refine(_relative(seen, own), points, rays, errors)
-        row = rows[way]
-        row[3], row[4], row[5], row[6] = _quaternion(pose)
-        for axis in range(3):
-            row[axis] = pose[axis, 3]
-            row[7 + axis] = _turned(pose, own[:, 2])[axis]
-        row[CHI_SQUARED], row[MISFIT] = system[6, 6], _misfit(pose, points, rays)
-        _invert(system, covariances[way])
-    return rows, covariances
+    own, side = _pose_of_square(points[0]), _distance(points[0, 0], points[0, 1])
+    pose, system = _refine(_relative(_seen_square(rays[0], 1.0, side), own), points, rays, errors)
+    other, second = _refine(_relative(_seen_square(rays[0], -1.0, side), own), points, rays, errors)
+    agreement = 0.0
+    for axis in range(3):
+        agreement += past[axis] * (_turned(pose, own[:, 2])[axis] - _turned(other, own[:, 2])[axis])
+    lead = second[6, 6] - system[6, 6] + kept * (past[3] if agreement >= 0 else -past[3])
+    images = 1 + kept * past[4]
+    if lead < 0:
+        pose, other, system, lead = other, pose, second, -lead
+    covariance = _covariance(pose, system, errors)
+    # Images in a row share their errors, so together they are no surer than their mean.
+    _add_outer(covariance, _difference(other, pose), 1 / (1 + np.exp(lead / images / 2)))
+    place = (pose[0, 3], pose[1, 3], pose[2, 3], *_quaternion(pose))
+    return place, covariance, _misfit(pose, points, rays), (*_turned(pose, own[:, 2]), lead, images)
+
+
+@helper
+def _covariance(pose: Array, system: Array, errors: Array) -> Array:
+    covariance = np.empty((6, 6))
+    _invert(system, covariance)
+    # Tags that disagree by more than their errors are less sure than they seem.
+    excess, shared = max(system[6, 6] / (8 * len(errors) - 6), 1.0), np.inf
+    for row in range(6):
+        for column in range(6):
+            covariance[row, column] *= excess
+    for error in errors:
+        shared = min(shared, excess * (_SHARED_ERROR * error) ** 2)
+    x, y, z = pose[0, 3], pose[1, 3], pose[2, 3]
+    _add_outer(covariance, (0.0, -z, y, 1.0, 0.0, 0.0), shared)  # As if the camera had turned.
+    _add_outer(covariance, (z, 0.0, -x, 0.0, 1.0, 0.0), shared)
+    return covariance
+
+
+@helper
+def _add_outer(matrix: Array, vector: tuple[float, ...], weight: float) -> None:
+    for row in range(6):
+        for column in range(6):
+            matrix[row, column] += weight * vector[row] * vector[column]
+
+
+@helper
+def _difference(pose: Array, start: Array) -> tuple[float, ...]:
+    x, y, z, _ = _quaternion(_relative(pose, start))
+    shift = (pose[0, 3] - start[0, 3], pose[1, 3] - start[1, 3], pose[2, 3] - start[2, 3])
+    return (*shift, 2 * x, 2 * y, 2 * z)
 
 
 @helper

@@ -10,11 +10,12 @@ from silhouette_ros.core.data import Array
 from silhouette_ros.core.errors import InputError
 from silhouette_ros.detectors.families import Tag
 from silhouette_ros.detectors.layout import Bundle, Layout
-from silhouette_ros.detectors.pnp import CENTRE, CHI_SQUARED, MISFIT, NORMAL, QUATERNION, fit_poses
+from silhouette_ros.detectors.pnp import fit_pose
 from silhouette_ros.wire.camera_info import CameraInfo
 from silhouette_ros.wire.lens import undistortion
 
 _EVIDENCE_US = 200_000  # How long an image has a say in which way a tag tilts.
+_NO_EVIDENCE = (0.0,) * 5
 _WORST_MISFIT = 0.25  # Of a tag's side: two cells, which no fit is out by.
 
 
@@ -44,13 +45,6 @@ class Poses(NamedTuple):
     faults: list[str]  # Why a bundle that is in sight has no pose.
 
 
-class _Tilt(NamedTuple):
-    t: int
-    normal: list[float]
-    lead: float  # By how much this tilt has lately fitted better than its mirror image.
-    images: float  # That the lead is summed over.
-
-
 def rotation_matrix(quaternion: Sequence[float]) -> Array:
     x, y, z, w = quaternion
     cross = np.array(((0, -z, y), (z, 0, -x), (-y, x, 0)))
@@ -63,13 +57,13 @@ class PoseEstimator:
     """
 
     def __init__(self) -> None:
-        self._tilts: dict[Hashable, _Tilt] = {}
+        self._tilts: dict[Hashable, tuple[int, tuple[float, ...]]] = {}  # When, and the evidence.
 
     def locate(self, t: int, tags: list[Tag], layout: Layout, info: CameraInfo) -> Poses:
         """Raises InputError for a bad calibration."""
         undistort, poses = undistortion(info), Poses([], {}, [])
         self._tilts = {
-            name: tilt for name, tilt in self._tilts.items() if 0 < t - tilt.t < _EVIDENCE_US
+            name: tilt for name, tilt in self._tilts.items() if 0 < t - tilt[0] < _EVIDENCE_US
         }
         if not tags:
             return poses
@@ -110,18 +104,10 @@ class PoseEstimator:
     def _fit(
         self, t: int, name: Hashable, points: Array, rays: Array, errors: Array
     ) -> Pose | None:
-        rows, covariances = fit_poses(points, rays, errors)
-        one, two = fits = rows.tolist()
-        lead, images = two[CHI_SQUARED] - one[CHI_SQUARED], 1.0
-        if last := self._tilts.get(name):
-            kept = math.exp((last.t - t) / _EVIDENCE_US)
-            agrees = math.dist(one[NORMAL], last.normal) <= math.dist(two[NORMAL], last.normal)
-            lead += kept * (last.lead if agrees else -last.lead)
-            images += kept * last.images
-        way = int(lead < 0)
-        best = fits[way]
-        if not best[MISFIT] < (_WORST_MISFIT if len(points) > 1 else math.inf):
-            self._tilts.pop(name, None)
+        then, past = self._tilts.pop(name, (t, _NO_EVIDENCE))
+        kept = math.exp((then - t) / _EVIDENCE_US)
+        place, covariance, misfit, evidence = fit_pose(points, rays, errors, past, kept)
+        if not misfit < (_WORST_MISFIT if len(points) > 1 else math.inf):
             return None
-        self._tilts[name] = _Tilt(t, best[NORMAL], abs(lead), images)
-        return Pose(best[CENTRE], best[QUATERNION], covariances[way])
+        self._tilts[name] = t, evidence
+        return Pose(list(place[:3]), list(place[3:]), covariance)

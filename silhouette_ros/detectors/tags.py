@@ -5,10 +5,13 @@ from itertools import count
 import cv2
 import numpy as np
 
-from silhouette_ros.core.data import Image
+from silhouette_ros.core.data import Image, Size
 from silhouette_ros.detectors.families import Tag, describe
 from silhouette_ros.detectors.fit import fit_tag, readable
+from silhouette_ros.detectors.layout import Layout
+from silhouette_ros.detectors.neighbours import Neighbours
 from silhouette_ros.detectors.pattern import pattern_of
+from silhouette_ros.detectors.settings import TagSettings
 from silhouette_ros.detectors.tag_libraries import Search, best_search
 
 _MEMORY_US = 100_000  # How long a lost tag is looked for where it was last seen.
@@ -16,6 +19,7 @@ _EAGER_US = 100_000  # Tags come into view in groups, so after a new one, search
 _EAGER_SHARE = 1 / 4  # by this factor.
 _FAMILIAR_US = 2_000_000  # An id that comes back within this is not new.
 _GOOD_SCORE = 0.8  # A fit with the wrong width of border scores less.
+_GUESS_ERROR = 0.1  # Of its side: how far a tag may be from where its neighbour puts it.
 _TOP_SPEED = 10.0  # Image widths a second: 3,460 px/s on a DAVIS346.
 
 # Ink that touches a tag, as the squares between Kalibr's tags do, hides its outline. So some
@@ -32,13 +36,19 @@ class TagTracker:
     """`search_period` is in seconds of the images' own time, so a replay gives the same tags."""
 
     def __init__(
-        self, family: str = "36h11", search_period: float = 0.0, search: Search | None = None
+        self,
+        family: str = "36h11",
+        search_period: float = 0.0,
+        search: Search | None = None,
+        layout: Layout | None = None,
     ) -> None:
         self.search_period = search_period
         #: The least time between searches while tags are in sight, for a caller that is behind.
         self.rest = 0.0
         self.searches = 0
         self._family = family
+        self._layout = layout or Layout(TagSettings(tag_family=family))
+        self._neighbours = Neighbours(self._layout)
         self._search = search or best_search(family)[0]
         self._known: list[tuple[int, Tag]] = []  # With when each was last seen, latest first.
         self._searched_at = [-np.inf] * len(_SEARCHES)
@@ -63,6 +73,9 @@ class TagTracker:
                 tags.append(_numbered(tag, tags, lost))
                 if not 0 < t - self._seen_at.get(tag.id, t) < _FAMILIAR_US:
                     self._eager_until = t + _EAGER_US
+        for guess in self._neighbours.expected(tags, Size(*image.shape)):
+            if tag := self._fit(image, guess, _GUESS_ERROR * guess.side):
+                tags.append(_numbered(tag, tags, lost))
         self._seen_at |= {tag.id: t for tag in tags}
         present = {tag.name for tag in tags}
         self._known = [(t, tag) for tag in tags]
@@ -92,10 +105,11 @@ class TagTracker:
                 self._searched_at[index] = t
                 self.searches += 1
                 found += self._search(np.asarray(cv2.dilate(image, brush), np.uint8))
-        return found
+        return [tag for tag in found if self._layout.wants(tag.id)]
 
     def _fit(self, image: Image, tag: Tag, reach: float = 0.0) -> Tag | None:
-        return fit_tag(image, pattern_of(self._family, tag.id, tag.style), tag, reach)
+        pattern = pattern_of(self._family, tag.id, tag.style, self._neighbours.covers(tag.id))
+        return fit_tag(image, pattern, tag, reach)
 
     def _best_fit(self, image: Image, candidate: Tag) -> Tag | None:
         """Searches can take one width of border for the other, which would falsify the size."""

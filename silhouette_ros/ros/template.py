@@ -5,7 +5,6 @@ still lays out the bytes, so they suit whichever version of the message is insta
 """
 
 import re
-import struct
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 from rclpy.serialization import serialize_message
 
 from silhouette_ros.core.data import Array
+from silhouette_ros.wire.fields import pack_stamp
 
 # Stand-ins, whose bytes tell where the real values go.
 _STAMP_US = 0x5AFE_C0DE * 10**6 + 987_654
@@ -33,16 +33,12 @@ class Template:
         self._numbers = words.view(np.float64)
         self._places = np.flatnonzero(np.isin(words, stand_ins))
         self._sources = words[self._places] - np.uint64(_FIRST_NUMBER)
-        stamps = re.finditer(re.escape(_packed(_STAMP_US)), bytes(self._data))
+        stamps = re.finditer(re.escape(pack_stamp(_STAMP_US)[_PREAMBLE:]), bytes(self._data))
         self._stamps = [slice(*each.span()) for each in stamps]
 
     def fill(self, stamp_us: int, numbers: Array) -> bytes:
         self._numbers[self._places] = numbers.ravel()[self._sources]
-        stamp = _packed(stamp_us)
+        stamp = pack_stamp(stamp_us)[_PREAMBLE:]
         for at in self._stamps:
             self._data[at] = stamp
         return bytes(self._data)
-
-
-def _packed(stamp_us: int) -> bytes:
-    return struct.pack("iI", *divmod(stamp_us * 1000, 10**9))
