@@ -1,15 +1,19 @@
-"""Faults that show only when a recording's events are set beside its frames."""
+"""Faults that show only over many events, or when they are set beside the frames."""
 
 from array import array
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from silhouette_ros.core.data import MAX_TIME, Events, Frame, Size
+from silhouette_ros.core.strays import OVERLAP_US
+from silhouette_ros.recordings.errors import RecordingError
 
 _ENOUGH_EVENTS = 1000
 _MANY_OUTSIDE = 20  # Events. With the action in the middle, only noise falls outside.
 _LARGE_SHARE = 0.01
 _BETTER_FIT = 10  # Times fewer events outside.
+_RUN, _MOST_JUMPS = 256, 32  # Events, and steps far back among them. Random times take about 128.
 _SMALL_PART = 1 / 3  # A driver sends nothing for a still scene, so more than this can be whole.
 _LONGEST_INTERVAL_US = 1_000_000  # Frames further apart than this have a pause or a jump between.
 
@@ -32,6 +36,27 @@ class AxesCheck:
             and self._outside > min(_MANY_OUTSIDE, _LARGE_SHARE * self._count)
             and self._outside > _BETTER_FIT * self._outside_if_swapped
         )
+
+
+def without_garbage(blocks: Iterable[Events], warn: Callable[[str], None]) -> Iterator[Events]:
+    """Leaves out runs whose times are random, as those of overwritten or misaligned records are.
+
+    Raises RecordingError if that leaves nothing.
+    """
+    kept = dropped = 0
+    for block in blocks:
+        jumps_back = np.flatnonzero(np.diff(block.t) < -OVERLAP_US)
+        if len(jumps_back) > _MOST_JUMPS:
+            runs = np.arange(len(block)) // _RUN
+            is_sound = np.bincount(runs[jumps_back], minlength=runs[-1] + 1)[runs] <= _MOST_JUMPS
+            dropped += len(block) - int(is_sound.sum())
+            block = block[is_sound]
+        kept += len(block)
+        yield block
+    if dropped and kept < _RUN:
+        raise RecordingError("its records' times are random; it is damaged, or not in this format")
+    if dropped:
+        warn(f"skipped {dropped:,} damaged records, whose times are random")
 
 
 class CoverageCheck:

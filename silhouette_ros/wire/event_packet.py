@@ -75,7 +75,7 @@ class PacketReader:
     def _codec(self, encoding: str) -> _Codec:
         if encoding not in _CODECS:
             raise WireError(
-                f"event encoding {encoding!r} is not supported; "
+                f"event encoding {encoding[:40]!r} is not supported; "
                 f"set the driver to one of {', '.join(_CODECS)}"
             )
         if encoding not in self._codecs:

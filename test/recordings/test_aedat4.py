@@ -74,7 +74,5 @@ def test_events_come_with_their_own_cameras_frames(stereo, load, caplog, options
 
 
 def test_an_unknown_camera_is_refused_with_those_that_there_are(stereo, load):
-    with pytest.raises(
-        RecordingError, match=r"left is not .* 0 \(DAVIS346_001\), 1 \(DAVIS"
-    ):
+    with pytest.raises(RecordingError, match=r"left is not .* 0 \(DAVIS346_001\), 1 \(DAVIS"):
         load(stereo, events_topic="left")

@@ -24,6 +24,24 @@ def test_a_cut_off_file_gives_its_start(noise_clip, camera_file, load, caplog, k
     assert "cut off" in caplog.text
 
 
+@pytest.mark.parametrize("kind", ["evt2", "dat", "aedat2"])
+def test_random_records_are_skipped_and_alone_are_refused(
+    noise_clip, camera_file, load, caplog, kind
+):
+    path = camera_file(kind, replace(noise_clip, frames=[]))
+    data, garbage = path.read_bytes(), np.random.default_rng(0).bytes(400_000)
+    if kind == "evt2":  # Mostly of the types that are not skipped anyway.
+        garbage = (np.frombuffer(garbage, "<u4") & 0x8FFFFFFF).tobytes()
+    path.write_bytes(data + garbage)
+    events = load(path, sensor_size=noise_clip.size).events
+    assert np.array_equal(events.t[:2816], noise_clip.events.t[:2816])
+    assert len(events) < 3300
+    assert "damaged records, whose times are random" in caplog.text
+    path.write_bytes(data[: -8 * 3000] + garbage)
+    with pytest.raises(RecordingError, match="times are random; it is damaged"):
+        load(path, sensor_size=noise_clip.size)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_memory_is_flat_on_a_file_ten_times_as_long(noise_clip, camera_file, monkeypatch, kind):
     monkeypatch.setattr(binary, "_BLOCK_RECORDS", 2000)

@@ -115,6 +115,11 @@ def test_a_serial_numbers_bytes_do_not_end_the_header(load, tmp_path, lines, end
     assert (clip.size, clip.events.t.tolist()) == ((128, 128), [10, 0x0D0A])
 
 
+def test_an_endless_chip_name_is_cut_short(aedat2):
+    with pytest.raises(RecordingError, match=r"not for a x{60}; jAER"):
+        aedat2([1], "x" * 5000)
+
+
 def test_records_that_start_like_a_header_line_are_records(load, tmp_path):
     records = np.array([[ord("#") << 24, 0x0D0A]] * 3, ">u4").tobytes()
     (tmp_path / "a.aedat").write_bytes(b"#!AER-DAT2.0\r\n# AEChip: DAVIS346\r\n" + records)

@@ -36,7 +36,7 @@ class Aedat2Recording(FixedRecordRecording):
     def _open(self) -> Size | None:
         header, length = read_header(self.path, b"#", "End Of ASCII Header")
         self._find_records(length, _RECORD)
-        if named := re.search(r"(?m)^# *AEChip: *(?:\S*\.)?(\S+)", header):
+        if named := re.search(r"(?m)^# *AEChip: *(?:\S*\.)?(\S{1,60})", header):
             self.details["chip"] = chip = named[1]
             size = chip_size(chip)
             if size is None:

@@ -44,13 +44,13 @@ class Aedat3Recording(StoredRecording):
 
     def _open(self) -> Size | None:
         header, self._start = read_header(self.path, b"#", "!END-HEADER")
-        packing = re.search(r"(?m)^#Format: *(\S+)", header)
+        packing = re.search(r"(?m)^#Format: *(\S{1,60})", header)
         if packing and packing[1] != "RAW":
             raise RecordingError(
                 f"AEDAT 3.1 is read as RAW, not as {packing[1]}; iniVation's DV converts it"
             )
         # A file that was logged again keeps its camera's line, with a minus sign.
-        sources = re.findall(r"(?m)^#-?Source (\d{1,5}): *(\S+)", header)
+        sources = re.findall(r"(?m)^#-?Source (\d{1,5}): *(\S{1,60})", header)
         self._source: int | None = None
         if wanted := self._options.events_topic:
             self._source = choose({int(n): [name] for n, name in sources}, wanted, "--events-topic")

@@ -27,6 +27,7 @@ _SYSTEMS = {
     40: (_VGA, "EVT3"),
 }
 _EVT2_ON, _EVT3_TIME_LOW, _TIME_HIGH = 1, 6, 8  # Types of word.
+_NUMERIC_KEYS = ("system_id", "t0", "geometry", "format", "width", "height")
 _DAT_EVENT_TYPES = (0, 12)  # Event2d and EventCD.
 _DAT_RECORD = np.dtype([("t", "<u4"), ("address", "<u4")])
 
@@ -34,13 +35,13 @@ _DAT_RECORD = np.dtype([("t", "<u4"), ("address", "<u4")])
 class PropheseeRecording(FixedRecordRecording):
     def _open(self) -> Size | None:
         header, length = read_header(self.path, MARK, "end")
-        keys = {key.lower(): value for key, value in re.findall(r"(?m)^% (\S+) +(.*\S)", header)}
+        keys = _keys(header)
         system = keys.get("system_id", "")
         size, implied = _SYSTEMS.get(int(system) if system.isdecimal() else 0, (None, ""))
         stated = keys.get("format", "").partition(";")[0].upper()
         if "evt" in keys and not stated:
             stated = "EVT" + keys["evt"].removesuffix(".0").replace(".", "")
-        self._origin = int(keys["t0"][:18]) if keys.get("t0", "").isdecimal() else 0  # faery's.
+        self._origin = int(keys["t0"]) if keys.get("t0", "").isdecimal() else 0  # faery's.
         if "data" in keys or (not stated and keys.keys() & {"version", "width"}):
             self._open_dat(length, keys.get("version", "2"))
         else:
@@ -52,7 +53,7 @@ class PropheseeRecording(FixedRecordRecording):
             raise RecordingError("its header lacks a line such as '% evt 3.0' or '% Version 2'")
         if encoding not in ("EVT2", "EVT3"):
             raise RecordingError(
-                f"Prophesee RAW in {encoding} is not read; "
+                f"Prophesee RAW in {encoding[:40]} is not read; "
                 "OpenEB's `metavision_file_to_dat -i FILE` converts its events"
             )
         self.format, self.details["encoding"] = "Prophesee RAW", encoding
@@ -109,6 +110,16 @@ class PropheseeRecording(FixedRecordRecording):
             rest, x = np.divmod(records["address"], 1 << self._x_bits)
             rest, y = np.divmod(rest, 1 << self._y_bits)
             yield to_events(clock.unwrap(records["t"]), x, y, rest & 1, "us")
+
+
+def _keys(header: str) -> dict[str, str]:
+    """Raises RecordingError."""
+    pairs = (line[len(MARK) :].strip().partition(" ") for line in header.split("\n"))
+    keys = {key.lower(): value.strip() for key, _, value in pairs if value}
+    for key in _NUMERIC_KEYS:
+        if re.search(r"\d{19}", keys.get(key, "")):
+            raise RecordingError(f"its header's {key} holds a number of over 18 digits")
+    return keys
 
 
 def _check_low_times(words: Array) -> None:

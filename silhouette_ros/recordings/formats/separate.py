@@ -11,6 +11,7 @@ import numpy as np
 from silhouette_ros.core.data import Array, Events, Frame, Image, Size, sensor_size
 from silhouette_ros.core.errors import require
 from silhouette_ros.core.exposure import stamped_frame
+from silhouette_ros.recordings.checks import without_garbage
 from silhouette_ros.recordings.delivery import deliver
 from silhouette_ros.recordings.errors import RecordingError, reason
 from silhouette_ros.recordings.formats.columns import (
@@ -30,7 +31,7 @@ class StoredRecording(Recording):
     _unit = "us"
     _exposures: Array | None = None  # In microseconds, if the format lists them all.
     _is_sensor_known = False  # Whether the file gives the events' size, and not only the frames'.
-    _is_from_camera = False  # Then frames of another size are cropped, and not scaled.
+    _is_from_camera = False  # Then events are in order, and no frame is scaled.
     _scaled_from: Size | None = None
 
     @abstractmethod
@@ -42,7 +43,10 @@ class StoredRecording(Recording):
     def _read(self) -> Iterator[Events | Frame]:
         frames = () if self._options.image_topic == NO_TOPIC else self._frames()
         fitted = (replace(frame, image=self._fitted(frame.image)) for frame in frames)
-        return deliver(self._blocks(), fitted)
+        blocks = self._blocks()
+        if self._is_from_camera:
+            blocks = without_garbage(blocks, self._warn)
+        return deliver(blocks, fitted)
 
     def truth(self) -> Iterator[tuple[int, Array]]:
         return ((t, self._fitted(image)) for t, image in super().truth())
