@@ -4,13 +4,18 @@ import os
 from functools import cache
 from typing import Any
 
+import cv2
 import numpy as np
 
-from silhouette_ros.core.data import Image
+from silhouette_ros.core.data import Array, Image
 from silhouette_ros.core.errors import require
 from silhouette_ros.detectors.sighting import Sighting
 
 _SMALLEST_SIDE = 16  # Pixels: a smaller image holds no line, and would be enlarged enormously.
+_UPENDED = 1.5  # A box this much higher than wide holds a line on its side.
+_SURELY_UPRIGHT = 0.97  # A score that a line seldom gets upside down.
+_UPRIGHT_LEAD = 0.02  # Of score. 69 and NOS read as well either way up, and most print is upright.
+_LEAST_SCORE = 0.5  # As in RapidOCR.
 _BOXES = "口回囗"  # Characters that any frame or square resembles.
 _RINGS, _BARS = "0Oo", "1Il"  # Alone, these are more often shapes than print.
 
@@ -20,15 +25,32 @@ def recognise(image: Image, any_way_up: bool = True) -> list[Sighting]:
     engine = _engine()
     if min(image.shape) < _SMALLEST_SIDE:
         return []
-    found = engine(image, use_cls=any_way_up)
-    if not getattr(found, "txts", None):
-        return []
-    return _in_reading_order(
-        [
-            Sighting("text", text.strip(), box.astype(np.float64), float(score))
-            for text, box, score in zip(found.txts, found.boxes, found.scores, strict=True)
-        ]
+    # Its own classifier of orientation turns about one upright word in six over, and loses it.
+    boxes = getattr(engine(image, use_det=True, use_cls=False, use_rec=False), "boxes", None)
+    lines = []
+    for box in () if boxes is None else boxes.astype(np.float64):
+        width, height = np.linalg.norm(box[[1, 3]] - box[0], axis=1)
+        line = _read_line(image, np.roll(box, -1, axis=0) if height >= _UPENDED * width else box)
+        if any_way_up and line.score < _SURELY_UPRIGHT:
+            turned = _read_line(image, np.roll(line.corners, 2, axis=0))
+            line = turned if turned.score > line.score + _UPRIGHT_LEAD else line
+        if line.value and line.score >= _LEAST_SCORE:
+            lines.append(line)
+    return _in_reading_order(lines) if lines else []
+
+
+def _read_line(image: Image, corners: Array) -> Sighting:
+    """The corners go clockwise from the top of its first letter."""
+    width, height = np.maximum(np.linalg.norm(corners[[1, 3]] - corners[0], axis=1), 1).astype(int)
+    box = np.array([[0, 0], [width, 0], [width, height], [0, height]], np.float32)
+    warp = cv2.getPerspectiveTransform(corners.astype(np.float32), box)
+    pixels = cv2.warpPerspective(
+        image, warp, (width, height), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE
     )
+    found = _engine()(pixels, use_det=False, use_cls=False, use_rec=True)
+    if not getattr(found, "txts", None):
+        return Sighting("text", "", corners, 0.0)
+    return Sighting("text", found.txts[0].strip(), corners, float(found.scores[0]))
 
 
 def read_text(image: Image, min_score: float) -> list[Sighting]:
@@ -46,7 +68,7 @@ def _is_print(line: Sighting) -> bool:
 def _in_reading_order(lines: list[Sighting]) -> list[Sighting]:
     boxes = np.array([line.corners for line in lines])
     along = (boxes[:, 1] - boxes[:, 0]).sum(axis=0)
-    along /= np.linalg.norm(along)
+    along /= np.linalg.norm(along) or 1
     x, y = boxes.mean(axis=1) @ along, boxes.mean(axis=1) @ (-along[1], along[0])
     height = np.median(np.linalg.norm(boxes[:, 3] - boxes[:, 0], axis=1))
     down = np.argsort(y)
