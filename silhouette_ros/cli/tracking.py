@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+from itertools import product
 
 import cv2
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from silhouette_ros.cli.progress import counted
 from silhouette_ros.core.data import FINE_SCALE, Image
 from silhouette_ros.core.errors import MissingExtraError, ParameterError
+from silhouette_ros.evaluation.landing import PADS, Landing, land
 from silhouette_ros.evaluation.simulator import simulate
 from silhouette_ros.evaluation.table import Table, json_of, markdown_of
 from silhouette_ros.evaluation.tracking import Footage, Scores, film, setups
@@ -17,6 +19,7 @@ from silhouette_ros.ros.settings import MarkerSettings
 
 _LOG = logging.getLogger(__name__)
 
+_LANDING_SECONDS = 6.0
 _NEW_TAG_RATE = 500
 # Images between a tag's appearances: long enough to be forgotten, and a prime, so that they fall
 # at every phase of the searches.
@@ -28,14 +31,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flag = parser.add_argument
     flag("--seed", type=int, default=100, metavar="N", help="of the first scene. Default: 100.")
     flag("--seconds", type=int, default=10, metavar="N", help="of each live trial. Default: 10.")
+    flag("--landing", action="store_true", help="measure landings instead; takes ten minutes")
     flag("--json", action="store_true", help="print the tables as JSON")
 
 
 def main(args: argparse.Namespace) -> None:
     if not 1 <= args.seconds <= 60:
         raise ParameterError("--seconds must be from 1 to 60")
+    tables = [landing_table(args.seed)] if args.landing else _tables(args.seed, args.seconds)
+    print(json_of(tables) if args.json else markdown_of(tables))
+
+
+def landing_table(seed: int) -> Table:
+    note = f"Simulated, from 3 m to 0.15 m in {_LANDING_SECONDS:g} s, with 1 px of vibration."
+    table = Table("Landings on a pad of nested tags", note, corner="Pad, light, images")
+    for pad, light in counted([*product(PADS, ("gentle", "propeller"))], "landings"):
+        setup = {"light": light, "vibration": 1.0, "duration": _LANDING_SECONDS}
+        landing = Landing(pad, seed=seed + PADS.index(pad), **setup)
+        for kind, figures in land(landing, MarkerSettings().search_period).items():
+            table.rows[f"{pad.family}, {light}, {kind}"] = figures
+    return table
+
+
+def _tables(seed: int, seconds: int) -> list[Table]:
     scores, first = Scores(MarkerSettings().search_period), None
-    for setup in counted(setups(args.seed), "scenes"):
+    for setup in counted(setups(seed), "scenes"):
         footage = film(simulate(setup))
         scores.add(footage)
         first = first or footage
@@ -46,8 +66,8 @@ def main(args: argparse.Namespace) -> None:
     except MissingExtraError as error:
         _LOG.warning("the node is not measured: %s", error)
     else:
-        tables.append(live_table(first, args.seconds))
-    print(json_of(tables) if args.json else markdown_of(tables))
+        tables.append(live_table(first, seconds))
+    return tables
 
 
 def live_table(footage: Footage, seconds: int) -> Table:

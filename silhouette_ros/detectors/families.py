@@ -1,6 +1,5 @@
 """What tags look like."""
 
-import ctypes
 import math
 from enum import Enum
 from functools import cache
@@ -19,7 +18,7 @@ ARUCO: Any = cv2.aruco
 BLANK = 128  # In a drawing, a cell that is no part of the tag.
 
 
-class Style(Enum):
+class Style(str, Enum):
     """How a tag is printed."""
 
     DARK = "dark"  # On light paper: the standard.
@@ -105,6 +104,12 @@ def new_april_tag_family(detector: Any, family: str) -> Any:
     return create()
 
 
+def bit_places(table: Any) -> Array:
+    """The column, then the row, of each bit of an AprilTag 3 family, from its square's corner."""
+    places = np.array([table.bit_x[: table.nbits], table.bit_y[: table.nbits]], np.int64)
+    return places.astype(np.int32)  # One of the bindings has the negative ones unsigned.
+
+
 def draw_tag(family: str, tag_id: int, style: Style = Style.DARK) -> Image:
     """One pixel a cell, with any margin that it needs. The top is opposite to AprilTag's own."""
     if family in FLEXIBLE_FAMILIES:
@@ -129,7 +134,6 @@ def _draw_flexible(family: str, tag_id: int) -> Image:
     cells = np.full((table.total_width,) * 2, BLANK, np.uint8)
     for ring, grey in ((inset - 1, 0), (inset, 255), (inset + 1, BLANK)):
         cells[ring:-ring, ring:-ring] = grey
-    for bit in range(table.nbits):
-        x, y = (ctypes.c_int32(places[bit]).value + inset for places in (table.bit_x, table.bit_y))
+    for bit, (x, y) in enumerate(bit_places(table).T + inset):
         cells[y, x] = 255 * (table.codes[tag_id] >> (table.nbits - 1 - bit) & 1)
     return np.ascontiguousarray(cells[::-1, ::-1])

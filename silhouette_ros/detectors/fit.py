@@ -9,7 +9,7 @@ from silhouette_ros.core.data import Array, Image
 from silhouette_ros.core.jit import helper, kernel
 from silhouette_ros.detectors.families import Tag
 from silhouette_ros.detectors.geometry import SQUARE, Point, project, solve, warp_onto
-from silhouette_ros.detectors.pattern import CODE, MARGIN, Pattern
+from silhouette_ros.detectors.pattern import CODE, MARGIN, OUTER_CODE, Pattern
 
 _FURTHEST_CELLS = 8.0  # Any further, and a tag could be taken for a copy beside it.
 _EDGE_REACH_CELLS = 0.45  # Either side of an edge: short of the next one's blur.
@@ -26,6 +26,7 @@ _LEAST_SCORE = 0.45  # Below this, corners are a pixel or more out. AprilTag 3 g
 # fits the simulator, where neighbouring edges stray together.
 _CORNER_ERROR = 7.0
 _LEAST_ERROR = 0.08  # Pixels. Edges that run along the pixels' rows can all be out alike.
+_MOST_DILUTION = 4.0  # A tag whose size is this much less sure is too far out of the image.
 _HOPELESS_SHARE = 0.3  # Of all cells: with more wrong at the start, no fit is tried.
 
 
@@ -69,7 +70,7 @@ def _align(
     warp = warp_onto(corners)
     if reach and _is_plausible(cell, warp) and _read_cells(image, cells, warp)[2]:
         _slide(image, cell, cells, warp, reach)
-    moved, scatter, used, in_code, in_frame = np.inf, 0.0, 0.0, 0, 0
+    moved, scatter, dilution, in_code, in_frame = np.inf, 0.0, 0.0, 0, 0
     for steps in range(_MOST_STEPS + 1):
         if not _is_plausible(cell, warp):
             return 0.0, 0.0, 0, 0
@@ -78,12 +79,13 @@ def _align(
             return 0.0, 0.0, 0, 0
         if moved < _SETTLED_PIXELS or steps == _MOST_STEPS:
             break
-        moved, scatter, used = _step(image, cell, edges, slopes, normal, warp, ink, paper)
+        moved, scatter, dilution = _step(image, cell, edges, slopes, normal, warp, ink, paper)
     for corner, (u, v) in enumerate(SQUARE):
         corners[corner, 0], corners[corner, 1] = project(warp, u, v)
-    error = np.hypot(
-        _CORNER_ERROR * scatter * _cell_pixels(cell, warp) / np.sqrt(used), _LEAST_ERROR
-    )
+    if not dilution < _MOST_DILUTION:
+        return 0.0, 0.0, 0, 0
+    error = _CORNER_ERROR * scatter * _cell_pixels(cell, warp) / np.sqrt(len(edges))
+    error = dilution * np.hypot(error, _LEAST_ERROR)
     return 1 - scatter / _EDGE_REACH_CELLS, error, in_code, in_frame
 
 
@@ -119,7 +121,7 @@ def _slide(image: Image, cell: float, cells: Array, warp: Array, reach: float) -
 def _read_cells(image: Image, cells: Array, warp: Array) -> tuple[float, float, int, int]:
     """The mean grey of ink and of paper, and how many cells of the code and the frame are wrong.
 
-    Only the frame may lie beyond the image.
+    The code inside the square must be in the image, and the rest need not.
     """
     values, totals, counts = np.empty(len(cells)), np.zeros(2), np.zeros(2)
     for index in range(len(cells)):
@@ -138,6 +140,8 @@ def _read_cells(image: Image, cells: Array, warp: Array) -> tuple[float, float, 
         agreement = (values[index] - (ink + paper) / 2) * (cells[index, 2] - 0.5)
         if cells[index, 3] == CODE:
             in_code += not agreement > 0
+        elif cells[index, 3] == OUTER_CODE:
+            in_code += agreement <= 0
         else:
             in_frame += agreement <= 0
     return ink, paper, in_code, in_frame
@@ -168,7 +172,7 @@ def _step(
     paper: float,
 ) -> tuple[float, float, float]:
     """One Gauss-Newton step. Returns about how many pixels it moved the corners, how many cells
-    the edges stray from the result, and how many edges were in sight.
+    the edges stray from the result, and how much less sure its size is for the edges left out.
 
     The ninth unknown is how far ink has spread, which would otherwise pass for a larger tag.
     """
@@ -199,7 +203,9 @@ def _step(
         system[9, 9] += offset * offset
     for i in range(9):
         system[i, 9] = system[9, i]
-    used = system[8, 8]
+    used, dilution = system[8, 8], 1.0
+    if used < len(edges):
+        dilution = np.sqrt(_size_variance(system) / _size_variance(normal))
     change = solve(system)
     scatter, largest = np.sqrt(change[9] / used) / cell, 0.0
     change[8] = 0
@@ -208,7 +214,16 @@ def _step(
         for k in range(3):
             warp[row, k] += a * change[k] + b * change[3 + k] + c * change[6 + k]
             largest = max(largest, abs(change[3 * row + k]))
-    return largest * pixels / cell, scatter, used
+    return largest * pixels / cell, scatter, dilution
+
+
+@helper
+def _size_variance(normal: Array) -> float:
+    system = normal.copy()
+    for row in range(10):
+        system[row, 9] = row == 0 or row == 4  # The unknowns that stretch u and v.
+    solution = solve(system)
+    return float(solution[0] + solution[4])
 
 
 @helper
@@ -246,9 +261,10 @@ def _mean_around(
         return np.nan
     dx, dy, total = across[0] / samples, across[1] / samples, 0.0
     for line in range(lines):
-        aside = (line + 0.5) / lines - 0.5
-        x = centre[0] + aside * along[0] + (dx - across[0]) / 2
-        y = centre[1] + aside * along[1] + (dy - across[1]) / 2
+        # Each line starts a little further on, or in a large cell all could miss an edge alike.
+        share = (line + 0.5) / lines
+        x = centre[0] + (share - 0.5) * along[0] + share * dx - across[0] / 2
+        y = centre[1] + (share - 0.5) * along[1] + share * dy - across[1] / 2
         for index in range(samples):
             total += _bilinear(image, x + index * dx, y + index * dy)
     return total / (samples * lines)

@@ -11,6 +11,9 @@ from silhouette_ros.detectors.geometry import SQUARE
 from silhouette_ros.detectors.layout import Layout
 from silhouette_ros.detectors.pattern import Cover
 
+#: The ids that other tags are printed on, each with the parts that those cover.
+Nested = tuple[tuple[int, tuple[Cover, ...]], ...]
+
 _FLAT = 0.05  # In half sides: how far from a tag's plane another may be, and count as in it.
 _SMALLEST_SIDE = 12.0  # Pixels. A smaller tag adds nothing to the one that led to it.
 
@@ -24,6 +27,9 @@ class Neighbours:
         cells = len(draw_tag(family, 0))
         self._extent = cells / (cells - 2 * describe(family).inset)  # A drawing's, in squares.
         self._around, self.covers = cache(self._find_around), cache(self._find_covers)
+
+    def nested(self) -> Nested:
+        return tuple((tag, self.covers(tag)) for tag in self._bundle_of if self.covers(tag))
 
     def expected(self, tags: list[Tag], size: Size) -> list[Tag]:
         """Those that are not among `tags`, where these say that they should be in the image."""

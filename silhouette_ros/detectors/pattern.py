@@ -14,7 +14,8 @@ from silhouette_ros.detectors.families import BLANK, Style, describe, draw_tag
 #: A part of a tag that another is printed on: its least u and v, and then its greatest.
 Cover = tuple[float, float, float, float]
 
-CODE, BORDER, MARGIN = 0, 1, 2
+# A cell's role. AprilTag 3's own families have part of their code outside the square.
+CODE, OUTER_CODE, BORDER, MARGIN = 0, 1, 2, 3
 
 _COVERED_CELLS = 0.1  # How far a cover must reach into a cell to spoil it.
 _WRONG_FRAME_SHARE = 0.15  # Of the border's and the margin's cells, which clutter bleeds into.
@@ -32,20 +33,25 @@ class Pattern(NamedTuple):
     most_wrong_in_frame: float
 
 
+def is_covered(u: Array, v: Array, cell: float, covers: tuple[Cover, ...]) -> Array:
+    """For the cells with these centres."""
+    result, reach = np.zeros(u.shape, bool), (0.5 - _COVERED_CELLS) * cell
+    for left, top, right, bottom in covers:
+        across = (left - reach < u) & (u < right + reach)
+        result |= across & (top - reach < v) & (v < bottom + reach)
+    return result
+
+
 @lru_cache(4096)
 def pattern_of(family: str, tag_id: int, style: Style, covers: tuple[Cover, ...] = ()) -> Pattern:
     drawing, (_, correctable, inset, _) = draw_tag(family, tag_id, style), describe(family)
     cell = 2 / (len(drawing) - 2 * inset)
     v, u = (np.indices(drawing.shape) + 0.5 - inset) * cell - 1
     ring = np.floor((1 - np.maximum(abs(u), abs(v))) / cell)  # From 0, just inside the outline.
-    roles = np.where((ring >= -1) & (ring < style.border), BORDER, CODE)
-    if inset == 1:
-        roles[ring < 0] = MARGIN
-
-    known, reach = drawing != BLANK, (0.5 - _COVERED_CELLS) * cell
-    for left, top, right, bottom in covers:
-        known &= (u < left - reach) | (u > right + reach) | (v < top - reach) | (v > bottom + reach)
-    covered = int(np.sum(~known & (drawing != BLANK) & (roles == CODE)))
+    rings = [ring >= style.border, ring < -1, (ring < 0) & (inset == 1)]
+    roles = np.select(rings, [CODE, OUTER_CODE, MARGIN], BORDER)
+    known = (drawing != BLANK) & ~is_covered(u, v, cell, covers)
+    covered = int(np.sum(~known & (drawing != BLANK) & (roles < BORDER)))
 
     paper, edges = drawing // 255, []
     for du, dv in ((1, 0), (0, 1)):
@@ -75,5 +81,5 @@ def pattern_of(family: str, tag_id: int, style: Style, covers: tuple[Cover, ...]
         slopes,
         np.pad(slopes.T @ slopes, (0, 1)),
         max(most_wrong, 0),
-        _WRONG_FRAME_SHARE * float(np.sum(known & (roles != CODE))),
+        _WRONG_FRAME_SHARE * float(np.sum(known & (roles >= BORDER))),
     )

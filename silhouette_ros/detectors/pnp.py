@@ -11,7 +11,7 @@ from silhouette_ros.core.jit import helper, kernel
 from silhouette_ros.detectors.geometry import SQUARE, add_equation, project, solve, warp_onto
 
 _MOST_STEPS = 12
-_SETTLED = 1e-3  # A gain in chi squared.
+_SETTLED = 0.02  # A gain in chi squared.
 _FIRST_DAMPING = 1e-4
 # An image that is a little early or late moves all corners alike, which no fit can see. In
 # simulation, that is this many times each corner's own error.

@@ -49,7 +49,7 @@ class TagTracker:
         self._family = family
         self._layout = layout or Layout(TagSettings(tag_family=family))
         self._neighbours = Neighbours(self._layout)
-        self._search = search or best_search(family)[0]
+        self._search = search or best_search(family, layout)[0]
         self._known: list[tuple[int, Tag]] = []  # With when each was last seen, latest first.
         self._searched_at = [-np.inf] * len(_SEARCHES)
         self._seen_at: dict[int, int] = {}  # By id.

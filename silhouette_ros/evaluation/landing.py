@@ -6,24 +6,32 @@ The posters are too coarse for a twentyfold approach, so the pad is drawn afresh
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
-from silhouette_ros.core.data import Array
+from silhouette_ros.core.data import FINE_SCALE, Array, Image
+from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.core.stream import Stream
 from silhouette_ros.detectors.families import BLANK, describe, draw_tag
 from silhouette_ros.detectors.layout import Bundle, Layout, square_corners
+from silhouette_ros.detectors.locator import TagLocator
+from silhouette_ros.detectors.poses import Pose, rotation_matrix
 from silhouette_ros.detectors.settings import TagSettings
 from silhouette_ros.evaluation.simulator import Setup
-from silhouette_ros.evaluation.simulator.camera import DISTANCE, FOCAL_LENGTH, SIZE, Camera
+from silhouette_ros.evaluation.simulator.camera import DISTANCE, FOCAL_LENGTH, MATRIX, SIZE, Camera
 from silhouette_ros.evaluation.simulator.clutter import leaves
 from silhouette_ros.evaluation.simulator.optics import Optics
 from silhouette_ros.evaluation.simulator.setup import SPEEDS
 from silhouette_ros.evaluation.simulator.simulation import START_US, World
+from silhouette_ros.evaluation.tracking import is_within_covariance, pose_error
+from silhouette_ros.wire.camera_info import CameraInfo
 
 HIGHEST, LOWEST = 3.0, 0.15  # Metres.
 
+_LEAST_FLIP = math.radians(10)  # Nearly head-on, both ways are close to the truth.
 _DRIFT = 0.2  # Of the range: how far the pad starts from the middle of the view.
 _GROUND_METRES = 6.0
 _SHEET = 1.4  # The paper's side, in the largest tag's drawings.
@@ -53,6 +61,7 @@ class Landing(World):
     def __init__(self, pad: Pad, **setup: Any) -> None:
         super().__init__(Setup(scene="clutter", motion="landing", **setup))
         rng = np.random.default_rng(self.setup.seed)
+        self.pad = pad
         self.route.pad = np.zeros(2)
         self.camera = _Descent(SPEEDS["hover"], np.inf, rng, self.route)
         view: Any = _PadView(pad, self.camera, self.view.wall, rng)
@@ -61,6 +70,54 @@ class Landing(World):
     def pose(self, t: int) -> tuple[Array, Array]:
         """The pad's rotation and centre in the optical frame: x right, y down, z into the pad."""
         return self.camera.pose(t - START_US)
+
+
+class Touchdown:
+    """Scores the pad's pose in each image of a landing: give `add` to a Stream."""
+
+    def __init__(self, landing: Landing, search_period: float) -> None:
+        self._landing, self._locator = landing, TagLocator(landing.pad.layout(), search_period)
+        self._infos = {1: CameraInfo.pinhole(MATRIX)}
+        self._infos[FINE_SCALE] = self._infos[1].scaled(FINE_SCALE)
+        self._images = 0
+        self._rows: list[tuple[float, ...]] = []
+
+    def add(self, t: int, image: Image) -> None:
+        tags, info = self._locator.find(t, image), self._infos[len(image) // SIZE.height]
+        self._images += 1
+        if pose := self._locator.locate(t, tags, info).bundles.get("pad"):
+            truth = self._landing.pose(t)
+            checks = _is_flipped(pose, *truth), is_within_covariance(pose, 1.0, truth)
+            self._rows.append((*pose_error(pose, 1.0, truth), *checks))
+
+    def figures(self) -> dict[str, float]:
+        misses, angles, flips, covered = np.array(self._rows or [(np.nan,) * 4]).T
+        return {
+            "Found %": 100 * len(self._rows) / max(self._images, 1),
+            "Within 1% %": 100 * np.mean(misses < 0.01),
+            "Position %": 100 * np.median(misses),
+            "Position %, p95": 100 * np.percentile(misses, 95),
+            "Angle °, p95": np.percentile(angles, 95),
+            "Flips": flips.sum(),
+            "In 95% bound %": 100 * covered.mean(),
+        }
+
+
+def land(landing: Landing, search_period: float) -> dict[str, dict[str, float]]:
+    """The figures for plain images and for fine ones."""
+    scores = {kind: Touchdown(landing, search_period) for kind in ("plain", "fine")}
+    streams = [Stream(Parameters(), each.add, fine=kind == "fine") for kind, each in scores.items()]
+    for part, _ in landing.record():
+        for item, stream in product(part, streams):
+            stream.add(item)
+    return {kind: each.figures() for kind, each in scores.items()}
+
+
+def _is_flipped(pose: Pose, rotation: Array, centre: Array) -> bool:
+    """Whether its normal is nearer to the truth's mirror image about the line of sight."""
+    normal, true, sight = rotation_matrix(pose.quaternion)[:, 2], -rotation[:, 2], centre
+    mirrored = 2 * sight * (true @ sight) / (sight @ sight) - true
+    return bool(normal @ mirrored > normal @ true and normal @ true < math.cos(_LEAST_FLIP))
 
 
 class _Descent(Camera):

@@ -31,6 +31,9 @@ SCENES: tuple[dict[str, Any], ...] = (
     {"motion": "shake", "sensor": "harsh"},
 )
 
+_FACING = np.diag([1, -1, -1])  # The simulator's z points into a tag.
+_CHI_SQUARED_95 = 12.59  # With six degrees of freedom.
+
 Images = dict[int, Image]
 Finder = Callable[[int, Image], list[Tag]]
 
@@ -101,6 +104,7 @@ class Scores:
                 typical, worst = np.percentile(samples[column] or [np.nan], (50, 95))
                 table.put(name, column, typical)
                 table.put(name, f"{column}, p95", worst)
+            table.put(name, "In 95% bound %", 100 * mean(samples["In 95% bound %"]))
             table.put(name, "CPU ms an image", mean(samples["CPU"]))
         return table
 
@@ -126,15 +130,24 @@ class Scores:
                     position, angle = pose_error(pose, metres, truth[int(plate.value)])
                     samples["Position %"].append(100 * position)
                     samples["Angle °"].append(angle)
+                    covered = is_within_covariance(pose, metres, truth[int(plate.value)])
+                    samples["In 95% bound %"].append(covered)
 
 
 def pose_error(pose: Pose, scale: float, truth: tuple[Array, Array]) -> tuple[float, float]:
     """The distance from the simulator's pose as a share of the range, and the angle in degrees."""
     rotation, centre = truth
     miss = np.linalg.norm(np.multiply(scale, pose.centre) - centre) / np.linalg.norm(centre)
-    rotation = rotation @ np.diag([1, -1, -1])  # Its z points into the tag.
-    turn = rotation_matrix(pose.quaternion).T @ rotation
+    turn = rotation_matrix(pose.quaternion).T @ rotation @ _FACING
     return float(miss), float(np.degrees(np.linalg.norm(cv2.Rodrigues(turn)[0])))
+
+
+def is_within_covariance(pose: Pose, scale: float, truth: tuple[Array, Array]) -> bool:
+    """Whether the truth lies in the ellipsoid that should hold it 95% of the time."""
+    rotation, centre = truth
+    turn = rotation_matrix(pose.quaternion) @ (rotation @ _FACING).T
+    error = np.append(pose.centre - centre / scale, cv2.Rodrigues(turn)[0])
+    return bool(error @ np.linalg.solve(pose.covariance, error) < _CHI_SQUARED_95)
 
 
 def _poses(

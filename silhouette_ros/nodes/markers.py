@@ -30,8 +30,10 @@ from silhouette_ros.wire.image import IMAGE_TYPE, ImageMessage
 
 _DEPTH = 100  # One packet of events can complete many images at once.
 _LONGEST_BATCH_SECONDS = 0.025  # If the waiting images would take longer, some are skipped.
-_REST_IN_SEARCHES = 3  # Meanwhile, searches get about a third of the time.
+_REST_IN_SEARCHES = 10  # Before it comes to that, searches are cut to a tenth of the time.
+_BEHIND_IN_SEARCHES = 1.5
 _SMOOTHING = 0.05  # The latest call's weight in a running mean.
+_LOOKOUT_SECONDS = 1.0
 _INFO_TYPE = "sensor_msgs/msg/CameraInfo"
 
 
@@ -41,9 +43,10 @@ class MarkerNode(Node):
     def __init__(self, node_name: str = "markers", **kwargs: Any) -> None:
         super().__init__(node_name, **kwargs)
         settings = declare(self, MarkerSettings, self._retune)
-        search, library = best_search(settings.tag_family)
+        layout = load_layout(settings)
+        search, library = best_search(settings.tag_family, layout)
         self._search = _Timed(search)
-        self._locator = TagLocator(load_layout(settings), settings.search_period, self._search)
+        self._locator = TagLocator(layout, settings.search_period, self._search)
         self._tracker = self._locator.tracker
         warm_up()
 
@@ -51,15 +54,27 @@ class MarkerNode(Node):
         self._lens = _Lens(self, f"{source}/camera_info")
         images = Inbox(self, f"{source}/image", [IMAGE_TYPE], _DEPTH, self._gather, reliable=True)
         self._feed = ImageFeed(self, images, self._find)
-        self._output = TagOutput(self, settings.publish_tf, self._feed.scale)
+        self._output = TagOutput(self, layout, settings.publish_tf, self._feed.scale)
         self._waiting: list[bytes] = []
         self._examine = _Timed(self._feed.examine)
+        if not (settings.tag_frame_prefix or settings.tag_frames):
+            self._lookout = self.create_timer(_LOOKOUT_SECONDS, self._warn_of_a_second_camera)
         self.get_logger().info(f"ready: searching {images.topic} with {library}")
 
     def _retune(self, settings: MarkerSettings) -> None:
         self._locator.layout = replace(self._locator.layout, settings=settings)
         self._output.publish_tf = settings.publish_tf
         self._tracker.search_period = settings.search_period
+
+    def _warn_of_a_second_camera(self) -> None:
+        for other in self.get_publishers_info_by_topic("/tf") if self._output.publish_tf else ():
+            if other.node_name == self.get_name() and other.node_namespace != self.get_namespace():
+                self.get_logger().warning(
+                    f"the marker node in {other.node_namespace} publishes on /tf too; a tag that "
+                    "both see has two parents, unless one of them sets tag_frame_prefix"
+                )
+                self._lookout.cancel()
+                return
 
     def _gather(self) -> None:
         is_planned = bool(self._waiting)
@@ -78,8 +93,11 @@ class MarkerNode(Node):
         if not self._output.wants_tags():
             return
         room = int(_LONGEST_BATCH_SECONDS / self._examine.seconds) + 1
-        # On a slow computer, searches would otherwise leave no time for following.
-        self._tracker.rest = _REST_IN_SEARCHES * self._search.seconds if len(waiting) > room else 0
+        # More are waiting than one search explains.
+        is_behind = (
+            len(waiting) * self._examine.seconds > _BEHIND_IN_SEARCHES * self._search.seconds
+        )
+        self._tracker.rest = _REST_IN_SEARCHES * self._search.seconds if is_behind else 0
         if len(waiting) > room:  # Keep the newest, and others at even steps.
             self._feed.skip(len(waiting) - room)
             waiting = [waiting[i] for i in np.linspace(len(waiting) - 1, 0, room, dtype=int)[::-1]]
@@ -124,19 +142,19 @@ class _Lens:
     """The latest camera info. It comes with every image, so is decoded only when it changes."""
 
     def __init__(self, node: Node, topic: str) -> None:
-        self._inbox = Inbox(node, topic, [_INFO_TYPE], 1, self.refresh, reliable=True)
+        self._inbox = Inbox(node, topic, [_INFO_TYPE], 1, self._keep, reliable=True)
         self._inbox.connect()
         self._latest = self._decoded = b""
         self._calibration: Calibration | None = None
 
-    def refresh(self) -> None:
-        for data in self._inbox.take():
-            self._latest = data
+    def _keep(self) -> None:
+        self._latest = self._inbox.take_delivered()[-1]
 
     def of(self, size: Size) -> CameraInfo:
         """For images of this size. Raises InputError and WireError."""
-        if self._calibration is None:  # It is sent before its image, but may be handed over after.
-            self.refresh()
+        # It is sent before its image, but may be handed over after.
+        if self._calibration is None and self._inbox.peek():
+            self._keep()
         if self._latest[STAMP_BYTES:] != self._decoded:
             self._calibration = decode_calibration(self._latest)
             self._decoded = self._latest[STAMP_BYTES:]

@@ -1,8 +1,7 @@
 """Tags going out: as detections, on /tf, as RViz's markers, and as the camera's odometry."""
 
 from collections.abc import Callable
-from functools import lru_cache
-from itertools import zip_longest
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +26,7 @@ _ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 _DEPTH = 100  # As tf2's own broadcaster; images can come in bursts.
 _TEMPLATES = 256  # One for each topic and each set of tags in sight.
 _UNKNOWN_VARIANCE = 1e6
-_NO_POSE = Pose([0.0] * 3, [0.0] * 4)
+_NO_POSE, _NO_BOX = Pose([0.0] * 3, [0.0] * 4), [0.0] * 9
 
 # Each tag's or bundle's row of numbers.
 _CENTRE, _TURN, _SCALE, _BOX = slice(0, 3), slice(3, 7), slice(7, 10), slice(10, 16)
@@ -49,9 +48,9 @@ _Builder = Callable[[Header, _Entries], Any]
 class TagOutput:
     """A topic whose message package is missing is left out, and the log says so."""
 
-    def __init__(self, node: Node, publish_tf: bool, scale: int) -> None:
+    def __init__(self, node: Node, layout: Layout, publish_tf: bool, scale: int) -> None:
         self.publish_tf = publish_tf
-        self._scale = scale
+        self._scale, self._label = scale, lru_cache(_TEMPLATES)(partial(_label, layout))
         self._markers = _advertise(node, "visualization_msgs/msg/MarkerArray", "markers")
         self._detections = _advertise(node, DETECTIONS_TYPE, "detections")
         self._transforms = _advertise(node, _TRANSFORMS_TYPE, "/tf")
@@ -67,15 +66,15 @@ class TagOutput:
         self, image: ImageMessage, layout: Layout, tags: list[Tag], poses: Poses | None
     ) -> None:
         """With no `poses`, only detections go out. Raises RCLError."""
-        labels, rows = [], []
-        for tag, pose in zip_longest(tags, poses.tags if poses else ()):
-            labels.append(_label(layout, tag))
-            rows.append(self._row(pose or _NO_POSE, layout.size(tag.id), tag.sighting()))
+        labels = [self._label(*tag.name) for tag in tags]
+        placed = poses.tags if poses else [_NO_POSE] * len(tags)
+        boxes = [self._box(tag.sighting(), layout.size(tag.id)) for tag in tags]
         for bundle in layout.bundles:
             if poses and bundle.name in poses.bundles:
                 labels.append(_Label(layout.bundle_frame(bundle.name), bundle.name))
-                rows.append(self._row(poses.bundles[bundle.name], 0.0, bundle.sighting(tags)))
-        numbers, contents = np.array(rows), (tuple(labels), image.frame_id)
+                placed = [*placed, poses.bundles[bundle.name]]
+                boxes.append(self._box(bundle.sighting(tags), 0.0))
+        numbers, contents = _rows(placed, boxes), (tuple(labels), image.frame_id)
         for publisher, build, wanted in (
             (self._transforms, _transforms, poses and tags and self._wants_transforms()),
             (self._detections, _detections, _is_heard(self._detections)),
@@ -98,22 +97,29 @@ class TagOutput:
                 landmarks[layout.frame(*tag.name)] = pose
         for frame, pose in landmarks.items():
             template = _template(_odometry, (_Label(image.frame_id, ""),), frame)
-            self._odometry.publish(template.fill(image.stamp, self._row(pose.inverse())))
+            self._odometry.publish(template.fill(image.stamp, _rows([pose.inverse()], [_NO_BOX])))
 
     def _wants_transforms(self) -> bool:
         return self.publish_tf and _is_heard(self._transforms)
 
-    def _row(self, pose: Pose, size: float = 0.0, sighting: Sighting | None = None) -> Array:
-        box = box_of(sighting.shrunk(self._scale)) if sighting else [0.0] * 6
-        row = np.empty(_COVARIANCE.stop)
-        row[: _BOX.stop] = [*pose.centre, *pose.quaternion, size, size, size / 50, *box]
-        row[_COVARIANCE] = pose.covariance.ravel()
-        return row
+    def _box(self, sighting: Sighting, size: float) -> list[float]:
+        """Its size in space, and its place in the image."""
+        return [size, size, size / 50, *box_of(sighting.shrunk(self._scale))]
 
 
-def _label(layout: Layout, tag: Tag) -> _Label:
-    namespace = layout.settings.tag_family + (f"_{tag.copy}" if tag.copy > 1 else "")
-    return _Label(layout.frame(*tag.name), str(tag.id), namespace)
+def _rows(poses: list[Pose], boxes: list[list[float]]) -> Array:
+    rows = np.empty((len(poses), _COVARIANCE.stop))
+    for row, pose, box in zip(rows, poses, boxes, strict=True):
+        row[: _BOX.stop], row[_COVARIANCE] = (
+            pose.centre + pose.quaternion + box,
+            pose.covariance.ravel(),
+        )
+    return rows
+
+
+def _label(layout: Layout, tag_id: int, copy: int) -> _Label:
+    namespace = layout.settings.tag_family + (f"_{copy}" if copy > 1 else "")
+    return _Label(layout.frame(tag_id, copy), str(tag_id), namespace)
 
 
 @lru_cache(_TEMPLATES)

@@ -32,12 +32,12 @@ class Template:
         words = np.frombuffer(self._data, np.uint64, (len(self._data) - _PREAMBLE) // 8, _PREAMBLE)
         self._numbers = words.view(np.float64)
         self._places = np.flatnonzero(np.isin(words, stand_ins))
-        self._sources = words[self._places] - np.uint64(_FIRST_NUMBER)
+        self._sources = (words[self._places] - np.uint64(_FIRST_NUMBER)).astype(np.intp)
         stamps = re.finditer(re.escape(pack_stamp(_STAMP_US)[_PREAMBLE:]), bytes(self._data))
         self._stamps = [slice(*each.span()) for each in stamps]
 
     def fill(self, stamp_us: int, numbers: Array) -> bytes:
-        self._numbers[self._places] = numbers.ravel()[self._sources]
+        self._numbers[self._places] = numbers.take(self._sources)
         stamp = pack_stamp(stamp_us)[_PREAMBLE:]
         for at in self._stamps:
             self._data[at] = stamp

@@ -96,6 +96,22 @@ def test_a_calibration_that_cannot_be_used_is_named(change, message):
         estimate(corners, replace(PINHOLE, **change))
 
 
+@pytest.mark.parametrize("inverse", [False, True])
+def test_the_covariance_covers_the_scatter_of_noisy_corners(inverse):
+    rng, squares = np.random.default_rng(0), []
+    truth = Truth(rotation(30, 20, 40), np.array([0.1, -0.05, 0.3]))
+    corners = seen(truth)
+    if inverse:
+        truth = Truth(truth.rotation.T, -truth.rotation.T @ truth.centre)
+    for _ in range(300):
+        pose = estimate(corners + rng.normal(0, 0.2, (4, 2)) + rng.normal(0, 0.3, 2))
+        pose = pose.inverse() if inverse else pose
+        turn = cv2.Rodrigues(rotation_matrix(pose.quaternion) @ truth.rotation.T)[0]
+        error = np.append(pose.centre - truth.centre, turn)
+        squares.append(error @ np.linalg.solve(pose.covariance, error))
+    assert 4.5 < np.mean(squares) < 7  # Chi squared, with six degrees of freedom.
+
+
 def test_a_small_tag_keeps_its_tilt_and_still_follows_a_real_turn():
     rng, estimator = np.random.default_rng(0), PoseEstimator()
     alone, followed = [], []

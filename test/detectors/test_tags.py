@@ -7,8 +7,10 @@ import cv2
 import numpy as np
 import pytest
 
+from silhouette_ros.core.errors import MissingExtraError
 from silhouette_ros.detectors import tag_libraries
-from silhouette_ros.detectors.families import Style, draw_tag
+from silhouette_ros.detectors.families import BLANK, Style, describe, draw_tag
+from silhouette_ros.detectors.settings import FLEXIBLE_FAMILIES
 from silhouette_ros.detectors.tags import TagTracker
 
 SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
@@ -60,6 +62,25 @@ def test_every_family_and_style_gives_its_corners_in_order(new_tracker, family, 
     assert [(each.id, each.style) for each in found] == [(3, style), (17, style)]
     for each in found:
         assert np.abs(each.corners - truth[each.id]).max() < 0.4
+
+
+@pytest.mark.parametrize("style", [Style.DARK, Style.LIGHT])
+@pytest.mark.parametrize(
+    "family",
+    [
+        *("4x4_50", "5x5_100", "6x6_250", "7x7_1000", "aruco_original"),
+        *(pytest.param(each, marks=needs_apriltag) for each in FLEXIBLE_FAMILIES),
+    ],
+)
+def test_apriltag_3s_own_families_and_arucos_are_found_and_placed(family, style):
+    cells, inset = draw_tag(family, 30, style), describe(family).inset
+    paper = 255 * (style is Style.DARK)
+    cells = np.pad(np.where(cells == BLANK, np.uint8(paper), cells), 1, constant_values=paper)
+    drawn = square(170.3, 120.6, 8 * (len(cells) - 2), 25)
+    (found,) = TagTracker(family).track(0, picture((cells, drawn), paper=paper))
+    assert (found.id, found.style) == (30, style)
+    truth = square(170.3, 120.6, 8 * (len(cells) - 2 - 2 * inset), 25)
+    assert np.abs(found.corners - truth).max() < 0.3
 
 
 @pytest.mark.parametrize("cut", [60, 195])
@@ -180,4 +201,6 @@ def test_without_apriltag_3_opencv_searches_and_the_extra_is_named(monkeypatch):
     find, library = tag_libraries.best_search("36h11")
     assert library.startswith("OpenCV")
     assert "pip install" in library
+    with pytest.raises(MissingExtraError):
+        tag_libraries.best_search("Standard41h12")
     assert {each.id for each in find(picture(tag(8, 100, 100, 40)))} == {8}

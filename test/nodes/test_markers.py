@@ -49,11 +49,11 @@ def value(detection):
     return detection.results[0].hypothesis.class_id
 
 
-def page(*lefts):
-    """Tag 7, 40 px wide and centred at (left + 24.5, 99.5), once for each left."""
+def page(*lefts, ids=()):
+    """Tag 7, or the next of `ids`, 40 px wide and centred at (left + 24.5, 99.5) for each left."""
     image = np.full((200, 300), 255, np.uint8)
-    for left in lefts:
-        image[75:125, left : left + 50] = draw_tag("36h11", 7).repeat(5, 0).repeat(5, 1)
+    for left, tag in zip(lefts, ids or [7] * len(lefts), strict=True):
+        image[75:125, left : left + 50] = draw_tag("36h11", tag).repeat(5, 0).repeat(5, 1)
     return image
 
 
@@ -201,9 +201,43 @@ def test_one_id_three_times_is_three_of_everything(add_node, show, arrays, detec
             assert rotation_matrix(pose.quaternion) == pytest.approx(np.diag([1, -1, -1]), abs=0.06)
 
 
+def test_a_pad_and_a_named_tag_reach_tf_and_an_ekf(add_node, show, detections, collect, tmp_path):
+    odometry = collect(pytest.importorskip("nav_msgs.msg").Odometry, "tag_odometry")
+    transforms, file = collect(TFMessage, "/tf"), tmp_path / "tags.yaml"
+    file.write_text("tag_bundles: [{name: pad, layout: [{id: 1, size: 0.2, x: -0.5}]}]")
+    named = {"tag_ids": [2], "tag_sizes": [0.4], "tag_frames": ["door"]}
+    add_node(MarkerNode, tag_bundles=str(file), tag_frame_prefix="left/", **named)
+    show(lambda: detections and transforms and odometry[1:], page(25, 125, 225, ids=(1, 2, 3)))
+
+    frames = ["left/tag36h11:1", "left/door", "left/pad"]
+    assert [link.child_frame_id for link in transforms[-1].transforms] == frames
+    found = detections[-1].detections
+    assert [(each.id, value(each)) for each in found] == [
+        *zip(frames, ["1", "2", "pad"], strict=True)
+    ]
+    assert 1e-4 < found[1].results[0].pose.covariance[14] ** 0.5 < 0.02
+
+    cameras = {each.header.frame_id: each for each in odometry}
+    assert cameras.keys() == {"left/pad", "left/door"}
+    for frame, height in (("left/pad", 1.0), ("left/door", 2.0)):
+        estimate = cameras[frame].pose
+        pose = as_pose(estimate.pose.position, estimate.pose.orientation)
+        assert cameras[frame].child_frame_id == "eye"
+        assert pose.centre == pytest.approx((0, 0, height), abs=0.03)
+        assert np.linalg.eigvalsh(estimate.covariance.reshape(6, 6)).min() > 0
+
+
+def test_a_second_camera_with_the_same_frames_is_warned_of(rig, add_node, log):
+    add_node(MarkerNode, tag_ids=[])
+    add_node(MarkerNode, namespace=f"{rig.namespace}/right", tag_ids="3,11")
+    rig.wait_for(lambda: "/right publishes on /tf too" in log(), "warn")
+    assert "tag_ids=(3, 11)" in log()
+
+
 @pytest.mark.parametrize(
     ("camera", "warning"),
     [
+        ({"info": replace(PINHOLE, K=PINHOLE.K.T)}, "the camera matrix is transposed"),
         ({"info": None}, "poses need a calibrated camera"),
         ({"info": replace(PINHOLE, K=np.zeros((3, 3)))}, "poses need a calibrated camera"),
         ({"info": replace(PINHOLE, model="omni", D=np.ones(4))}, "'omni' is not one of"),

@@ -1,0 +1,128 @@
+"""Poses of pads, from images drawn through a known camera."""
+
+import cv2
+import numpy as np
+import pytest
+
+from silhouette_ros.detectors.families import describe, draw_tag
+from silhouette_ros.detectors.layout import Bundle, Layout, square_corners
+from silhouette_ros.detectors.locator import TagLocator
+from silhouette_ros.detectors.poses import rotation_matrix
+from silhouette_ros.detectors.settings import TagSettings
+from silhouette_ros.wire.camera_info import CameraInfo
+
+INFO = CameraInfo.pinhole([[300, 0, 172.5], [0, 300, 129.5], [0, 0, 1]])
+TURN = cv2.Rodrigues(np.array([0.3, -0.2, 0.4]))[0] @ np.diag([1, -1, -1])
+
+
+def photo(corners, centre, family="36h11"):
+    """Of the tags with these corners in a body's frame, later ones printed over earlier ones."""
+    large, inset = np.full((260 * 3, 346 * 3), 255, np.uint8), describe(family).inset
+    for tag, points in corners:
+        cells = draw_tag(family, tag)
+        seen = (points @ TURN.T + centre) @ INFO.scaled(3).K.T
+        inner = square_corners(len(cells) - 2 * inset, "opencv")[:, :2] * (1, -1)
+        source, target = inner + (len(cells) - 1) / 2, seen[:, :2] / seen[:, 2:]
+        warp = cv2.getPerspectiveTransform(np.float32(source), np.float32(target))
+        options = {"flags": cv2.INTER_NEAREST, "borderMode": cv2.BORDER_TRANSPARENT}
+        cv2.warpPerspective(cells, warp, large.shape[::-1], large, **options)
+    return (cv2.resize(large, (346, 260), interpolation=cv2.INTER_AREA) > 127) * np.uint8(255)
+
+
+def placed(size, *centre):
+    return square_corners(size, "opencv") + (centre or 0)
+
+
+def locator_for(corners, search_period=0.0, **settings):
+    sizes = {tag: float(np.linalg.norm(each[0] - each[1])) for tag, each in corners.items()}
+    layout = Layout(TagSettings(**settings), sizes, {}, (Bundle("pad", corners),))
+    return TagLocator(layout, search_period)
+
+
+def look(locator, image, t=0):
+    tags = locator.find(t, image)
+    return [tag.id for tag in tags], locator.locate(t, tags, INFO)
+
+
+def assert_at(pose, centre, share=0.01, degrees=2):
+    assert np.linalg.norm(np.subtract(pose.centre, centre)) < share * np.linalg.norm(centre)
+    turn = cv2.Rodrigues(rotation_matrix(pose.quaternion).T @ TURN)[0]
+    assert np.degrees(np.linalg.norm(turn)) < degrees
+
+
+def test_each_tag_is_placed_by_its_own_size_and_others_are_left_out():
+    tags = {0: placed(0.4, -0.18, 0, 0), 1: placed(0.1, 0.32, 0, 0), 2: placed(0.1, 0.2, 0.2, 0)}
+    layout = Layout(TagSettings(tag_ids=(0, 1)), {0: 0.4, 1: 0.1})
+    ids, poses = look(TagLocator(layout), photo(tags.items(), (0, 0, 1)))
+    assert ids == [0, 1]
+    for pose, x in zip(poses.tags, (-0.18, 0.32), strict=True):
+        assert_at(pose, TURN[:, 0] * x + (0, 0, 1))
+
+
+@pytest.mark.parametrize("family", ["16h5", "25h9", "36h11", "Standard41h12", "Circle21h7"])
+def test_apriltag_axes_are_those_of_apriltag_ros(family):
+    """Its `pnp` gives the library's corners, in their order, these places in the tag's frame."""
+    pytest.importorskip("pupil_apriltags")
+    from silhouette_ros.detectors.tag_libraries import april_tag_search
+
+    image = photo([(3, placed(0.2))], (0.1, 0, 0.8), family)
+    (theirs,) = april_tag_search(family, other_styles=False)._detector.detect(image)
+    places = 0.1 * np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]])
+    rotation = cv2.Rodrigues(cv2.solvePnP(places, theirs.corners, INFO.K, None)[1])[0]
+    for axes, turn in (("apriltag", np.eye(3)), ("opencv", np.diag([-1, -1, 1]))):
+        layout = Layout(TagSettings(tag_family=family, tag_size=0.2, tag_axes=axes))
+        (pose,) = look(TagLocator(layout), image)[1].tags
+        assert rotation_matrix(pose.quaternion) @ turn == pytest.approx(rotation, abs=0.05)
+
+
+@pytest.mark.parametrize(("family", "size"), [("36h11", 0.6), ("Custom48h12", 0.45)])
+def test_nested_tags_give_one_pose_all_the_way_down_with_one_search(family, size):
+    if family != "36h11":
+        pytest.importorskip("pupil_apriltags")
+    corners = {tag: placed(size / 5**tag) for tag in range(3)}
+    locator, seen = locator_for(corners, 60.0, tag_family=family), []
+    for step, height in enumerate(np.geomspace(3, 0.15, 60)):
+        centre = np.array([0.05, -0.03, 1]) * height
+        ids, poses = look(locator, photo(corners.items(), centre, family), 20_000 * step)
+        assert_at(poses.bundles["pad"], centre, degrees=4)
+        seen.append(ids)
+    assert (seen[0][0], seen[-1][-1]) == (0, 2)
+    assert 0 not in seen[-1]
+    assert locator.tracker.searches == 3  # All on the first image.
+
+
+def test_a_tag_is_found_however_its_covered_cells_read():
+    pytest.importorskip("pupil_apriltags")
+    cells = draw_tag("36h11", 0)
+    cells[4:6, 4:6] ^= 255
+    image = np.pad(cells.repeat(6, 0).repeat(6, 1), 20, constant_values=255)
+    assert not TagLocator(Layout()).find(0, image)
+    assert [tag.id for tag in locator_for({0: placed(0.6), 1: placed(0.12)}).find(0, image)] == [0]
+
+
+def test_small_tags_far_apart_and_at_two_levels_give_a_surer_pose_than_one():
+    corners = {4: placed(0.08, -0.3, 0, 0), 5: placed(0.08, 0.3, 0.1, 0.1)}
+    corners[6] = placed(0.08)[[1, 2, 3, 0]] + (0, -0.2, 0)  # Turned by a quarter.
+    _, poses = look(locator_for(corners), photo(corners.items(), (0, 0, 1)))
+    assert_at(poses.bundles["pad"], (0, 0, 1), share=0.002, degrees=0.4)
+    tilts = [np.trace(each.covariance[3:, 3:]) for each in (poses.bundles["pad"], *poses.tags)]
+    assert 5 * tilts[0] < min(tilts[1:])
+
+
+def test_a_pad_that_is_not_as_its_file_says_gets_no_pose():
+    corners = {0: placed(0.2, -0.2, 0, 0), 1: placed(0.1, 0.2, 0, 0)}
+    image = photo(corners.items(), (0, 0, 1))
+    other_axes = {tag: each[[2, 3, 0, 1]] for tag, each in corners.items()}
+    for wrong in (other_axes, corners | {1: placed(0.1, 0.2, 0.2, 0)}):
+        _, poses = look(locator_for(wrong), image)
+        assert not poses.bundles
+        assert "tags 0, 1 do not lie as tag_bundles says" in poses.faults[0]
+
+
+def test_an_id_that_is_in_sight_twice_is_left_out():
+    corners = {0: placed(0.2, -0.2, 0, 0), 1: placed(0.1, 0.2, 0, 0)}
+    image = photo([*corners.items(), (1, placed(0.12, 0.1, 0.22, 0))], (0, 0, 1))
+    ids, poses = look(locator_for(corners), image)
+    assert ids == [0, 1, 1]
+    assert_at(poses.bundles["pad"], (0, 0, 1))
+    assert "in sight twice" in look(locator_for({1: corners[1]}), image)[1].faults[0]
