@@ -19,6 +19,8 @@ _EAGER_US = 100_000  # Tags come into view in groups, so after a new one, search
 _EAGER_SHARE = 1 / 4  # by this factor.
 _FAMILIAR_US = 2_000_000  # An id that comes back within this is not new.
 _GOOD_SCORE = 0.8  # A fit with the wrong width of border scores less.
+# Clutter, and parts of other tags, can match all 16 cells of these. They scored up to 0.71.
+_SHORT_CODES, _SHORT_CODE_SCORE = ("16h5", "4x4"), 0.75
 _GUESS_ERROR = 0.1  # Of its side: how far a tag may be from where its neighbour puts it.
 _TOP_SPEED = 10.0  # Image widths a second: 3,460 px/s on a DAVIS346.
 
@@ -115,7 +117,9 @@ class TagTracker:
         """Searches can take one width of border for the other, which would falsify the size."""
         styles = describe(self._family).styles
         fits = (self._fit(image, candidate._replace(style=style)) for style in styles)
-        return max(filter(None, fits), key=lambda tag: tag.score, default=None)
+        least = _SHORT_CODE_SCORE if self._family.startswith(_SHORT_CODES) else 0.0
+        good = (tag for tag in fits if tag and tag.score >= least)
+        return max(good, key=lambda tag: tag.score, default=None)
 
     def _improved(self, image: Image, followed: Tag, candidate: Tag) -> Tag:
         """A poor fit would otherwise be kept for as long as it passes."""

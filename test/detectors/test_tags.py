@@ -83,6 +83,12 @@ def test_apriltag_3s_own_families_and_arucos_are_found_and_placed(family, style)
     assert np.abs(found.corners - truth).max() < 0.3
 
 
+def test_part_of_a_short_code_is_not_taken_for_another_tag():
+    page = np.pad(np.hstack([draw_tag("4x4_50", each) for each in range(15)]), 1, "maximum")
+    found = TagTracker("4x4_50").track(0, page.repeat(6, 0).repeat(6, 1))
+    assert [each.id for each in found] == list(range(15))
+
+
 @pytest.mark.parametrize("cut", [60, 195])
 def test_spreading_ink_does_not_change_the_size(new_tracker, cut):
     (found,) = new_tracker().track(0, picture(tag(5, 150.3, 120.6, 48, 20), cut=cut))
