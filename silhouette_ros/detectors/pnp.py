@@ -27,8 +27,7 @@ def fit_pose(
     The first square can tilt either way. The choice weighs this image, and the share `kept` of the
     `past` evidence: a normal, by how much chi squared it has led, and over how many images.
 
-    Returns the centre and quaternion; their covariance; the worst corner's misfit, in sides of its
-    square; and the new evidence.
+    Returns the centre and quaternion; their covariance; the misfit; and the new evidence.
     """
     own, side = _pose_of_square(points[0]), _distance(points[0, 0], points[0, 1])
     pose, system = _refine(_relative(_seen_square(rays[0], 1.0, side), own), points, rays, errors)
@@ -195,15 +194,25 @@ def _moved(pose: Array, change: Array) -> Array:
 
 @helper
 def _misfit(pose: Array, points: Array, rays: Array) -> float:
-    """Infinite if a corner is behind the camera."""
-    worst = 0.0
+    """The worst of each square's shape, in its own sides, and its place, in the first one's.
+
+    Infinite if a corner is behind the camera.
+    """
+    worst, misses = 0.0, np.empty((4, 2))
     for square in range(len(points)):
-        side = _distance(points[square, 0], points[square, 1])
+        x = y = 0.0
         for corner in range(4):
             a, b, c = _turned(pose, points[square, corner])
-            depth, x, y = c + pose[2, 3], rays[square, corner, 0], rays[square, corner, 1]
-            miss = np.hypot(a + pose[0, 3] - x * depth, b + pose[1, 3] - y * depth) / side
-            worst = max(worst, miss if depth > 0 else np.inf)
+            depth = c + pose[2, 3]
+            if not depth > 0:
+                return np.inf
+            misses[corner, 0] = a + pose[0, 3] - rays[square, corner, 0] * depth
+            misses[corner, 1] = b + pose[1, 3] - rays[square, corner, 1] * depth
+            x, y = x + misses[corner, 0] / 4, y + misses[corner, 1] / 4
+        worst = max(worst, np.hypot(x, y) / _distance(points[0, 0], points[0, 1]))
+        side = _distance(points[square, 0], points[square, 1])
+        for corner in range(4):
+            worst = max(worst, np.hypot(misses[corner, 0] - x, misses[corner, 1] - y) / side)
     return worst
 
 

@@ -16,7 +16,7 @@ from silhouette_ros.wire.lens import undistortion
 
 _EVIDENCE_US = 200_000  # How long an image has a say in which way a tag tilts.
 _NO_EVIDENCE = (0.0,) * 5
-_WORST_MISFIT = 0.25  # Of a tag's side: two cells, which no fit is out by.
+_WORST_MISFIT = 0.2  # Of a tag's side: more than a cell, which no fit is out by.
 
 
 class Pose(NamedTuple):

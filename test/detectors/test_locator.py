@@ -112,8 +112,9 @@ def test_small_tags_far_apart_and_at_two_levels_give_a_surer_pose_than_one():
 def test_a_pad_that_is_not_as_its_file_says_gets_no_pose():
     corners = {0: placed(0.2, -0.2, 0, 0), 1: placed(0.1, 0.2, 0, 0)}
     image = photo(corners.items(), (0, 0, 1))
+    moved_or_halved = placed(0.1, 0.2, 0.2, 0), placed(0.05, 0.2, 0, 0)
     other_axes = {tag: each[[2, 3, 0, 1]] for tag, each in corners.items()}
-    for wrong in (other_axes, corners | {1: placed(0.1, 0.2, 0.2, 0)}):
+    for wrong in (other_axes, *(corners | {1: each} for each in moved_or_halved)):
         _, poses = look(locator_for(wrong), image)
         assert not poses.bundles
         assert "tags 0, 1 do not lie as tag_bundles says" in poses.faults[0]
