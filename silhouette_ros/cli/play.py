@@ -17,6 +17,7 @@ from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.ros import require_ros
 from silhouette_ros.wire.events import warm_up
 
+_SLACK_SECONDS = 0.25  # So that it does not race on after waiting for a node.
 _LINGER_SECONDS = 0.5  # For the last best-effort messages to leave before the publishers go.
 
 
@@ -59,7 +60,7 @@ def _play(args: argparse.Namespace) -> None:
             flow.start(lambda: player.missing(args.wait_for))
 
         def one_pass() -> Iterator[Events | Frame]:
-            return paced(with_progress(recording, recording), args.rate)
+            return paced(with_progress(recording, recording), args.rate, slack=_SLACK_SECONDS)
 
         for item in looped(one_pass) if args.loop else one_pass():
             player.send(item)

@@ -60,6 +60,9 @@ class Plan:
         self._complete_binarizer()
         self._complete_markers()
         self._complete_reader()
+        for node, values in self.parameters.items():  # Some values must agree with each other.
+            kind = SETTINGS[node]
+            kind(**{name: values[name] for name in values.keys() & kind.specs().keys()})
         self.warnings += [*self._remarks_on_file(), *self._remarks_on_arguments()]
 
     def __getitem__(self, name: str) -> Any:

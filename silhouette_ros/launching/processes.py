@@ -13,6 +13,10 @@ PACKAGE = "silhouette_ros"
 
 # These describe the bag. The player then stamps each frame's middle, and sends its exposure.
 _OF_THE_BAG = ("frame_stamp", "exposure_time")
+# An image that was lost can be sent again only while it is in the publisher's queue, so that has to
+# span what the player may be ahead. It is always full, so it must be no longer.
+_QUEUE_SECONDS, _USUAL_DEPTH = 0.2, 100
+_RATES = {"image": "output_rate", "fine/image": "fine_rate"}
 
 
 class Stage(IntEnum):
@@ -58,6 +62,11 @@ def _nodes(plan: Plan) -> Iterator[Process]:
     parameters = dict(plan.parameters)
     ours = parameters.pop("silhouette")
     ours = {key: each for key, each in ours.items() if not (plan["bag"] and key in _OF_THE_BAG)}
+    for topic, rate in _RATES.items():
+        depth = round(_QUEUE_SECONDS * ours.get(rate, 0))
+        if plan["bag"] and depth > _USUAL_DEPTH:
+            name = f"qos_overrides.{plan.full_name('silhouette')}/{topic}.publisher.depth"
+            ours.setdefault(name, depth)
     executable, nodes = plan["executable"], ["silhouette"]
     if "markers" in parameters and (executable == "tracker_node" or plan["one_process"]):
         executable, nodes = "tracker_node", ["silhouette", "markers"]

@@ -1,5 +1,6 @@
 """A recording on the topics of a camera driver."""
 
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -115,11 +116,14 @@ def looped(one_pass: Callable[[], Iterable[Events | Frame]]) -> Iterator[Events 
 
 
 def paced(
-    items: Iterable[Events | Frame], rate: float = 1.0, wait: Callable[[float], None] = time.sleep
+    items: Iterable[Events | Frame],
+    rate: float = 1.0,
+    wait: Callable[[float], None] = time.sleep,
+    slack: float = math.inf,
 ) -> Iterator[Events | Frame]:
     """Pass each item on when a live camera would. `wait` may return early.
 
-    A jump of the sensor's clock takes no time.
+    A jump of the sensor's clock takes no time. After a delay, it makes up at most `slack` seconds.
     """
     due, newest = time.monotonic(), None
     for item in items:
@@ -130,6 +134,7 @@ def paced(
             newest = now
         elif now > newest:
             due, newest = due + (now - newest) / 1e6 / rate, now
+        due = max(due, time.monotonic() - slack)
         while (remaining := due - time.monotonic()) > 0:
             wait(remaining)
         yield item

@@ -21,8 +21,9 @@ _REPORT_SECONDS = 1.0
 _REPLAY_DEPTH = 4000  # One packet can complete this many images, and Fast DDS allows little more.
 _LAST_IMAGES_SECONDS = 30.0  # The binarizer gives these after the player has gone.
 _FAREWELL = Duration(seconds=1)  # The longest that a stalled subscriber delays the node's end.
-_SKIPPING = Notice(
-    "skipping", "skipping images to keep up; with the binarizer's reliable_input, the player waits"
+_SKIPPING = (
+    "skipping images to keep up; to get every one of a recording, launch with bag:=FILE, or set "
+    "the binarizer's reliable_input and use `silhouette play`"
 )
 
 
@@ -47,6 +48,9 @@ class ImageFeed:
         self._replayed: Any = None  # The subscription of a lossless replay.
         self._player_seen_at = 0.0
         inbox.connect()
+        # A node with no queue is meant to skip, and that is not worth a warning.
+        ours = (each for each in node.subscriptions if each.topic_name == inbox.topic)
+        self._queues, self._has_warned = any(each.qos_profile.depth > 1 for each in ours), False
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         node.create_timer(_REPORT_SECONDS, self._report, clock=steady)
         at_finish(node, self._finish)
@@ -60,9 +64,10 @@ class ImageFeed:
         return list(self._inbox.take())
 
     def skip(self, count: int) -> None:
+        if count and not self._has_warned and (self._queues or self._playback.has_player):
+            self._has_warned = True
+            self._node.get_logger().warning(_SKIPPING)
         self._counts["skipped_images"] += count
-        if count and self._playback.has_player:
-            self.health.notify(_SKIPPING)
 
     def examine(self, data: bytes) -> None:
         """A failure is reported and counted, never raised."""

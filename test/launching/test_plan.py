@@ -163,6 +163,12 @@ def test_one_command_starts_everything_around_one_binarizer(plan):
     assert every["silhouette"].arguments == ["play", __file__, *flags]
 
 
+def test_a_replay_at_a_high_rate_gets_a_longer_queue(plan):
+    binarizer, _ = processes(plan(**BAG, output_rate="5000", namespace="left"))
+    depths = {key: each for key, each in binarizer.parameters[0]["/**"].items() if "qos" in key}
+    assert depths == {"qos_overrides./left/silhouette/image.publisher.depth": 1000}
+
+
 def test_a_replay_ends_each_stage_after_the_one_that_feeds_it(plan):
     every = processes(plan(**BAG, **TAGS, text="true", view="true"))
     binarizer, markers, reader, view, window, player = every
@@ -188,6 +194,14 @@ def test_the_tracker_gets_the_marker_nodes_parameters(plan, given):
     tracker, player = processes(made)
     assert (tracker.parameters[0]["/**"]["tag_size"], made.warnings) == (0.16, [])
     assert "--wait-for=markers" in player.arguments
+
+
+def test_lists_are_arguments_too_and_must_agree(plan):
+    made = plan(tags="true", tag_ids="[3, 11]", tag_sizes="0.32,1", tag_frames="0089,y")
+    lists = {"tag_ids": (3, 11), "tag_sizes": (0.32, 1.0), "tag_frames": ("0089", "y")}
+    assert made.parameters["markers"] == lists
+    with pytest.raises(ParameterError, match="tag_sizes must have one value for each id"):
+        plan(tags="true", tag_ids="3,11", tag_sizes="0.32")
 
 
 def test_poses_never_take_the_default_size_quietly(plan):

@@ -19,3 +19,12 @@ def test_a_clock_jump_takes_no_time(noise_clip):
     later = replace(frame, start=10**15, end=10**15)
     assert list(paced([frame, later, frame], wait=waits.append)) == [frame, later, frame]
     assert not waits
+
+
+def test_time_that_was_spent_waiting_is_not_made_up(noise_clip):
+    items = paced(noise_clip, slack=0.01)
+    next(items)
+    time.sleep(0.1)
+    began = time.monotonic()
+    list(items)
+    assert time.monotonic() - began >= 0.06
