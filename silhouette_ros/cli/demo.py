@@ -1,33 +1,36 @@
-"""silhouette demo: play a simulated bag into the real node, and save what comes out."""
+"""silhouette demo: run silhouette.launch.py's nodes on a simulated bag, and save their view."""
 
 import argparse
 import logging
+import os
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
 from silhouette_ros.core.data import FINE_SCALE, Image
-from silhouette_ros.core.errors import MissingExtraError
-from silhouette_ros.core.parameters import Parameters
-from silhouette_ros.core.stream import warm_up
+from silhouette_ros.core.errors import MissingExtraError, SilhouetteError
+from silhouette_ros.detectors.overlay import overlay
+from silhouette_ros.detectors.sighting import Sighting
 from silhouette_ros.evaluation import legibility
 from silhouette_ros.evaluation.simulator import Setup, Simulation, simulate
-from silhouette_ros.evaluation.simulator.poster import Plate, rectangle
-from silhouette_ros.recordings import SideBySide, open_output, open_recording, write_recording
+from silhouette_ros.evaluation.simulator.camera import DISTANCE, FOCAL_LENGTH
+from silhouette_ros.evaluation.simulator.poster import Plate
+from silhouette_ros.launching.arguments import Variant
+from silhouette_ros.launching.direct import replay
+from silhouette_ros.launching.plan import Plan
+from silhouette_ros.recordings import SideBySide, open_output, write_recording
 from silhouette_ros.ros import require_ros
-from silhouette_ros.wire.image import decode_image
 
 _LOG = logging.getLogger(__name__)
 
 _SETUP = Setup(scene="clutter", light="low", exposure=0.03, seed=2, truth_rate=1.0)
 _READ_EVERY = 3  # Frames. Reading text takes about half a second an image.
 _KINDS = {"tag": "tags", "code": "QR codes", "text": "words"}
-_GREEN, _WHITE, _GROUND = (60, 220, 60), (255, 255, 255), 32
-_LINE_HEIGHT = 26
-_ROOM = 10  # Pixels by which an outline is larger than what it goes round.
+_DEPTH = 1000
 
 
 class _Look(NamedTuple):
@@ -36,6 +39,13 @@ class _Look(NamedTuple):
     t: int
     there: list[Plate]
     read: list[Plate]
+
+
+class _Result(NamedTuple):
+    """What the nodes published, by stamp."""
+
+    views: dict[int, Image]
+    values: dict[int, set[str]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,59 +61,95 @@ def main(args: argparse.Namespace) -> None:
     simulation = simulate(_SETUP)
     clip = simulation.clip
     write_recording(clip, bag)
-    print("Playing the bag into the node over DDS (a first start compiles it)", flush=True)
-    images = _through_the_node(bag, int(clip.events.t[-1]))
-    print("Reading the camera's frames, and the fine images of the same moments", flush=True)
-    pairs = _read_both(simulation, images)
-    _save(simulation, images, pairs, animation, picture)
+    print("Reading the camera's own frames, to compare", flush=True)
+    in_frames = _read_frames(simulation)
+
+    given = _arguments(simulation, bag, text=bool(in_frames))
+    words = " ".join(f"{name}:={value}" for name, value in given.items())
+    print(
+        f"Starting the nodes of\n  ros2 launch silhouette_ros silhouette.launch.py {words}\n",
+        flush=True,
+    )
+    result = _run_nodes(given)
+    in_images = [_look_at(simulation, result, look.t) for look in in_frames]
+    _save(simulation, result, in_frames, animation, picture)
 
     print(f"\nIn:   {len(clip.events):,} events and {len(clip.frames)} frames")
-    print(f"Out:  {len(images)} fine images\nSee:  {picture} and {animation}\n")
-    for name, looks in zip(
-        ("camera's frames", "fine images"), zip(*pairs, strict=True), strict=False
-    ):
-        print(f"Read in the {name + ':':<17}{_totals(looks)}")
+    print(f"Out:  {len(result.views)} fine images\nSee:  {picture} and {animation}\n")
+    for name, looks in {"camera's frames": in_frames, "fine images": in_images}.items():
+        if looks:
+            print(f"Read in the {name + ':':<17}{_totals(looks)}")
 
 
-def _through_the_node(bag: Path, end: int) -> dict[int, Image]:
-    from silhouette_ros.evaluation.live.rig import open_rig, ros_parameters
+def _arguments(simulation: Simulation, bag: Path, text: bool) -> dict[str, str]:
+    plates = (plate for frame in simulation.clip.frames for plate in simulation.plates(frame.end))
+    sides = {plate.value: plate.size for plate in plates if plate.kind == "tag"}
+    return {
+        "bag": str(bag),
+        **dict.fromkeys(("tags", *["text"] * text, "codes", "view", "fine"), "true"),
+        "tag_ids": ",".join(sides),
+        "tag_sizes": ",".join(f"{side * DISTANCE / FOCAL_LENGTH:.3f}" for side in sides.values()),
+    }
 
-    images: dict[int, Image] = {}
 
-    def keep(data: bytes) -> None:
-        t, _, images[t] = decode_image(data)
+def _run_nodes(given: dict[str, str]) -> _Result:
+    from rclpy.node import Node
+    from sensor_msgs import msg
 
-    parameters = Parameters()
-    warm_up(parameters, fine=True)  # The node would let input go while it compiled.
-    with open_recording(bag) as recording, open_rig() as rig:
-        rig.listen(keep, "silhouette/fine/image")
-        # On a busy machine the demo would rather be late than shed images.
-        settings = ros_parameters(max_lag=10, diagnostics_period=0.2)
-        rig.start("binarizer", "--log-level", "error", *settings)
-        rig.wait_for(
-            lambda: rig.player.has_listener() and rig.count("fine_subscribers") > 0, "connect", 300
+    from silhouette_ros.ros.detections import DETECTIONS_TYPE
+    from silhouette_ros.ros.inbox import message_class
+    from silhouette_ros.ros.runtime import fastest_executor, ros_context
+
+    result = _Result({}, defaultdict(set))
+
+    def keep_view(view: Any) -> None:
+        result.views[_stamp(view)] = np.asarray(view.data).reshape(view.height, view.width, 3)
+
+    def keep_values(array: Any) -> None:
+        result.values[_stamp(array)] |= {e.results[0].hypothesis.class_id for e in array.detections}
+
+    namespace = f"/demo_{os.getpid()}"  # Clear of any camera that is running.
+    with ros_context() as context:
+        node, executor = (
+            Node("demo", context=context, namespace=namespace),
+            fastest_executor(context),
         )
-        rig.player.calibration = recording.camera_info
-        rig.play(recording)
-        rig.wait_for(lambda: max(images, default=0) + parameters.fine_period_us >= end, "finish")
-    return images
+        node.create_subscription(msg.Image, "view/image", keep_view, _DEPTH)
+        for topic in ("detections", "readings"):
+            node.create_subscription(message_class(DETECTIONS_TYPE), topic, keep_values, _DEPTH)
+        executor.add_node(node)
+        try:
+            plan = Plan(given | {"namespace": namespace}, Variant())
+            replay(plan, lambda: executor.spin_once(timeout_sec=0.05))
+        finally:
+            executor.shutdown()
+            node.destroy_node()
+    if not result.views:
+        raise SilhouetteError("the nodes gave no picture; see their log above")
+    return result
 
 
-def _read_both(simulation: Simulation, images: dict[int, Image]) -> list[tuple[_Look, _Look]]:
-    def look(t: int, image: Image) -> _Look:
-        there = simulation.plates(t)
-        found = legibility.read(image, there)
-        return _Look(t, there, [plate for plate in there if plate.value in found])
+def _stamp(message: Any) -> int:
+    return int(message.header.stamp.sec * 10**6 + message.header.stamp.nanosec // 1000)
 
-    pairs = []
+
+def _read_frames(simulation: Simulation) -> list[_Look]:
+    looks = []
     try:
         for frame in simulation.clip.frames[1::_READ_EVERY]:
             middle = (frame.start + frame.end) // 2
-            t = min(images, key=lambda t: abs(t - middle))
-            pairs.append((look(middle, legibility.enlarged(frame.image)), look(t, images[t])))
+            there = simulation.plates(middle)
+            found = legibility.read(legibility.enlarged(frame.image), there)
+            looks.append(_Look(middle, there, [plate for plate in there if plate.value in found]))
     except MissingExtraError as error:
-        _LOG.warning("nothing is read: %s", error)
-    return pairs
+        _LOG.warning("no text is read: %s", error)
+    return looks
+
+
+def _look_at(simulation: Simulation, result: _Result, near: int) -> _Look:
+    t = min(result.views, key=lambda t: abs(t - near))
+    there = simulation.plates(t)
+    return _Look(t, there, [plate for plate in there if plate.value in result.values[t]])
 
 
 def _totals(looks: Sequence[_Look]) -> str:
@@ -115,55 +161,22 @@ def _totals(looks: Sequence[_Look]) -> str:
 
 
 def _save(
-    simulation: Simulation,
-    images: dict[int, Image],
-    pairs: list[tuple[_Look, _Look]],
-    animation: Path,
-    picture: Path,
+    simulation: Simulation, result: _Result, in_frames: list[_Look], animation: Path, picture: Path
 ) -> None:
     panels = SideBySide()
     for item in simulation.clip:
         panels.add(item)
     # The picture shows a typical frame: the median, by the share of plates read in it.
-    ranked = sorted(pairs, key=lambda pair: len(pair[0].read) / len(pair[0].there))
-    typical = ranked[len(ranked) // 2] if ranked else ()
+    ranked = sorted(in_frames, key=lambda look: len(look.read) / len(look.there))
+    typical = ranked[len(ranked) // 2] if ranked else _Look(max(result.views), [], [])
+    shown = _look_at(simulation, result, typical.t).t
     with open_output(animation) as output:
-        for t, image in images.items():
-            view = panels.compose(t, image)
-            output.write(t, view)
-            if t == (typical[1].t if typical else max(images)):
-                picture.write_bytes(
-                    cv2.imencode(".png", _annotated(view, image, typical))[1].tobytes()
-                )
-
-
-def _annotated(view: Image, image: Image, looks: Sequence[_Look]) -> Image:
-    """Outline what was read in the first panel and in the last, and list it underneath."""
-    height, width = image.shape
-    bottom, extra = len(view), len(_KINDS) * _LINE_HEIGHT + _LINE_HEIGHT // 2
-    view = np.pad(view, ((0, extra), (0, 0), (0, 0)), constant_values=_GROUND)
-    for look, left in zip(looks, (0, view.shape[1] - width), strict=False):
-        origin = rectangle(left, bottom - height, _ROOM, _ROOM)
-        outlines = [FINE_SCALE * plate.corners + origin for plate in look.read]
-        cv2.polylines(
-            view,
-            [np.rint(each).astype(np.int32) for each in outlines],
-            True,
-            _GREEN,
-            2,
-            cv2.LINE_AA,
-        )
-        for row, (kind, name) in enumerate(_KINDS.items(), 1):
-            values = ", ".join(plate.value for plate in look.read if plate.kind == kind)
-            place = (left + 6, bottom + row * _LINE_HEIGHT)
-            cv2.putText(
-                view,
-                f"{name}: {values or 'none'}",
-                place,
-                cv2.FONT_HERSHEY_SIMPLEX,
-                0.7,
-                _WHITE,
-                1,
-                cv2.LINE_AA,
-            )
-    return view
+        for t, view in result.views.items():
+            height, width, _ = view.shape
+            row = panels.compose(t, view[..., 0])
+            row[-height:, -width:] = view
+            output.write(t, row)
+            if t == shown:
+                read = [Sighting(each.kind, each.value, each.corners) for each in typical.read]
+                row[-height:, :width] = overlay(row[-height:, :width], read, FINE_SCALE)
+                picture.write_bytes(cv2.imencode(".png", row)[1].tobytes())

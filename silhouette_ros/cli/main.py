@@ -27,7 +27,7 @@ _COMMANDS = {
     "benchmark": "measure speed and memory",
     "live": "measure the node's latency, throughput and memory over DDS",
     "tracking": "measure how fast and how well tags are followed",
-    "demo": "play a simulated scene into the node, and save the result",
+    "demo": "play a simulated scene into the nodes, and save what they find",
 }
 
 
