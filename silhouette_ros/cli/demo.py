@@ -148,8 +148,8 @@ def _read_frames(simulation: Simulation) -> list[_Look]:
 
 def _look_at(simulation: Simulation, result: _Result, near: int) -> _Look:
     t = min(result.views, key=lambda t: abs(t - near))
-    there = simulation.plates(t)
-    return _Look(t, there, [plate for plate in there if plate.value in result.values[t]])
+    there, words = simulation.plates(t), " ".join(result.values[t]).split()  # A line may join two.
+    return _Look(t, there, [plate for plate in there if plate.value in words])
 
 
 def _totals(looks: Sequence[_Look]) -> str:
@@ -166,8 +166,9 @@ def _save(
     panels = SideBySide()
     for item in simulation.clip:
         panels.add(item)
-    # The picture shows a typical frame: the median, by the share of plates read in it.
-    ranked = sorted(in_frames, key=lambda look: len(look.read) / len(look.there))
+    # The picture shows a typical frame: the median, by the share of plates read in it. The
+    # first is left out, since the reader has not voted by then.
+    ranked = sorted(in_frames[1:], key=lambda look: len(look.read) / len(look.there))
     typical = ranked[len(ranked) // 2] if ranked else _Look(max(result.views), [], [])
     shown = _look_at(simulation, result, typical.t).t
     with open_output(animation) as output:
