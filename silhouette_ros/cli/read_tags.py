@@ -33,7 +33,7 @@ class TagReader:
         warn: Callable[[str], None],
     ) -> None:
         self._layout, self._sizes_all, self._warn = load_layout(settings), sizes_all, warn
-        search, library = best_search(settings.tag_family)
+        search, library = best_search(settings.tag_family, self._layout)
         if library not in ("AprilTag 3", "OpenCV"):
             warn(f"searching for tags with {library}")
         self._locator = TagLocator(self._layout, search_period, search)

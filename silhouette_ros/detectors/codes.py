@@ -1,7 +1,8 @@
 """QR codes, other 2D codes and barcodes, at any angle."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
+import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Image
@@ -13,6 +14,8 @@ from silhouette_ros.detectors.symbologies import FORMATS, LINEAR, MATRIX, STACKE
 # The window in cells, and the least coherence. PDF417's rows cut its bars short, which halves its
 # coherence, and only a wide window tells that from clutter. That window also spans wide bars.
 _SEARCHES = ((3, 0.75), (7, 0.35))
+_WIDEST_BAR = 31  # Pixels. A wider dark area is taken for a shadow, unless it is darker than
+_DEEPEST_SHADOW = 0.3  # this share of the way from black to white.
 _MARGIN = 32  # Pixels around a patch, for the start and stop patterns and their quiet zones.
 
 
@@ -21,18 +24,36 @@ def read_codes(
 ) -> list[Sighting]:
     """Dark on light, and light on dark. Raises MissingExtraError."""
     formats = {"QRCode"} if only_qr else set(formats)
-    found = decode(image, [name for name in (*MATRIX, *STACKED) if name in formats])
+    even = _evenly_lit(image)
+    found: list[Sighting] = []
+    # Evening out the light also fades wide areas of ink, so large codes read better without.
+    for view in (even,) if np.array_equal(even, image) else (even, image):
+        found += _new(decode(view, [e for e in (*MATRIX, *STACKED) if e in formats]), found)
     if formats - set(MATRIX):
-        edges = Edges(image)
+        edges = Edges(even)
         for search in _SEARCHES:
-            known = found.copy()
+            known = [code for code in found if code.format not in MATRIX]
             for patch in edges.patches(*search):
-                if any(code.covers(patch.centre) for code in known if code.format not in MATRIX):
-                    continue
-                for code in _read_patch(image, patch, formats):
-                    if not any(code.lies_on(each) or each.lies_on(code) for each in found):
-                        found.append(code)
+                if not any(code.covers(patch.centre) for code in known):
+                    found += _new(_read_patch(even, patch, formats), found)
     return [code for code in found if code.format in formats]
+
+
+def _evenly_lit(image: Image) -> Image:
+    """Divided by the paper's brightness, which a closing finds right up to a shadow's edge."""
+    darkest, lightest = np.percentile(image[::4, ::4], (1, 99))
+    paper = cv2.morphologyEx(image, cv2.MORPH_CLOSE, np.ones((_WIDEST_BAR, _WIDEST_BAR), np.uint8))
+    dimmest = max(round(darkest + _DEEPEST_SHADOW * (lightest - darkest)), 1)
+    return np.asarray(cv2.divide(image, np.maximum(paper, dimmest), scale=255), np.uint8)
+
+
+def _new(codes: Iterable[Sighting], known: list[Sighting]) -> list[Sighting]:
+    """Those that lie on no known one, nor on one before them."""
+    new: list[Sighting] = []
+    for code in codes:
+        if not any(code.lies_on(each) or each.lies_on(code) for each in known + new):
+            new.append(code)
+    return new
 
 
 def _read_patch(image: Image, patch: Patch, formats: set[str]) -> Iterator[Sighting]:
@@ -44,7 +65,6 @@ def _read_patch(image: Image, patch: Patch, formats: set[str]) -> Iterator[Sight
 
 
 def _read_stacked(image: Image, patch: Patch) -> Iterator[Sighting]:
-    """Their error correction is proof enough."""
     around = patch.grown(float(np.linalg.norm(patch.across)) / 2 + _MARGIN, _MARGIN / 2)
     pixels, warp = around.upright(image, (0.5, 1))
     for code in decode(pixels, STACKED, try_rotate=False, try_downscale=False):

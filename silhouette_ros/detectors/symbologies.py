@@ -42,13 +42,13 @@ def formats_named(names: Iterable[str]) -> tuple[str, ...]:
 
 
 def decode(image: Image, formats: Collection[str], **options: Any) -> list[Sighting]:
-    """All that zxing-cpp makes of an image, right or wrong. Raises MissingExtraError."""
+    """What zxing-cpp makes of an image; a barcode may be wrong. Raises MissingExtraError."""
     zxing = require("zxingcpp", "read")
     if not (names := [name for name in formats if hasattr(zxing.BarcodeFormat, name)]):
         return []
     chosen = _parsed(",".join(names))
     found = zxing.read_barcodes(image, chosen, text_mode=zxing.TextMode.Plain, **options)
-    return [_sighting(code) for code in found]
+    return [_sighting(code) for code in found if _is_checked(code)]
 
 
 @cache
@@ -58,6 +58,12 @@ def _parsed(names: str) -> Any:
         # It would turn some plain values of six characters into numbers of Italian medicines.
         names = names.replace("Code39", "Code39Std,Code39Ext")
     return zxing.barcode_formats_from_str(names)
+
+
+def _is_checked(code: Any) -> bool:
+    """PDF417's decoder will spend all its check words on gaps, and then any value passes."""
+    unused = (getattr(code, "extra", None) or {}).get("UEC", 1.0)  # Version 2 does not tell.
+    return "PDF417" not in code.format.name or bool(unused > 0)
 
 
 def _sighting(code: Any) -> Sighting:

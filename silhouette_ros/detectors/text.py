@@ -10,11 +10,12 @@ import numpy as np
 from silhouette_ros.core.data import Array, Image
 from silhouette_ros.core.errors import require
 from silhouette_ros.detectors.sighting import Sighting
+from silhouette_ros.detectors.text_boxes import in_reading_order, joined, lengthwise, sides
 
 _SMALLEST_SIDE = 16  # Pixels: a smaller image holds no line, and would be enlarged enormously.
-_UPENDED = 1.5  # A box this much higher than wide holds a line on its side.
 _SURELY_UPRIGHT = 0.97  # A score that a line seldom gets upside down.
-_UPRIGHT_LEAD = 0.02  # Of score. 69 and NOS read as well either way up, and most print is upright.
+_UPRIGHT_LEAD = 0.02  # Of score, as most print is upright.
+_AMBIGUOUS = 2  # Characters.
 _LEAST_SCORE = 0.5  # As in RapidOCR.
 _BOXES = "口回囗"  # Characters that any frame or square resembles.
 _RINGS, _BARS = "0Oo", "1Il"  # Alone, these are more often shapes than print.
@@ -25,23 +26,40 @@ def recognise(image: Image, any_way_up: bool = True) -> list[Sighting]:
     engine = _engine()
     if min(image.shape) < _SMALLEST_SIDE:
         return []
-    # Its own classifier of orientation turns about one upright word in six over, and loses it.
     boxes = getattr(engine(image, use_det=True, use_cls=False, use_rec=False), "boxes", None)
-    lines = []
-    for box in () if boxes is None else boxes.astype(np.float64):
-        width, height = np.linalg.norm(box[[1, 3]] - box[0], axis=1)
-        line = _read_line(image, np.roll(box, -1, axis=0) if height >= _UPENDED * width else box)
-        if any_way_up and line.score < _SURELY_UPRIGHT:
-            turned = _read_line(image, np.roll(line.corners, 2, axis=0))
-            line = turned if turned.score > line.score + _UPRIGHT_LEAD else line
-        if line.value and line.score >= _LEAST_SCORE:
-            lines.append(line)
-    return _in_reading_order(lines) if lines else []
+    if boxes is None:
+        return []
+    lines = [_read_line(image, box) for box in joined(map(lengthwise, boxes.astype(np.float64)))]
+    lines = _right_way_up(image, lines) if any_way_up else lines
+    lines = [line for line in lines if line.value and line.score >= _LEAST_SCORE]
+    return in_reading_order(lines) if lines else []
+
+
+def _right_way_up(image: Image, lines: list[Sighting]) -> list[Sighting]:
+    """RapidOCR's own classifier turns upright words over, so the better reading decides.
+
+    E and 3, or 6 and 9, read as well either way. So the shortest lines follow the rest.
+    """
+    turned = [
+        _read_line(image, np.roll(line.corners, 2, axis=0))
+        if line.score < _SURELY_UPRIGHT or len(line.value) <= _AMBIGUOUS
+        else line
+        for line in lines
+    ]
+    pairs = list(zip(lines, turned, strict=True))
+    verdicts = [
+        other.score > one.score + _UPRIGHT_LEAD
+        if max(len(one.value), len(other.value)) > _AMBIGUOUS
+        else None
+        for one, other in pairs
+    ]
+    usual = verdicts.count(True) > verdicts.count(False)
+    return [pair[usual if own is None else own] for pair, own in zip(pairs, verdicts, strict=True)]
 
 
 def _read_line(image: Image, corners: Array) -> Sighting:
     """The corners go clockwise from the top of its first letter."""
-    width, height = np.maximum(np.linalg.norm(corners[[1, 3]] - corners[0], axis=1), 1).astype(int)
+    width, height = np.maximum(sides(corners), 1).astype(int)
     box = np.array([[0, 0], [width, 0], [width, height], [0, height]], np.float32)
     warp = cv2.getPerspectiveTransform(corners.astype(np.float32), box)
     pixels = cv2.warpPerspective(
@@ -63,17 +81,6 @@ def _is_print(line: Sighting) -> bool:
     if len(letters) == 1 and (letters[0] in _BARS or not letters[0].isascii()):
         return False
     return not set(letters) <= set(_RINGS)
-
-
-def _in_reading_order(lines: list[Sighting]) -> list[Sighting]:
-    boxes = np.array([line.corners for line in lines])
-    along = (boxes[:, 1] - boxes[:, 0]).sum(axis=0)
-    along /= np.linalg.norm(along) or 1
-    x, y = boxes.mean(axis=1) @ along, boxes.mean(axis=1) @ (-along[1], along[0])
-    height = np.median(np.linalg.norm(boxes[:, 3] - boxes[:, 0], axis=1))
-    down = np.argsort(y)
-    row = np.cumsum(np.diff(y[down], prepend=y[down[0]]) > height / 2)
-    return [lines[index] for index in down[np.lexsort((x[down], row))]]
 
 
 @cache

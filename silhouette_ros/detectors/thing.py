@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from silhouette_ros.core.data import Array
 from silhouette_ros.detectors.sighting import Sighting
-from silhouette_ros.detectors.symbologies import LINEAR
+from silhouette_ros.detectors.symbologies import MATRIX
 from silhouette_ros.detectors.voting import vote_by_character
 
-#: The confidence that confirms a value: three readings of text, two of a barcode or a tag, or one
-#: of a code with error correction, if none disagrees.
+#: The confidence that confirms a value: three readings of text, two of a tag, a barcode or PDF417,
+#: or one of a matrix code, if none disagrees.
 CONFIRMED = 0.7
 
 
@@ -50,7 +50,7 @@ class Thing:
 
     @property
     def can_be_misread(self) -> bool:
-        return self.kind == "text" or self.latest.format in LINEAR
+        return self.kind == "text" or (self.kind == "code" and self.latest.format not in MATRIX)
 
     @property
     def variants(self) -> list[str]:

@@ -65,7 +65,7 @@ def test_each_format_is_read_as_printed_at_any_angle(name):
 
 @pytest.mark.parametrize("shear", [-0.4, 0.25])
 def test_a_low_barcode_is_read_from_one_side(shear):
-    assert values(view_of(cells_of("ITF", height=12), 20, shear=shear)[0]) == [ITF]
+    assert values(view_of(cells_of("ITF", height=12), 20, shear=shear, module=2.2)[0]) == [ITF]
 
 
 @pytest.mark.parametrize("degrees", [0, 12, 195])
@@ -82,6 +82,23 @@ def test_glare_that_cuts_a_barcode_in_two_gives_no_part_of_it(value):
         cells = cells_of("ITF", value)
         cells[:, left : left + 13] = 255
         assert values(view_of(cells, 20)[0][100:300], "ITF") == [], left
+
+
+@pytest.mark.parametrize("name", ["EAN13", "PDF417"])
+def test_a_hard_shadow_across_a_code_does_not_hide_it(name):
+    image = view_of(cells_of(name), 25)[0]
+    image[:, :190] = image[:, :190] * 0.35
+    assert values(image) == [VALUES[name]]
+
+
+def test_pdf417_that_took_all_its_check_words_to_mend_is_left_out():
+    cells = cells_of("PDF417")
+    for y, x in np.random.default_rng(1497).integers(
+        (0, 17), np.subtract(cells.shape, (0, 18)), (10, 2)
+    ):
+        cells[y : y + 4, x : x + 4] = 255
+    image = np.pad(cells.repeat(3, 0).repeat(3, 1), 20, constant_values=255)
+    assert set(values(image)) <= {"BOX-77"}  # zxing-cpp 3.1 adds two letters.
 
 
 def test_barcodes_in_one_line_are_each_read():

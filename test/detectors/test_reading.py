@@ -11,6 +11,7 @@ import pytest
 from silhouette_ros.core.printable import printable
 from silhouette_ros.detectors.reading import read_print
 from silhouette_ros.detectors.sighting import Sighting
+from silhouette_ros.detectors.text_boxes import joined
 
 
 def page_with(value, kind, zoom):
@@ -55,6 +56,14 @@ def test_text_is_read_either_way_round_and_a_code_is_no_text(turns):
     centres = {each.value: each.corners.mean(axis=0) for each in found}
     assert sorted(centres) == ["A", "DOCK 42", "NORTH GATE"]
     assert centres["DOCK 42"] == pytest.approx((115, 36) if turns else (205, 114), abs=5)
+
+
+def test_the_words_of_a_line_are_joined_and_two_signs_are_not():
+    def box(left, right, top=0.0):
+        return np.array([[left, top], [right, top], [right, top + 20], [left, top + 20]])
+
+    lines = joined([box(92, 150), box(0, 40), box(33, 100), box(149, 200), box(193, 240, top=9)])
+    assert sorted(line[:2, 0].tolist() for line in lines) == [[0, 150], [149, 200], [193, 240]]
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 500), (64, 64)])
