@@ -15,11 +15,11 @@ from silhouette_ros.detectors.tally import Tally
 from silhouette_ros.detectors.thing import CONFIRMED
 from silhouette_ros.ros.declare import declare
 from silhouette_ros.ros.detections import DETECTIONS_TYPE, add_format, box_of, detection, header
-from silhouette_ros.ros.image_feed import ImageFeed
-from silhouette_ros.ros.inbox import QOS_OVERRIDES, Inbox, message_class
+from silhouette_ros.ros.grey_feed import GreyFeed
+from silhouette_ros.ros.inbox import QOS_OVERRIDES, message_class
 from silhouette_ros.ros.runtime import run
 from silhouette_ros.ros.settings import ReaderSettings
-from silhouette_ros.wire.image import IMAGE_TYPE, ImageMessage
+from silhouette_ros.wire.image import ImageMessage
 
 _NICENESS = 10  # So that the binarizer comes first where they share a core.
 _VOTING_US = 10_000_000  # Older readings lose their vote, so that memory is bounded.
@@ -53,11 +53,9 @@ class ReaderNode(Node):
         self._tally = Tally(_VOTING_US)
         self._newest: deque[bytes] = deque(maxlen=1)
         self._logged: deque[tuple[str, str]] = deque(maxlen=_LOGGED_VALUES)
-        # Best-effort, so that the publisher never waits for this node.
-        images = Inbox(self, "silhouette/fine/image", [IMAGE_TYPE], 1, self._hand_over)
-        self._feed = ImageFeed(self, images, self._read)
+        self._feed = GreyFeed(self, self._hand_over, self._read)
         self._worker.start()
-        self.get_logger().info(f"ready: reading {images.topic}")
+        self.get_logger().info(f"ready: reading {self._feed.topic}")
 
     def destroy_node(self) -> None:
         self._stopping = True

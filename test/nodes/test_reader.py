@@ -45,6 +45,25 @@ def test_a_barcode_is_confirmed_by_its_second_reading(rig, add_node, collect):
     assert confirmed[1].header == readings[1].header
 
 
+def test_grey_images_are_read_while_they_are_on_offer(rig, add_node, collect):
+    readings, stamps = collect(Detection2DArray, "readings"), count(1)
+    remapping = ["--ros-args", "-r", "silhouette/fine/image:=left/fine/image"]
+    add_node(ReaderNode, cli_args=remapping, read_text=False)
+    publishers = {"image": rig.player.create_publisher(Image, "left/fine/image", 1)}
+
+    def reads(wanted):
+        for name, publisher in publishers.items():
+            publisher.publish(encode_image(drawn(name, "QRCode"), next(stamps), "eye"))
+        rig.spin(0.02)
+        return readings and [each.id for each in readings[-1].detections] == [f"code:{wanted}"]
+
+    rig.wait_for(lambda: reads("image"), "read the binary images")
+    publishers["grey"] = rig.player.create_publisher(Image, "left/fine/grey", 1)
+    rig.wait_for(lambda: reads("grey"), "move to the grey ones")
+    rig.player.destroy_publisher(publishers.pop("grey"))
+    rig.wait_for(lambda: reads("image"), "move back")
+
+
 def test_an_unknown_format_is_refused(add_node):
     with pytest.raises(ParameterError, match="code_formats must be among"):
         add_node(ReaderNode, read_text=False, code_formats=["EAN14"])
