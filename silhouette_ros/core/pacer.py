@@ -10,12 +10,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from silhouette_ros.core.checks.frames.check import FrameCheck
+from silhouette_ros.core.checks.gaps import LOOK_BACK_US
 from silhouette_ros.core.data import MAX_TIME, Frame, Size
-from silhouette_ros.core.gaps.finder import LOOK_BACK_US
 from silhouette_ros.core.history import EARLY_US, History
 from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
-from silhouette_ros.core.trust.referee import Referee
 
 FIRST_FRAME_WAIT_US = 100_000
 FRAME_TIMEOUT_US = 150_000
@@ -34,19 +34,19 @@ class Pacer:
         self,
         new_method: Callable[[], Method],
         history: History,
-        referee: Referee,
+        frame_check: FrameCheck,
         origin: int,
         on_due: Callable[[int, Method], None],
     ) -> None:
         self.waiting: list[Frame] = []
-        self._new_method, self._history, self._referee = new_method, history, referee
+        self._new_method, self._history, self._frame_check = new_method, history, frame_check
         self._on_due = on_due
         self._stamped_until = -MAX_TIME  # The latest frame's end as it came,
         self._exposed_until = -MAX_TIME  # and that of the latest in the state, as it was used.
         self._whole_from = -MAX_TIME  # The end of the latest gap.
         self._replay_until = -MAX_TIME  # Steps up to here have given their images before.
         self._exposure = 0
-        self._alignment = referee.applied  # Of the frames in the state.
+        self._alignment = frame_check.applied  # Of the frames in the state.
         self._open(origin)
         self.renew()
 
@@ -54,7 +54,7 @@ class Pacer:
         """Go on with a new method, from its blank state."""
         self.method = self._new_method()
         self.has_image = not self.method.needs_frames
-        self._has_used_frames = self._is_vouched_for = False
+        self._has_used_frames = self._is_verified = False
         self._saved, self._saved_at = self.method.state.copy(), self.time
 
     def skip(self, begin: int, end: int) -> None:
@@ -67,15 +67,15 @@ class Pacer:
 
     @property
     def last_frame_end(self) -> int:
-        return self._referee.span(self.waiting[-1])[1] if self.waiting else self._exposed_until
+        return self._frame_check.span(self.waiting[-1])[1] if self.waiting else self._exposed_until
 
     @property
     def has_frames(self) -> bool:
         return bool(self.waiting) or self._stamped_until > -MAX_TIME
 
     @property
-    def _on_faith(self) -> bool:
-        return self._has_used_frames and not self._is_vouched_for
+    def _is_unverified(self) -> bool:
+        return self._has_used_frames and not self._is_verified
 
     def add_frame(self, frame: Frame) -> bool:
         """Queue a frame. Returns False for a repeat, or one that a newer frame has overtaken."""
@@ -107,16 +107,16 @@ class Pacer:
         self._origin, self._coast_at = origin, origin + COAST_US
 
     def _forget_scene(self) -> None:
-        previous, is_vouched_for = self.method, self._is_vouched_for
+        previous, is_verified = self.method, self._is_verified
         self.renew()
         self.method.inherit(previous)
-        self._is_vouched_for = is_vouched_for
+        self._is_verified = is_verified
         self._save()
 
     def _start(self, until: int, last: bool) -> bool:
         """Begin with the first frame, or with events alone if none comes soon."""
         deadline = self.time + FIRST_FRAME_WAIT_US
-        usable = self.waiting and self._referee.admits_frames
+        usable = self.waiting and self._frame_check.admits_frames
         if usable and (due := self._due(self.waiting[0])) <= deadline:
             self._stepped_until, self._coast_at = due - 1, MAX_TIME
             self.time = self._saved_at = min(self.time, due)
@@ -127,11 +127,11 @@ class Pacer:
 
     def _is_whole(self, frame: Frame) -> bool:
         """Whether none of its exposure fell in a gap."""
-        return self._referee.span(frame)[0] >= self._whole_from
+        return self._frame_check.span(frame)[0] >= self._whole_from
 
     def _due(self, frame: Frame) -> int:
         """Early, but never so early as to inform one more image."""
-        start, end = self._referee.span(frame)
+        start, end = self._frame_check.span(frame)
         period, steps = self.method.period_us, self.method.steps_per_image
         due = max(start, end - self.method.parameters.delay_us)
         step_before = -(-due * steps // period) - 1
@@ -164,9 +164,9 @@ class Pacer:
 
     def _take(self, stamped: Frame, now: int) -> None:
         self._stamped_until = stamped.end
-        alignment = self._referee.applied
-        frame = self._referee.review(stamped, self._history)
-        self._is_vouched_for |= self._referee.vouches
+        alignment = self._frame_check.applied
+        frame = self._frame_check.review(stamped, self._history)
+        self._is_verified |= self._frame_check.verifies
         if frame is None:
             self._do_without(now)
         elif frame.end > self._exposed_until:
@@ -187,11 +187,11 @@ class Pacer:
         self._coast_at = max(now, frame.end) + FRAME_TIMEOUT_US
         self._has_used_frames = True
         self._save()
-        self._history.forget(min(now, frame.end) - LOOK_BACK_US, REPLAY_US * self._on_faith)
+        self._history.forget(min(now, frame.end) - LOOK_BACK_US, REPLAY_US * self._is_unverified)
 
     def _do_without(self, now: int) -> None:
         """Turn to events alone, and rebuild a state whose frames never showed the scene."""
-        if self._on_faith:
+        if self._is_unverified:
             self._replay_until = max(self._replay_until, self._stepped_until)
             self.time = self._stepped_until = max(self._origin - 1, self._history.forgotten_until)
             self._coast_at = self.time + 1 + COAST_US
@@ -201,7 +201,7 @@ class Pacer:
 
     def _coast(self, now: int) -> None:
         self._move_to(now)
-        self._referee.watch(self._history, now)
+        self._frame_check.watch(self._history, now)
         self.method.coast(self._history, now)
         self.coasting, self._coast_at = True, now + COAST_US
         self._save()

@@ -8,21 +8,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from silhouette_ros.core.checks.timeline import Timeline
 from silhouette_ros.core.data import Events, Frame, Image, Size
-from silhouette_ros.core.fine.method import FineMethod
-from silhouette_ros.core.level.method import LevelMethod
+from silhouette_ros.core.filter.method import FineMethod
 from silhouette_ros.core.method import Method
 from silhouette_ros.core.pacer import MethodFactory
 from silhouette_ros.core.paper.method import PaperMethod
 from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.core.pixelwise.method import PixelwiseMethod
 from silhouette_ros.core.report import Counts, Notice, Notify, Report
-from silhouette_ros.core.stretch import Stretch
-from silhouette_ros.core.timeline import Timeline
+from silhouette_ros.core.segment import Segment
 
 __all__ = ["Counts", "Notice", "Stream", "warm_up"]
 
 _CHUNK = 65_536  # Events handled at a time, so that they stay in the cache.
-_METHODS: dict[str, type[Method]] = {"level": LevelMethod, "paper": PaperMethod}
+_METHODS: dict[str, type[Method]] = {"level": PixelwiseMethod, "paper": PaperMethod}
 
 
 def make_method(size: Size, parameters: Parameters) -> Method:
@@ -72,8 +72,8 @@ class Stream:
     @parameters.setter
     def parameters(self, parameters: Parameters) -> None:
         self._parameters = parameters
-        if stretch := self._timeline.stretch:
-            stretch.retune(parameters)
+        if segment := self._timeline.segment:
+            segment.retune(parameters)
 
     def add(self, item: Events | Frame) -> None:
         """Take the next packet or frame, and give out every image that it completes."""
@@ -92,12 +92,12 @@ class Stream:
 
     def status(self) -> dict[str, float | str]:
         """What the images are made from, and the present estimates."""
-        if stretch := self._timeline.stretch:
-            return stretch.status(has_events=not self._timeline.frames_are_alone)
+        if segment := self._timeline.segment:
+            return segment.status(has_events=not self._timeline.frames_are_alone)
         return {"mode": "waiting for input"}
 
-    def _begin(self, size: Size, origin: int) -> Stretch:
-        return Stretch(
+    def _begin(self, size: Size, origin: int) -> Segment:
+        return Segment(
             size, origin, self._parameters, self._make_method, self._give_image, self._report
         )
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from silhouette_ros.core.checks.strays import JUMP_US, OVERLAP_US
 from silhouette_ros.core.data import MAX_TIME, Array, Events, Frame
-from silhouette_ros.core.strays import JUMP_US, OVERLAP_US
 
 Watcher = Callable[[Iterable[Events | Frame]], Iterable[Events | Frame]]
 

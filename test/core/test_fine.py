@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from silhouette_ros.core.data import Events, Frame, Size
-from silhouette_ros.core.fine import counter
-from silhouette_ros.core.fine.flow import first_guess, refine
-from silhouette_ros.core.fine.warp import NEAREST, carry
+from silhouette_ros.core.filter import counter
+from silhouette_ros.core.filter.flow import first_guess, refine
+from silhouette_ros.core.imaging.warp import NEAREST, warp
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.evaluation import legibility
@@ -211,7 +211,7 @@ def test_carrying_is_bilinear_sampling(shift):
     flow = np.zeros((2, 5, 7), np.float32) + np.float32(shift)[:, None, None]
     x, y = np.indices(image.shape, np.float32)[::-1] + np.float32(shift)[:, None, None]
     expected = cv2.remap(image, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-    assert np.abs(carry(image, flow, 8, NEAREST) - expected).max() < 0.04
+    assert np.abs(warp(image, flow, 8, NEAREST) - expected).max() < 0.04
 
 
 def test_the_flow_follows_a_turning_camera(shake):

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from silhouette_ros.core.fine import schedule
-from silhouette_ros.core.fine.method import FineMethod
+from silhouette_ros.core.filter import schedule
+from silhouette_ros.core.filter.method import FineMethod
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.evaluation import legibility
 from silhouette_ros.evaluation.contenders import contender
@@ -108,7 +108,7 @@ def test_steps_follow_the_motion_and_a_still_scene_rests():
 
         class Counting(FineMethod):
             def _keep(self, step):
-                made.append(step.moment.average is not self._kept.average)
+                made.append(step.state.average is not self._kept.average)
                 super()._keep(step)
 
         stream = Stream(method=Counting)

@@ -10,12 +10,14 @@ import pytest
 
 from silhouette_ros.core.data import Events, Frame, Size
 from silhouette_ros.core.history import History
-from silhouette_ros.core.level import deblur, propagation, tiles
-from silhouette_ros.core.level.activity import Tally, measure_activity
-from silhouette_ros.core.level.grading import grade
-from silhouette_ros.core.level.illumination import illumination
-from silhouette_ros.core.level.pixels import quick_log, soften
-from silhouette_ros.core.level.threshold import Sweep, find_thresholds
+from silhouette_ros.core.imaging import edi, tiles
+from silhouette_ros.core.imaging.illumination import illumination
+from silhouette_ros.core.imaging.pixels import quick_log, soften
+from silhouette_ros.core.imaging.tally import Tally
+from silhouette_ros.core.pixelwise import propagation
+from silhouette_ros.core.pixelwise.activity import measure_activity
+from silhouette_ros.core.pixelwise.grading import grade
+from silhouette_ros.core.pixelwise.threshold import Sweep, find_thresholds
 
 BINOMIAL = np.outer([1, 2, 1], [1, 2, 1]) / 16
 
@@ -71,7 +73,7 @@ def test_the_double_integral(now, gain):
     events = Events(np.array([250, 250, 750, 1200]), zeros, zeros, np.int8([1, 1, -1, -1]))
     history.append(events, 0, invert=False)
     frame = Frame(np.zeros(size, np.uint8), 0, 1000)
-    gains = deblur.integrate(frame, history, now, np.log(2), np.log(2))
+    gains = edi.integrate(frame, history, now, np.log(2), np.log(2))
     assert np.ravel(gains) == pytest.approx([gain, 2, 0.25 * 1 + 0.5 * 4 + 0.25 * 2])
 
 
@@ -98,9 +100,9 @@ def test_the_cut_is_half_way_in_linear_light(blur):
     board = (np.indices((96, 96)) // 12).sum(axis=0) % 2
     image = cv2.GaussianBlur(np.uint8(40 + 120 * board), (0, 0), blur)
     none, ones = np.zeros((12, 12), np.float32), np.ones(image.shape, np.float32)
-    sharp = deblur.sharpen(image, deblur.Gains(ones, ones, ones), none)
+    sharp = edi.sharpen(image, edi.Gains(ones, ones, ones), none)
     found = find_thresholds(sharp, grade(image, None, 0 * image), Sweep(none, none), True)
-    assert np.exp(found.cut[3:-3, 3:-3]) - deblur.BLACK_OFFSET == pytest.approx(100, abs=12)
+    assert np.exp(found.cut[3:-3, 3:-3]) - edi.BLACK_OFFSET == pytest.approx(100, abs=12)
 
 
 @pytest.mark.parametrize(

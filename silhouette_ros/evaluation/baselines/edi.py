@@ -7,8 +7,8 @@ import numpy as np
 
 from silhouette_ros.core.data import Array, Frame, Image, Size
 from silhouette_ros.core.history import History
+from silhouette_ros.core.imaging.edi import integrate
 from silhouette_ros.core.jit import kernel
-from silhouette_ros.core.level.deblur import integrate
 from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.evaluation.baselines.binarize import Binarizer

@@ -1,0 +1,1 @@
+"""Frames earn their trust by showing the change that the events predicted."""

@@ -1,0 +1,166 @@
+"""Moves each pixel's reading by its events, and says how far those can be believed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from silhouette_ros.core.data import PerPixel, PerTile
+from silhouette_ros.core.filter.counter import Change
+from silhouette_ros.core.imaging.maps import (
+    PerQuad,
+    Reading,
+    limited,
+    quartered,
+    repeat_row,
+    to_quads,
+    variable,
+)
+from silhouette_ros.core.imaging.pixels import clamp, f32
+from silhouette_ros.core.imaging.tiles import TILE, blur, widen
+from silhouette_ros.core.jit import kernel
+
+_MOST_EVENTS = 8.0  # A pixel, over a quad. More counts as this, or hot pixels would rule the sums.
+_QUIET_TILES = 0.2  # The share of tiles that are taken to hold only noise.
+_NOISE_SPREAD = 3.0  # How many times noisier than those another tile may be.
+_LEAST_NOISE = 0.005  # Events a pixel, so that one event in a silent tile is not an edge.
+_NOISE_POWER, _EDGE_POWER = 1.6, 2.8  # Times the noise's power: what earns no trust, and all of it.
+_FEW_EVENTS = (
+    0.1  # A pixel: what a tile must exceed to end a rest, as a tenth of a pixel's move does.
+)
+_EVEN = 1.8  # Busy tiles with less than this times the power of quiet ones show no motion.
+_QUIET_POWER = 1.2  # What the quiet ones' is then scaled down to, for events alone,
+_STRICTEST = 2.2  # by this at most: more is not noise, but texture in every tile.
+_BORROWED = 1.5  # Times the trust nearby, which a tile gets: thin print fires too little itself.
+_NEARBY = 4  # Passes of blur.
+_DRIFT = 0.0005  # The variance that a reading gains in a step, from changes too small to fire.
+
+_LARGEST_CONTRAST = 0.7  # Of a real pixel. An event that is worth more stands for lost ones too.
+_SILENCE = 6.0  # Times the variance of a count of chance events, since errors in a row are alike.
+_WILDEST = 30.0  # Events squared. A quad that scatters more has a hot pixel.
+_PRINT = 0.3  # Fine print's chequer, over its stripes. Noise has as much of either.
+_ROUNDING = 0.4  # Events squared, of the scatter: what whole counts give anyway.
+_IMBALANCE = 0.13  # The share by which events that cancel fail to, alike over an area.
+
+
+class Sensor(NamedTuple):
+    """What an event is worth."""
+
+    contrast: float  # The mean event's, with its share of those that were lost.
+    tilt: float  # An ON event is this many mean events, and an OFF event the inverse.
+    error: float  # An event's variance, in mean events squared.
+
+    @property
+    def lost(self) -> float:
+        """The least share of the events that must be missing."""
+        return max(1 - _LARGEST_CONTRAST / self.contrast, 0.0)
+
+
+class Activity(NamedTuple):
+    """What the events of a span of time amount to."""
+
+    trust: PerTile  # From 0 for noise to 1 for moving edges.
+    noise: float  # Events a pixel.
+    at_rest: bool  # No tile stands out from that.
+    events: PerQuad  # A pixel, smoothed.
+    scatter: PerQuad  # The variance from pixel to pixel, beyond the sensor's usual error.
+    error: PerQuad  # That, and what neighbours get wrong alike: how poor the trusted events are.
+    net: PerTile  # The trusted events of a pixel: ON less OFF,
+    total: PerTile  # and ON plus OFF.
+
+
+def assess(change: Change, sensor: Sensor, alone: bool = False) -> Activity:
+    """An edge makes a quad's pixels fire alike, so their sum has more power than that of noise.
+
+    Events that are `alone` are judged more strictly at rest, when nothing takes out what gets in.
+    """
+    net, whole, twist, cancelled = _by_quad(change)
+    total = limited(whole, 0.0, _MOST_EVENTS)
+    power, events = 4 * blur(quartered(net * net), 1), blur(quartered(total), 1)
+    quiet = int(_QUIET_TILES * events.size)
+    noise = float(np.partition(events.ravel(), quiet)[quiet])
+    expected = np.minimum(events, _NOISE_SPREAD * noise)
+    ratio = power / (expected + _LEAST_NOISE)
+    at_rest = (power / (expected + _FEW_EVENTS)).max() < _EDGE_POWER * (1 - sensor.lost)
+    if alone:
+        low, high = np.sort(ratio, axis=None)[[quiet, -1 - quiet // 2]]
+        if high < _EVEN * low:
+            ratio /= min(max(low / _QUIET_POWER, 1), _STRICTEST)
+    # Events that are few enough never fire alike, so this test cannot refuse them.
+    trust = limited((ratio - _NOISE_POWER) / (_EDGE_POWER - _NOISE_POWER), sensor.lost, 1.0)
+    trust = np.maximum(trust, limited(_BORROWED * blur(trust, _NEARBY), 0.0, 1.0))
+    scatter, error = _errors(whole, twist, cancelled, to_quads(trust, net), sensor)
+    trusted = trust * quartered(net), trust * events
+    return Activity(trust, noise, bool(at_rest), blur(total, 1), scatter, error, *trusted)
+
+
+@kernel
+def _by_quad(change: Change) -> tuple[PerQuad, PerQuad, PerQuad, PerQuad]:
+    """A pixel's net and total, the power of the net's chequer, and the events that cancelled."""
+    height, width = change.net.shape
+    maps = np.zeros((4, (height + 1) // 2, (width + 1) // 2), f32)
+    sums, steps = np.zeros((3, width + width % 2), f32), np.zeros(width + width % 2, f32)
+    nets, totals, sizes = sums[0], sums[1], sums[2]
+    for y in range(maps.shape[1]):
+        below = min(2 * y + 1, height - 1)
+        upper, lower = change.net[2 * y], change.net[below]
+        for x in range(width):
+            nets[x], steps[x] = upper[x] + lower[x], upper[x] - lower[x]
+        for x in range(width):
+            sizes[x] = abs(upper[x]) + abs(lower[x])
+        upper, lower = change.total[2 * y], change.total[below]
+        for x in range(width):
+            totals[x] = upper[x] + lower[x]
+            sizes[x] = totals[x] - sizes[x]
+        for k, index in enumerate((0, 1, 3)):
+            row, out = sums[k], maps[index, y]
+            for x in range(len(out)):
+                out[x] = f32(0.25) * (row[2 * x] + row[2 * x + 1])
+        out = maps[2, y]
+        for x in range(len(out)):
+            twist, down = steps[2 * x] - steps[2 * x + 1], steps[2 * x] + steps[2 * x + 1]
+            across = nets[2 * x] - nets[2 * x + 1]
+            power = twist * twist - f32(_PRINT / 2) * (across * across + down * down)
+            out[x] = clamp(power / f32(4 * (1 - _PRINT)), -_WILDEST, _WILDEST)
+    return maps[0], maps[1], maps[2], maps[3]
+
+
+@kernel
+def _errors(
+    events: PerQuad, twist: PerQuad, cancelled: PerQuad, trust: PerQuad, sensor: Sensor
+) -> tuple[PerQuad, PerQuad]:
+    """No straight edge makes a chequer, so its power measures the events' noise where it is."""
+    scatter, error = blur(twist, variable(2)), blur(cancelled, variable(1))
+    own, shared, fired = scatter.ravel(), error.ravel(), blur(events, variable(2)).ravel()
+    square, trusted = f32(sensor.contrast**2), trust.ravel()
+    for i in range(len(own)):
+        usual = f32(_ROUNDING) * clamp(fired[i], 0, 1) + f32(sensor.error) * fired[i]
+        drift = f32(_IMBALANCE) * shared[i]
+        own[i] = square * (clamp(own[i] - usual, 0, np.inf) + drift * drift)
+    for i in range(len(own)):
+        shared[i] = trusted[i] * own[i]
+    return scatter, error
+
+
+@kernel
+def integrate(before: Reading, change: Change, activity: Activity, sensor: Sensor) -> Reading:
+    after = Reading(np.empty_like(change.net), np.empty_like(change.net))
+    trust, c = widen(activity.trust), f32(sensor.contrast)
+    each, stray = f32(sensor.error) * c * c, f32(activity.noise) * c * c
+    scatter = np.empty(2 * activity.scatter.shape[1], f32)
+    for y in range(len(change.net)):
+        if y % 2 == 0:
+            repeat_row(activity.scatter[y // 2], scatter)
+        trusted, net, total = trust[y // TILE], change.net[y], change.total[y]
+        old, new = before.brightness[y], after.brightness[y]
+        for x in range(len(net)):
+            new[x] = old[x] + c * trusted[x] * net[x]
+        old, new = before.variance[y], after.variance[y]
+        for x in range(len(net)):
+            new[x] = old[x] + f32(_DRIFT) + trusted[x] * (each * total[x] + stray + scatter[x])
+    return after
+
+
+def add_loss_variance(reading: Reading, before: PerPixel, after: PerPixel, sensor: Sensor) -> None:
+    """Where events are lost, an edge may pass a pixel and leave none. Raises its variance."""
+    if sensor.lost:
+        reading.variance[:] += _SILENCE * sensor.contrast * sensor.lost * np.abs(after - before)

@@ -1,0 +1,97 @@
+"""What an event is worth, and how far it can be believed: learnt while running."""
+
+import math
+
+import cv2
+import numpy as np
+
+from silhouette_ros.core.data import Image, PerPixel
+from silhouette_ros.core.filter.counter import between
+from silhouette_ros.core.filter.frames import DeblurredFrame
+from silhouette_ros.core.filter.integration import Activity, Sensor
+from silhouette_ros.core.imaging.edi import BLACK_OFFSET
+from silhouette_ros.core.imaging.maps import quartered, softened
+from silhouette_ros.core.imaging.pixels import within
+from silhouette_ros.core.imaging.tiles import TILE
+
+_TYPICAL = Sensor(contrast=0.33, tilt=1.0, error=0.1)  # A DAVIS with its default biases.
+_CONTRASTS = (0.08, 12.0)  # Up to where one event in forty is left.
+_TILTS = (1 / 1.5, 1.5)
+_ERRORS = (0.02, 0.3)  # Thresholds that differ by a seventh, to a half. More is measured by place.
+
+_EDGE_WIDTH = 13  # Pixels within which a blurred edge goes from its black to its white.
+_UNCLIPPED = 240  # Grey levels under which that white is the edge's own.
+_SOME_EDGE, _WHOLE_EDGE = 1.0, 2.3  # Events: a guess from fewer is ignored, from more believed.
+_GUESSES = (0.15, 0.7)  # Contrasts. A guess errs more than a fit, so it is kept closer.
+
+_CLEAR_CHANGE = 0.12  # Less than this from frame to frame may be noise.
+_LEAST_EVIDENCE = 10.0  # Events, summed over the clear changes, that a fit needs.
+_CONTRAST_MEMORY = 0.7  # Per frame.
+_BALANCE_US = 700_000  # Its memory: long enough for what comes into view to leave it.
+_BALANCE_PRIOR = 2000.0  # Events of each polarity that are assumed, so that a few do not tilt it.
+_ONE_SIDED = 0.7  # A step whose net is this share of its events is a change of light.
+_ERROR_RATE = 0.5  # The power of the noise ratio by which the error moves. At 1 it would swing.
+
+
+class SensorEstimator:
+    """`sensor` is the present estimate."""
+
+    def __init__(self) -> None:
+        self.sensor = _TYPICAL
+        self.has_seen_frame = False
+        self._seen = self._predicted = 0.0
+        self._on = self._off = 0.0
+
+    def guess(self, image: Image, net: PerPixel) -> float:
+        """From a first frame: the contrast of the edges that fire the most, over their events.
+
+        Returns the number of those events.
+        """
+        self.has_seen_frame = True
+        events, soft = np.abs(softened(net)), softened(image.astype(np.float32))
+        window = np.ones((_EDGE_WIDTH, _EDGE_WIDTH), np.uint8)
+        white, black = cv2.dilate(soft, window), cv2.erode(soft, window)
+        weight = events * events * events * (white < _UNCLIPPED)
+        fired = float(np.vdot(weight, events))
+        span = fired / (float(weight.sum()) + 1)
+        if span > _SOME_EDGE:
+            contrasts = np.log((white + BLACK_OFFSET) / (black + BLACK_OFFSET))
+            guess = within(float(np.vdot(weight, contrasts)) / fired, _GUESSES)
+            sure = min((span - _SOME_EDGE) / (_WHOLE_EDGE - _SOME_EDGE), 1)
+            contrast = guess**sure * _TYPICAL.contrast ** (1 - sure)
+            self.sensor = self.sensor._replace(contrast=contrast)
+        return span
+
+    def compare(self, before: DeblurredFrame, after: DeblurredFrame) -> None:
+        """Fit the change between two frames to the change that the events predicted.
+
+        It is done on means of 4x4 pixels, in which the noise of neither dilutes the fit.
+        """
+        seen = after.blurred - before.blurred
+        known = np.isfinite(seen)
+        if not known.any():
+            return
+        sensor = self.sensor
+        events = quartered(between(before.counts, after.counts, sensor.tilt, sensor.lost).net)
+        predicted, seen = (events + before.deblurring - after.deblurring)[known], seen[known]
+        seen -= seen.mean()  # The exposure may have changed.
+        clear = np.sign(seen) * (np.abs(seen) > _CLEAR_CHANGE)
+        if (evidence := float(clear @ (predicted - predicted.mean()))) > _LEAST_EVIDENCE:
+            self._seen = _CONTRAST_MEMORY * self._seen + float(clear @ seen)
+            self._predicted = _CONTRAST_MEMORY * self._predicted + evidence
+            contrast = within(self._seen / self._predicted, _CONTRASTS)
+            self.sensor = self.sensor._replace(contrast=contrast)
+
+    def note_step(self, activity: Activity, noise_ratio: float, duration: int) -> None:
+        """`noise_ratio` is the noise that the step found, over the noise that it expected."""
+        contrast, tilt, error = self.sensor
+        # What goes up comes down, so the rarer polarity is the larger step.
+        net, total = (TILE**2 * float(each.sum()) for each in (activity.net, activity.total))
+        on = min(max((net + total / tilt) / (tilt + 1 / tilt), 0), total)
+        weight = max(1 - abs(2 * on - total) / (_ONE_SIDED * total + 1e-9), 0)
+        memory = math.exp(-duration / _BALANCE_US)
+        self._on = memory * self._on + weight * on
+        self._off = memory * self._off + weight * (total - on)
+        tilt = math.sqrt((self._off + _BALANCE_PRIOR) / (self._on + _BALANCE_PRIOR))
+        error *= noise_ratio**_ERROR_RATE
+        self.sensor = Sensor(contrast, within(tilt, _TILTS), within(error, _ERRORS))

@@ -1,0 +1,169 @@
+"""Where to cut the average into black and white, and how much to smooth it first.
+
+Print is cut half-way between the paper and the ink around it, which are found by closing and by
+opening the image. Those keep a shadow's edge in place, so the cut steps where the light does.
+Plain areas are judged against the edges further away.
+"""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from silhouette_ros.core.data import PerPixel, PerTile
+from silhouette_ros.core.imaging.illumination import illumination
+from silhouette_ros.core.imaging.maps import (
+    PerQuad,
+    grain,
+    halved,
+    limited,
+    quartered,
+    repeat_row,
+    to_quads,
+)
+from silhouette_ros.core.imaging.pixels import clamp, f32
+from silhouette_ros.core.imaging.tiles import blur, fill, mean_of
+from silhouette_ros.core.jit import kernel
+
+_PRINT = np.ones((7, 7), np.uint8)  # Quads. What is narrower is print, and what is wider, ground.
+_EDGE = np.ones((3, 3), np.uint8)  # Quads within which a sharp edge goes from black to white.
+_AROUND = 3  # Passes of blur over quads, for the noise and the mean around one.
+_ROUGH_NOISE = 0.03  # The variance at which half the finest detail counts towards paper and ink.
+
+# The contrast that an edge or print needs.
+_FAINT = 0.07  # With no noise.
+_FAINT_UNSEEN = 0.12  # On top while the scene is unseen, since its image then has streaks.
+_NOISE = 1.85  # Standard deviations of noise on top.
+_GRAIN = 4.5  # Times the grain, which the noise is at least: a still camera's never averages out.
+_MOST_GRAIN = 0.03  # A variance. Grain beyond it is that of small print.
+_EXPECTED = 0.4  # The share that is waived if paper and ink straddle the ground's cut,
+_STRADDLE = 0.12  # by this contrast on either side.
+_SURE = 1.3  # The share by which a contrast must pass its need, to get wholly its own cut.
+
+# Where the cut lies, as a share of the way from black to white.
+_MIDDLE = 0.53  # For a low contrast.
+_BOW = 0.067  # Added for each unit of contrast: half-way in light is higher than half-way in logs,
+_MOST_BOW = 2.0  # up to this contrast.
+_DARK_GROUND = 0.45  # For a plain area. In doubt it is white, as a code's margin must be.
+_WHITE_UNSEEN = 0.2  # Taken from that while the scene is unseen: what has not moved is mid-grey.
+
+_THIN = 0.12  # Of its distance from the mean, by which print's cut moves off: blur fattens it.
+_DECIDED = 30.0  # The same for a plain area, which keeps its noise from crossing the cut,
+_FURTHEST = 1.2  # up to this contrast, so that print beside it is not outweighed.
+_PLAINNESS = 6.0  # Per unit of contrast: how fast edges rule a tile out as a measure of the light.
+_BLANK = 1e-4  # The weight of an imagined dark edge, which makes an empty scene white.
+
+_SHARP = 2.0  # Times its difference from the softened image, by which clean print is sharpened.
+_SMOOTHEST = 0.85  # The softened image's share where there is only noise.
+_NOISY = 45.0  # The square of the ratio of contrast to noise that is half-way between those.
+
+
+class Threshold(NamedTuple):
+    level: PerQuad
+    smoothing: PerQuad  # The share of the blurred image in what is cut. Below 0, it sharpens.
+
+
+class _Range(NamedTuple):
+    black: PerQuad
+    white: PerQuad
+
+
+def find_threshold(coarse: PerPixel, soft: PerPixel, noise: PerQuad, unseen: PerTile) -> Threshold:
+    """From the average at the sensor's resolution, as it is and softened."""
+    mean, doubt = halved(soft), mean_of(unseen)
+    noise, grainy = blur(noise, _AROUND), blur(grain(coarse), _AROUND)
+    least, most = _extremes(coarse, soft, mean, 1 / (1 + noise / _ROUGH_NOISE))
+    ink = cv2.morphologyEx(least, cv2.MORPH_OPEN, _PRINT)
+    paper = cv2.morphologyEx(most, cv2.MORPH_CLOSE, _PRINT)
+    # A quad's brightest pixel carries the light into a shadow, whose edge would be drawn as a line.
+    lit = cv2.morphologyEx(most, cv2.MORPH_OPEN, _PRINT)  # Not light print.
+    paper = paper - np.maximum(np.minimum(lit, paper) - cv2.erode(paper, _EDGE), 0) / 2
+    printed, edge = _Range(ink, paper), _Range(cv2.erode(mean, _EDGE), cv2.dilate(mean, _EDGE))
+    faint = (
+        _FAINT
+        + _FAINT_UNSEEN * doubt
+        + _NOISE * np.sqrt(np.maximum(noise, limited(_GRAIN * grainy, 0.0, _MOST_GRAIN)))
+    )
+    ground = to_quads(_ground_cut(mean, edge, faint, doubt), mean)
+    level = _level(printed, edge, blur(mean, _AROUND), ground, faint)
+    return Threshold(level, _smoothing(printed, edge, noise))
+
+
+@kernel
+def _extremes(coarse: PerPixel, soft: PerPixel, mean: PerQuad, rough: PerQuad) -> _Range:
+    """Of each quad, in the softened image with the share `rough` of its detail put back."""
+    height, width = soft.shape
+    extremes = _Range(mean.copy(), mean.copy())
+    least, most = np.empty(width, f32), np.empty(width, f32)
+    kept = np.empty(2 * rough.shape[1], f32)
+    for y in range(height // 2):
+        repeat_row(rough[y], kept)
+        upper, lower, above, below = coarse[2 * y], coarse[2 * y + 1], soft[2 * y], soft[2 * y + 1]
+        for x in range(width):
+            one = above[x] + kept[x] * (upper[x] - above[x])
+            other = below[x] + kept[x] * (lower[x] - below[x])
+            least[x], most[x] = min(one, other), max(one, other)
+        black, white = extremes.black[y], extremes.white[y]
+        for x in range(width // 2):
+            black[x] = min(least[2 * x], least[2 * x + 1])
+            white[x] = max(most[2 * x], most[2 * x + 1])
+    return extremes
+
+
+def _ground_cut(mean: PerQuad, edge: _Range, faint: PerQuad, doubt: float) -> PerTile:
+    """The edges' own cuts, spread out from them along the light."""
+    contrast = edge.white - edge.black
+    weights = np.square(limited(contrast - faint, 0.0, np.inf))
+    sums = quartered(weights * (edge.black + (_DARK_GROUND - _WHITE_UNSEEN * doubt) * contrast))
+    level, strength = quartered(mean), quartered(weights)
+    light = illumination(level, np.exp(-_PLAINNESS * np.sqrt(strength)))
+    sums -= strength * light
+    dark = mean_of(level - light) - 1
+    whole = (mean_of(sums) + _BLANK * dark) / (mean_of(strength) + _BLANK)
+    return np.asarray(fill(blur(sums, 2), blur(strength, 2), whole) + light)
+
+
+@kernel
+def _level(
+    printed: _Range, edge: _Range, broad: PerQuad, ground: PerQuad, faint: PerQuad
+) -> PerQuad:
+    """The ground's cut; an edge's own, if it crosses that; the print's own, if there is any."""
+    result = np.empty_like(ground)
+    level, base, mean, need = result.ravel(), ground.ravel(), broad.ravel(), faint.ravel()
+    black, white = edge.black.ravel(), edge.white.ravel()
+    for i in range(len(level)):
+        sure = clamp((white[i] - black[i] - need[i]) / (f32(_SURE) * need[i]), 0, 1)
+        away = (f32(1) - sure) * clamp(f32(_DECIDED) * (mean[i] - base[i]), -_FURTHEST, _FURTHEST)
+        own = sure * _straddles(black[i], white[i], base[i])
+        level[i] = own * _middle(black[i], white[i]) + (f32(1) - own) * (base[i] - away)
+    ink, paper = printed.black.ravel(), printed.white.ravel()
+    for i in range(len(level)):
+        needed = need[i] * (f32(1) - f32(_EXPECTED) * _straddles(ink[i], paper[i], base[i]))
+        own = clamp((paper[i] - ink[i] - needed) / (f32(_SURE) * need[i]), 0, 1)
+        middle = _middle(ink[i], paper[i])
+        level[i] += own * (middle + f32(_THIN) * (middle - mean[i]) - level[i])
+    return result
+
+
+@kernel
+def _smoothing(printed: _Range, edge: _Range, noise: PerQuad) -> PerQuad:
+    result = np.empty_like(noise)
+    share, variance = result.ravel(), noise.ravel()
+    ink, paper = printed.black.ravel(), printed.white.ravel()
+    black, white = edge.black.ravel(), edge.white.ravel()
+    for i in range(len(share)):
+        contrast, power = max(paper[i] - ink[i], white[i] - black[i]), f32(_NOISY) * variance[i]
+        noisy = power**2 / (power**2 + (contrast * contrast) ** 2 + f32(1e-12))
+        share[i] = f32(_SMOOTHEST + _SHARP) * noisy - f32(_SHARP)
+    return result
+
+
+@kernel
+def _straddles(black: f32, white: f32, cut: f32) -> f32:
+    return clamp(min(white - cut, cut - black) / f32(_STRADDLE), 0, 1)
+
+
+@kernel
+def _middle(black: f32, white: f32) -> f32:
+    contrast = white - black
+    return black + contrast * (f32(_MIDDLE) + f32(_BOW) * clamp(contrast, 0, _MOST_BOW))

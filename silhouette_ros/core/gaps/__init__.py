@@ -1,1 +1,0 @@
-"""Tells missing events from a scene that has come to rest."""

@@ -1,1 +1,0 @@
-"""Frames earn their trust by showing the change that the events foretold."""
