@@ -20,6 +20,7 @@ from silhouette_ros.cli.progress import with_progress
 from silhouette_ros.core.data import FINE_SCALE, Image, Size
 from silhouette_ros.core.errors import InputError, ParameterError
 from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.core.printable import without_controls
 from silhouette_ros.core.stream import Notice, Stream, warm_up
 from silhouette_ros.recordings import CameraInfo, Recording, SideBySide, open_output
 from silhouette_ros.recordings.delay import DelayMeter, with_covering_delay
@@ -41,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=".npz, .mp4, .avi, .gif, .mcap, .db3 or a bag folder",
     )
     flag("--fine", action="store_true", help="fine images, for small print, in place of the plain")
+    flag("--grey", action="store_true", help="with --fine: in grey, with a local tone curve")
     flag("--rectify", action="store_true", help="remove lens distortion, by the file's calibration")
     flag("--png", action="store_true", help="make --out a folder of PNG files")
     flag("--side-by-side", action="store_true", help="show frame, events and silhouette")
@@ -60,6 +62,8 @@ def main(args: argparse.Namespace) -> None:
         raise ParameterError("--png, --side-by-side and --storage need --out")
     if args.fine_rate is not None and not args.fine:
         raise ParameterError("--fine-rate needs --fine")
+    if args.grey and not args.fine:
+        raise ParameterError("--grey needs --fine")
     if not 1 <= args.video_fps <= 1000:
         raise ParameterError(f"--video-fps must be from 1 to 1000, not {args.video_fps:g}")
 
@@ -75,6 +79,7 @@ def main(args: argparse.Namespace) -> None:
                 camera_info=None if args.side_by_side else info,
                 storage=args.storage,
                 fine=args.fine,
+                grey=args.grey,
             )
             output = resources.enter_context(opened)
         if args.delay is None:
@@ -85,7 +90,7 @@ def main(args: argparse.Namespace) -> None:
             else:
                 parameters = replace(parameters, fine_rate=args.output_rate)
         panels = SideBySide() if args.side_by_side else None
-        run = _Run(parameters, args.fine, output, panels, rectifier)
+        run = _Run(parameters, (args.fine, args.grey), output, panels, rectifier)
         run.feed(recording)
         if args.delay is None and run.delay.needed > parameters.delay_us:
             _LOG.warning(
@@ -119,20 +124,21 @@ class _Run:
     def __init__(
         self,
         parameters: Parameters,
-        fine: bool,
+        kind: tuple[bool, bool],
         output: Output | None,
         panels: SideBySide | None,
         rectifier: Rectifier | None,
     ) -> None:
-        self.fine, self.fps = fine, parameters.fine_rate if fine else parameters.output_rate
+        self.fine, self.grey = kind
+        self.fps = parameters.fine_rate if self.fine else parameters.output_rate
         self.compute_seconds = 0.0
         self.delay = DelayMeter()
         self.warnings: list[str] = []
         self._output, self._panels, self._rectifier = output, panels, rectifier
         self._notices: Counter[str] = Counter()
         self._first_messages: dict[str, str] = {}
-        warm_up(parameters, fine)
-        self.stream = Stream(parameters, self._write, self._note, fine=fine)
+        warm_up(parameters, self.fine)
+        self.stream = Stream(parameters, self._write, self._note, fine=self.fine, grey=self.grey)
 
     def feed(self, recording: Recording) -> None:
         for item in with_progress(recording, recording):
@@ -152,7 +158,7 @@ class _Run:
 
     def _write(self, t: int, image: Image) -> None:
         if self._rectifier:
-            image = self._rectifier(image)
+            image = self._rectifier.grey(image) if self.grey else self._rectifier(image)
         if self._output:
             began = perf_counter()
             self._output.write(t, self._panels.compose(t, image) if self._panels else image)
@@ -191,6 +197,7 @@ def _as_json(run: _Run, recording: Recording) -> str:
             "compute_seconds": run.compute_seconds,
             "method": parameters.method,
             "fine": run.fine,
+            "grey": run.grey,
             "fps": run.fps,
             "delay": parameters.delay,
             "warnings": recording.warnings + run.warnings,
@@ -207,5 +214,9 @@ def _summary(run: _Run, out: Path | None) -> str:
     return (
         f"{_counted(counts.images, 'image')} from {_counted(counts.events, 'event')} "
         f"and {_counted(counts.frames, 'frame')}, computed in {run.compute_seconds:.3f} s\n"
-        + (f"wrote {out}" if out else "nothing was saved; --out PATH saves the images")
+        + (
+            f"wrote {without_controls(str(out))}"
+            if out
+            else "nothing was saved; --out PATH saves the images"
+        )
     )

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from silhouette_ros.cli.options import add_parameter_flags, add_storage_flag, given
 from silhouette_ros.cli.progress import progress_bar
+from silhouette_ros.core.printable import without_controls
 from silhouette_ros.evaluation.simulator import Setup, simulate
 from silhouette_ros.recordings import write_recording
 
@@ -21,4 +22,5 @@ def main(args: argparse.Namespace) -> None:
     with progress_bar(setup.name, setup.duration) as advance:
         clip = simulate(setup, advance).clip
     write_recording(clip, args.out, storage=args.storage)
-    print(f"wrote {args.out}: {len(clip.events):,} events and {len(clip.frames):,} frames")
+    counts = f"{len(clip.events):,} events and {len(clip.frames):,} frames"
+    print(f"wrote {without_controls(str(args.out))}: {counts}")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from silhouette_ros.core.data import MAX_TIME, Events, PerEvent, Size
-from silhouette_ros.core.jit import kernel, plain
+from silhouette_ros.core.jit import helper, kernel, plain
 
 MAX_EVENTS = 8_000_000
 
@@ -98,6 +98,16 @@ class History:
         self.t[:kept], self.codes[:kept] = t, codes
         self._first, self._end = 0, kept
         return kept
+
+
+@helper
+def count_until(t: PerEvent, time: int) -> int:
+    """For kernels, in which searchsorted is slow to compile."""
+    count, beyond = 0, len(t)
+    while count < beyond:
+        middle = (count + beyond) // 2
+        count, beyond = (middle + 1, beyond) if t[middle] <= time else (count, middle)
+    return count
 
 
 @kernel

@@ -34,18 +34,19 @@ with (
     warnings.filterwarnings("ignore", "A NumPy version", module="scipy")
     import numba
     from llvmlite import ir
+    from numba import extending
     from numba.core import event, types
-    from numba.extending import intrinsic, register_jitable
 
     from silhouette_ros.core.compile_progress import CompileProgress
     from silhouette_ros.core.kernel_cache import KernelCache, writable_folder
 
 __all__ = [
     "announcing_compilation",
+    "extending",
     "helper",
-    "intrinsic",
     "ir",
     "kernel",
+    "lean",
     "on_compile",
     "plain",
     "types",
@@ -74,7 +75,12 @@ def kernel(function: F) -> F:
 
 def helper(function: F) -> F:
     """For a function that only kernels call. It compiles in a fraction of a kernel's time."""
-    return register_jitable(**_OPTIONS)(function)
+    return extending.register_jitable(**_OPTIONS)(function)
+
+
+def lean(function: F) -> F:
+    """A helper that allocates nothing, and so is spared counting references to its arrays."""
+    return extending.register_jitable(**_OPTIONS, _nrt=False)(function)
 
 
 def plain(array: NDArray[Any]) -> NDArray[Any]:

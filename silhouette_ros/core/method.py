@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from silhouette_ros.core.data import Frame, Image, PerEvent, PerPixel, Size
+from silhouette_ros.core.data import MAX_TIME, Frame, Image, PerEvent, PerPixel, Size
 from silhouette_ros.core.history import History
 from silhouette_ros.core.parameters import Parameters
 
@@ -16,10 +16,17 @@ class Method(ABC):
     #: Whether there are no images without frames.
     needs_frames = True
 
+    #: Whether frames matter to it beyond their times, and so have to be checked.
+    uses_frames = True
+
+    #: How far behind the images `render` may read the history.
+    look_back_us = 0
+
     def __init__(self, size: Size, parameters: Parameters) -> None:
         self.size = size
         self.image_size = size
         self.parameters = parameters
+        self.whole_from = -MAX_TIME  # The pacer sets it to the end of the latest gap.
 
     @property
     def period_us(self) -> int:
@@ -27,9 +34,18 @@ class Method(ABC):
         return self.parameters.period_us
 
     @property
-    def steps_per_image(self) -> int:
-        """How many evenly spaced calls of `step` a period has. The last is at the image's time."""
-        return 1
+    def tick_us(self) -> int:
+        """Frames can first show at the multiples of this."""
+        return self.period_us
+
+    @property
+    def is_ready(self) -> bool:
+        """Asked before each image is drawn. An image that is not ready is skipped."""
+        return True
+
+    def next_step(self, after: int) -> int:
+        """When `step` is next needed, apart from the images' own times."""
+        return MAX_TIME
 
     @abstractmethod
     def adapt(self, frame: Frame, history: History, now: int) -> None:
@@ -42,6 +58,9 @@ class Method(ABC):
     def inherit(self, previous: "Method") -> None:  # noqa: B027
         """After a gap, take what a method of this kind learnt of the sensor, but not the scene."""
 
+    def succeed(self, previous: "Method") -> None:  # noqa: B027
+        """On any fresh start, take over what is on its way out."""
+
     def coast(self, history: History, now: int) -> None:  # noqa: B027
         """Called at short intervals in place of `adapt`, while there are no frames."""
 
@@ -50,7 +69,7 @@ class Method(ABC):
         """Move the state through some events."""
 
     def step(self, history: History, now: int) -> None:  # noqa: B027
-        """Called once at each step's time, in order, whether or not an image is drawn."""
+        """Called once at each step's and image's time, in order, even if no image is drawn."""
 
     @abstractmethod
     def render(self, out: Image) -> None:

@@ -48,11 +48,16 @@ class Pacer:
         self._exposure = 0
         self._alignment = frame_check.applied  # Of the frames in the state.
         self._open(origin)
-        self.renew()
+        self._begin(self._new_method())
 
     def renew(self) -> None:
         """Go on with a new method, from its blank state."""
-        self.method = self._new_method()
+        previous = self.method
+        self._begin(self._new_method())
+        self.method.succeed(previous)
+
+    def _begin(self, method: Method) -> None:
+        self.method, method.whole_from = method, self._whole_from
         self.has_image = not self.method.needs_frames
         self._has_used_frames = self._is_verified = False
         self._saved, self._saved_at = self.method.state.copy(), self.time
@@ -132,28 +137,22 @@ class Pacer:
     def _due(self, frame: Frame) -> int:
         """Early, but never so early as to inform one more image."""
         start, end = self._frame_check.span(frame)
-        period, steps = self.method.period_us, self.method.steps_per_image
-        due = max(start, end - self.method.parameters.delay_us)
-        step_before = -(-due * steps // period) - 1
-        return max(due - EARLY_US, step_before * period // steps + 1)
+        due, tick = max(start, end - self.method.parameters.delay_us), self.method.tick_us
+        return max(due - EARLY_US, (due - 1) // tick * tick + 1)
 
     def _show(self, until: int) -> None:
-        method, history = self.method, self._history
-        period, steps = method.period_us, method.steps_per_image
-        step = -(-(self._stepped_until + 1) * steps // period)
-        if (time := step * period // steps) >= until:
-            return
-        begin = history.position(self.time)
-        while time < until:
-            end = history.position(time)
-            method.propagate(history.t[begin:end], history.codes[begin:end])
+        method, history, period = self.method, self._history, self.method.period_us
+        while True:
+            last = self._stepped_until
+            time = min(last - last % period + period, method.next_step(last))
+            if time >= until:
+                return
+            method.propagate(*history.between(self.time, time))
             self.time = self._stepped_until = time
             if self.has_image:
                 method.step(history, time)
                 if time % period == 0 and time > self._replay_until:
                     self._on_due(time, method)
-            begin, step = end, step + 1
-            time = step * period // steps
 
     def _move_to(self, time: int) -> None:
         if time < self.time:
@@ -165,7 +164,9 @@ class Pacer:
     def _take(self, stamped: Frame, now: int) -> None:
         self._stamped_until = stamped.end
         alignment = self._frame_check.applied
-        frame = self._frame_check.review(stamped, self._history)
+        frame = (
+            self._frame_check.review(stamped, self._history) if self.method.uses_frames else stamped
+        )
         self._is_verified |= self._frame_check.verifies
         if frame is None:
             self._do_without(now)
@@ -185,9 +186,10 @@ class Pacer:
         self.has_image, self.coasting = True, False
         self._exposed_until, self._exposure = frame.end, frame.end - frame.start
         self._coast_at = max(now, frame.end) + FRAME_TIMEOUT_US
-        self._has_used_frames = True
+        self._has_used_frames = self.method.uses_frames
         self._save()
-        self._history.forget(min(now, frame.end) - LOOK_BACK_US, REPLAY_US * self._is_unverified)
+        look_back = max(LOOK_BACK_US, self.method.look_back_us)
+        self._history.forget(min(now, frame.end) - look_back, REPLAY_US * self._is_unverified)
 
     def _do_without(self, now: int) -> None:
         """Turn to events alone, and rebuild a state whose frames never showed the scene."""
@@ -201,7 +203,8 @@ class Pacer:
 
     def _coast(self, now: int) -> None:
         self._move_to(now)
-        self._frame_check.watch(self._history, now)
+        if self.method.uses_frames:
+            self._frame_check.watch(self._history, now)
         self.method.coast(self._history, now)
         self.coasting, self._coast_at = True, now + COAST_US
         self._save()

@@ -107,8 +107,8 @@ class Parameters(ParameterSet):
 
     method: str = parameter(
         "level",
-        "level is ours, and also runs without frames; paper is that of Zhang et al.",
-        choices=("level", "paper"),
+        "level reads the most, pixelwise takes the least time, and paper is that of Zhang et al.",
+        choices=("level", "pixelwise", "paper"),
     )
     output_rate: float = parameter(
         200.0, "Images per second of sensor time.", limits=(0.1, 20_000.0)

@@ -42,7 +42,10 @@ class Segment:
         previous, self._parameters = self._parameters, parameters
         self._pacer.method.parameters = self._frame_check.parameters = parameters
         if parameters.method != previous.method:
-            self._pacer.renew()
+            self.renew()
+
+    def renew(self) -> None:
+        self._pacer.renew()
 
     def add_events(self, events: Events) -> None:
         invert = self._parameters.invert_polarity

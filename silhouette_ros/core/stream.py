@@ -10,7 +10,7 @@ import numpy as np
 
 from silhouette_ros.core.checks.timeline import Timeline
 from silhouette_ros.core.data import Events, Frame, Image, Size
-from silhouette_ros.core.filter.method import FineMethod
+from silhouette_ros.core.level import FineMethod, LevelMethod
 from silhouette_ros.core.method import Method
 from silhouette_ros.core.pacer import MethodFactory
 from silhouette_ros.core.paper.method import PaperMethod
@@ -22,19 +22,30 @@ from silhouette_ros.core.segment import Segment
 __all__ = ["Counts", "Notice", "Stream", "warm_up"]
 
 _CHUNK = 65_536  # Events handled at a time, so that they stay in the cache.
-_METHODS: dict[str, type[Method]] = {"level": PixelwiseMethod, "paper": PaperMethod}
+_MOST_PIXELS = 160_000  # For `level`, whose slow stage then takes most of a core.
+_METHODS: dict[str, type[Method]] = {
+    "level": LevelMethod,
+    "pixelwise": PixelwiseMethod,
+    "paper": PaperMethod,
+}
 
 
 def make_method(size: Size, parameters: Parameters) -> Method:
     """The one that the `method` parameter names."""
-    return _METHODS[parameters.method](size, parameters)
+    return _METHODS[method_name(size, parameters)](size, parameters)
+
+
+def method_name(size: Size, parameters: Parameters) -> str:
+    is_too_large = parameters.method == "level" and size.height * size.width > _MOST_PIXELS
+    return "pixelwise" if is_too_large else parameters.method
 
 
 class Stream:
     """Turns one camera's input into images. Faulty input is counted and reported, never raised.
 
     `on_image(t, image)` gets an array that is reused after the call: copy it to keep it. With
-    `fine`, it gets fine images in place of the plain ones: twice the size, at `fine_rate`.
+    `fine`, it gets fine images in place of the plain ones: twice the size, at `fine_rate`. With
+    `grey`, it gets those in grey.
     """
 
     def __init__(
@@ -45,13 +56,17 @@ class Stream:
         method: MethodFactory = make_method,
         *,
         fine: bool = False,
+        grey: bool = False,
     ) -> None:
         self.counts = Counts()
         #: Asked before each image is drawn. Saying no skips the image, and keeps the state.
         self.wants_image: Callable[[int], bool] | None = None
+        #: With `fine`, gets each image in grey too, just before `on_image` gets it.
+        self.on_grey: Callable[[int, Image], None] | None = None
         self._parameters = parameters or Parameters()
         self._on_image, self._report = on_image, Report(self.counts, on_notice)
-        self._make_method = FineMethod if fine else method
+        self._make_method = FineMethod if fine or grey else method
+        self._is_grey = grey
         self._timeline = Timeline(self._begin, self._report)
         self._image: Image = np.empty((0, 0), np.uint8)
 
@@ -90,6 +105,11 @@ class Stream:
         """Give out the images that were waiting for input that will not come."""
         self._timeline.finish()
 
+    def renew(self) -> None:
+        """Go on with a method made anew, from its blank state."""
+        if segment := self._timeline.segment:
+            segment.renew()
+
     def status(self) -> dict[str, float | str]:
         """What the images are made from, and the present estimates."""
         if segment := self._timeline.segment:
@@ -102,12 +122,18 @@ class Stream:
         )
 
     def _give_image(self, t: int, method: Method) -> None:
-        if self.wants_image and not self.wants_image(t):
+        if (self.wants_image and not self.wants_image(t)) or not method.is_ready:
             self.counts.skipped_images += 1
             return
         if self._image.shape != method.image_size:
             self._image = np.zeros(method.image_size, np.uint8)
-        method.render(self._image)
+        if isinstance(method, FineMethod) and (self._is_grey or self.on_grey):
+            grey = self._image if self._is_grey else np.empty_like(self._image)
+            method.render_grey(grey)
+            if self.on_grey:
+                self.on_grey(t, grey)
+        if not self._is_grey:
+            method.render(self._image)
         self.counts.images += 1
         self._on_image(t, self._image)
 
@@ -124,8 +150,9 @@ def warm_up(parameters: Parameters, fine: bool = False) -> None:
     x[pulsed], p[pulsed] = x[pulsed] // 2, t[pulsed] // 7000 % 2
     events = Events(t, x, y, p, size)
     frames = [Frame(rng.integers(0, 256, size, np.uint8), at, at + 20_000) for at in (0, 40_000)]
-    delay = 0.02 if fine else 0.0  # Fine images have one more stage inside a first exposure.
-    stream = Stream(replace(parameters, output_rate=50.0, fine_rate=50.0, delay=delay), fine=fine)
+    delay = 0.02  # The filter has one more stage inside a first exposure.
+    stream = Stream(replace(parameters, output_rate=50.0, fine_rate=60.0, delay=delay), fine=fine)
+    stream.on_grey = lambda t, image: None
     for frame in frames:
         stream.add(frame)
     stream.add(events)

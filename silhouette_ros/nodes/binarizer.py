@@ -2,7 +2,7 @@
 
 import time
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from rclpy.clock import Clock, ClockType  # type: ignore[attr-defined]
@@ -10,17 +10,20 @@ from rclpy.node import Node
 
 from silhouette_ros.core.data import Events, Frame, Image
 from silhouette_ros.core.jit import announcing_compilation
+from silhouette_ros.core.propagator.propagator import warm_up as warm_up_propagator
 from silhouette_ros.core.stream import Stream, warm_up
 from silhouette_ros.ros.backlog import Backlog, joined
 from silhouette_ros.ros.camera import Camera
 from silhouette_ros.ros.declare import declare
-from silhouette_ros.ros.fine_images import FineImages, Job
 from silhouette_ros.ros.health import Health
 from silhouette_ros.ros.labels import Label, Labeller
 from silhouette_ros.ros.output import Output
+from silhouette_ros.ros.plain_method import PlainMethod
 from silhouette_ros.ros.preview import Preview
 from silhouette_ros.ros.runtime import run
 from silhouette_ros.ros.settings import BinarizerSettings
+from silhouette_ros.ros.slow_process import Wanted
+from silhouette_ros.ros.slow_stage import SlowStage
 from silhouette_ros.wire.events import warm_up as warm_up_decoders
 
 _POLL_SECONDS = 0.1  # Humble has no callback for a new subscriber.
@@ -35,23 +38,25 @@ class BinarizerNode(Node):
         self._cleanup = ExitStack()  # First, since ROS also destroys a node that is half built.
         super().__init__(node_name, **kwargs)
         self._settings = settings = declare(self, BinarizerSettings, self._retune)
-        with announcing_compilation(self.get_logger().info):
-            warm_up(settings)
-            warm_up_decoders()
-
         self._health = Health(self)
         notify = self._health.notify
+        self._slow = SlowStage(self, notify)
+        self._cleanup.callback(self._slow.close)
+        self._warm_up(settings)
+        if settings.method == "level":
+            self._slow.wait_until_ready()
+
         self._camera = Camera(self, settings, self._on_packet, self._process, notify)
-        self._stream = Stream(settings, self._publish, notify)
+        self._method = PlainMethod(self._slow, settings, notify)
+        self._stream = Stream(settings, self._publish, notify, self._method.make)
+        self._method.counts = self._stream.counts
         self._stream.wants_image = self._wants_image
         self._output = Output(self, "~", notify)
-        self._fine = FineImages(self, notify)
-        self._cleanup.callback(self._fine.finish, 0)
         self._preview = Preview(self, notify)
         self._labeller = Labeller(self, settings, self._camera, notify)
         self._cleanup.callback(self._labeller.close)
         self._label: Label | None = None
-        self._can_publish = self._wants_fine = self._is_heard = False
+        self._can_publish = self._feeds_slow = self._is_heard = False
         self._worth_drawing = True
         self._look_at = 0.0
         self._shed_events = 0
@@ -71,11 +76,12 @@ class BinarizerNode(Node):
         while self._camera.is_holding:
             self._process()
         self._camera.disconnect()
+        self._slow.end_input(self._settings, self._stream.counts.resets, self._label)
         self._stream.finish()
-        self._fine.finish(_GRACE_SECONDS + self._settings.max_lag)
-        for output in (self._output, self._fine.output):
+        self._slow.close(_GRACE_SECONDS + self._settings.max_lag)
+        for output in (self._output, self._slow.output):
             output.flush()
-        counts, plain, fine = self._stream.counts, self._output.sent, self._fine.output.sent
+        counts, plain, fine = self._stream.counts, self._output.sent, self._slow.output.sent
         made = f"made {plain} images" + (f" and {fine} fine images" if fine else "")
         why = "; nothing subscribed" if counts.skipped_images and not counts.images + fine else ""
         self.get_logger().info(
@@ -86,29 +92,53 @@ class BinarizerNode(Node):
         self._cleanup.close()
         super().destroy_node()
 
+    def _warm_up(self, settings: BinarizerSettings) -> None:
+        with announcing_compilation(self.get_logger().info):
+            if settings.method == "level":
+                self._slow.start()
+                warm_up_propagator()
+                settings = replace(settings, method="pixelwise")  # What it falls back on.
+            warm_up(settings)
+            warm_up_decoders()
+
     def _retune(self, settings: BinarizerSettings) -> None:
         if settings.method != self._settings.method:
-            warm_up(settings)
+            self._warm_up(settings)
+        self._method.settings = settings
         self._settings = self._stream.parameters = self._labeller.settings = settings
         self._look_at = 0.0
 
     def _count_subscribers(self) -> None:
-        self._can_publish, self._wants_fine = self._output.subscribers() > 0, self._fine.poll()
-        self._is_heard = self._preview.subscribers() > 0 or self._can_publish or self._wants_fine
+        slow, self._can_publish = self._slow, self._output.subscribers() > 0
+        plain, fine = (
+            self._preview.subscribers() > 0 or self._can_publish,
+            slow.output.subscribers() > 0,
+        )
+        self._is_heard = plain or fine
+        if self._method.review():
+            self._stream.renew()
+        slow.wanted = Wanted(
+            plain and self._method.name == "level", fine, slow.output.grey_subscribers > 0
+        )
+        fed, self._feeds_slow = self._feeds_slow, fine or self._method.needs_stage
+        if self._feeds_slow:
+            slow.start()
+        elif fed:
+            slow.forget()
 
     def _poll(self) -> None:
         self._count_subscribers()
         # A player waits for our subscription, so a replay loses nothing to a first compilation.
         replay_is_due = self._settings.reliable_input and not self._stream.counts.events
         if (self._settings.lazy and not self._is_heard) or (
-            replay_is_due and self._fine.is_loading
+            replay_is_due and self._feeds_slow and not self._slow.is_ready
         ):
             self._camera.disconnect()
         else:
             self._camera.connect()
         if self._camera.has_input:
             self._process()
-        self._fine.wake()
+        self._slow.wake()
 
     def _on_packet(self) -> None:
         """The usual packet takes a short cut. If nothing subscribes, it waits to be one of many."""
@@ -152,12 +182,11 @@ class BinarizerNode(Node):
             self._look_at = began + _LOOK_SECONDS
 
     def _add(self, item: Events | Frame) -> None:
-        label, resets = self._label, self._stream.counts.resets
+        resets = self._stream.counts.resets
         self._preview.add(item)
+        if self._feeds_slow:  # First, since a plain image may wait for it.
+            self._slow.add(item, self._label, self._settings, resets)
         self._stream.add(item)
-        if self._wants_fine and label:
-            job = Job(item, label, self._settings, resets, time.monotonic())
-            self._fine.add(job, self._stream.now or 0)
         if self._stream.counts.resets != resets:
             self._label = self._labeller.label(after_reset=True)
 
@@ -175,22 +204,31 @@ class BinarizerNode(Node):
 
     def _report(self) -> None:
         self._camera.check()
-        counts, status = self._stream.counts, self._stream.status()
+        counts, status, slow = self._stream.counts, self._stream.status(), self._slow
+        status |= slow.status if slow.reports else {}
+        fine_subscribers = slow.output.subscribers()
         values = {
             **status,
             **self._health.rates(
                 event_rate=counts.events,
                 frame_rate=counts.frames,
                 image_rate=counts.images,
-                fine_image_rate=self._fine.output.sent,
+                fine_image_rate=self._slow.output.sent,
             ),
             "lag": self._worst_lag,
             "subscribers": self._output.subscribers(),
             **asdict(counts),
             **self._camera.counts(),
             "shed_events": self._shed_events,
-            "failed_images": self._output.failures + self._fine.output.failures,
-            **self._fine.status(),
+            "failed_images": self._output.failures + self._slow.output.failures,
+            "frames_set_aside": counts.frames_set_aside + slow.frames_set_aside,
+            "method": self._method.name,
+            "late_images": self._method.late_images,
+            "fine_mode": "off" if not fine_subscribers else "on" if slow.is_ready else "loading",
+            "fine_subscribers": fine_subscribers,
+            "fine_lag": slow.worst_lag(),
+            "fine_images": slow.output.sent,
+            "shed_fine_events": slow.shed_events,
             **self._labeller.clock.status(),
         }
         self._health.report(str(status["mode"]), self._labeller.frame_id, values)

@@ -11,9 +11,9 @@ from rclpy.node import Node
 from sensor_msgs import msg
 from std_msgs.msg import Int32
 
+from silhouette_ros.core.checks.strays import OVERLAP_US
 from silhouette_ros.core.data import Events, Frame
 from silhouette_ros.core.exposure import stamp_and_exposure
-from silhouette_ros.core.strays import OVERLAP_US
 from silhouette_ros.recordings.bags.writer import EVENT_ARRAY_TYPE, FRAME_ID
 from silhouette_ros.recordings.delivery import arrival_time
 from silhouette_ros.ros.inbox import QOS_OVERRIDES, message_class

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from silhouette_ros.core.checks.strays import OVERLAP_US
 from silhouette_ros.core.data import MAX_TIME, Events, Frame, Size
-from silhouette_ros.core.strays import OVERLAP_US
 from silhouette_ros.recordings.errors import RecordingError
 
 _ENOUGH_EVENTS = 1000

@@ -24,36 +24,47 @@ _UNCALIBRATED = CameraInfo(np.zeros((3, 3)), np.zeros(0), np.zeros((3, 3)), np.z
 
 
 class Output:
-    """Publishes `image` and `camera_info` under `prefix`, for images `scale` times the sensor.
+    """Publishes `image`, `camera_info` and any `grey` under `prefix`, at `scale` times the sensor.
 
     A failure is reported and counted, never raised.
     """
 
-    def __init__(self, node: Node, prefix: str, notify: Notify, scale: int = 1) -> None:
+    def __init__(
+        self, node: Node, prefix: str, notify: Notify, scale: int = 1, with_grey: bool = False
+    ) -> None:
         self.sent = self.failures = 0
         self._notify, self._scale = notify, scale
         options: Any = {"qos_profile": _DEPTH, "qos_overriding_options": QOS_OVERRIDES}
         self._images = node.create_publisher(msg.Image, f"{prefix}/image", **options)
         self._infos = node.create_publisher(msg.CameraInfo, f"{prefix}/camera_info", **options)
+        self._greys = (
+            node.create_publisher(msg.Image, f"{prefix}/grey", **options) if with_grey else None
+        )
         self._stamps = Stamps()
         self._rectifiers: dict[bytes, Rectifier] = {}
-        self._info_subscribers = 0
+        self._info_subscribers = self.grey_subscribers = 0
 
     def subscribers(self) -> int:
         """Camera info goes out if it had any at the last call of this."""
         self._info_subscribers = self._infos.get_subscription_count()
-        return max(self._images.get_subscription_count(), self._info_subscribers)
+        self.grey_subscribers = self._greys.get_subscription_count() if self._greys else 0
+        return max(
+            self._images.get_subscription_count(), self._info_subscribers, self.grey_subscribers
+        )
 
-    def publish(self, t: int, image: Image, label: Label) -> bool:
+    def publish(self, t: int, image: Image, label: Label, grey: Image | None = None) -> bool:
         """Returns whether the image went out."""
         stamp, size = self._stamps(t, label.timing), Size._make(image.shape)
         info = self._info(label.calibration, size)
         if label.rectify and (rectifier := self._rectifier(info, size)):
             image, info = rectifier(image), rectifier.info
+            grey = None if grey is None else rectifier.grey(grey)
         try:
             if self._info_subscribers:  # First, so that it is there for the image.
                 self._infos.publish(encode_camera_info(info, size, stamp, label.frame_id))
             self._images.publish(encode_image(image, stamp, label.frame_id))
+            if self._greys and grey is not None:
+                self._greys.publish(encode_image(grey, stamp, label.frame_id))
         except (RuntimeError, SilhouetteError) as error:  # RCLError is a RuntimeError.
             self.failures += 1
             self._notify(Notice("publish", f"could not publish, is a subscriber stalled? {error}"))
@@ -63,7 +74,8 @@ class Output:
 
     def flush(self) -> None:
         """Wait briefly for the subscribers to have all that was sent."""
-        self._images.wait_for_all_acked(_FAREWELL)
+        for publisher in filter(None, (self._images, self._greys)):
+            publisher.wait_for_all_acked(_FAREWELL)
 
     def _info(self, calibration: Calibration | None, size: Size) -> CameraInfo:
         if calibration is None:

@@ -1,4 +1,4 @@
-"""Lens distortion, removed from binary images."""
+"""Lens distortion, removed from images."""
 
 import cv2
 import numpy as np
@@ -25,6 +25,7 @@ class Rectifier:
         matrix = projection[:, :3]
         x, y = make_maps(raw.K, coefficients, rotation, matrix, size[::-1], cv2.CV_32FC1)
         self._map, _ = cv2.convertMaps(x, y, cv2.CV_16SC2, nninterpolation=True)
+        self._bilinear = cv2.convertMaps(x, y, cv2.CV_16SC2)
         self.info = CameraInfo(matrix, np.zeros(5), np.eye(3), projection)
 
     def __call__(self, image: Image) -> Image:
@@ -37,4 +38,10 @@ class Rectifier:
             cv2.remap(
                 image, self._map, no_fractions, cv2.INTER_NEAREST, borderMode=cv2.BORDER_REPLICATE
             )
+        )
+
+    def grey(self, image: Image) -> Image:
+        """For an image of the same size that need not stay binary."""
+        return np.asarray(
+            cv2.remap(image, *self._bilinear, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
         )

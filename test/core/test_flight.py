@@ -6,8 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from silhouette_ros.core.filter import schedule
-from silhouette_ros.core.filter.method import FineMethod
+from silhouette_ros.core.level import FineMethod
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.evaluation import legibility
 from silhouette_ros.evaluation.contenders import contender
@@ -107,28 +106,19 @@ def test_steps_follow_the_motion_and_a_still_scene_rests():
         made = []
 
         class Counting(FineMethod):
-            def _keep(self, step):
-                made.append(step.state.average is not self._kept.average)
-                super()._keep(step)
+            def _stepped(self):
+                made.append(self._filter.state.average)
+                return super()._stepped()
 
         stream = Stream(method=Counting)
         for item in replace(clip, frames=[]):
             stream.add(item)
-        return sum(made)
+        return len(set(map(id, made)))
 
     fast, slow, still = (
         flown(**x).clip for x in (TRAVEL, {"motion": "hover"}, {"motion": "still"})
     )
     assert averages(fast) > 50 > 25 > averages(slow) > 10 > 3 > averages(still)
-
-
-@pytest.mark.parametrize("period", [50, 333, 11_999, 12_000, 20_001, 33_333, 100_000])
-def test_beats_fall_on_ticks_and_are_neither_too_close_nor_too_far(period):
-    ticks = schedule.ticks_per_image(period)
-    times = np.arange(400_000 * ticks // period) * period // ticks
-    gaps = np.diff([t for t in times.tolist() if not schedule.until_beat(t, period)])
-    assert 10_000 <= gaps.min() <= gaps.max() < 2 * schedule.SHORTEST_BEAT_US
-    assert np.ptp(gaps) <= 1
 
 
 @pytest.mark.parametrize(("starved", "least"), [("events", 0.6), ("frames", 0.5)])

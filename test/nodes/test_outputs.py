@@ -1,5 +1,6 @@
 """Fine images, the preview, and the stamp, frame and calibration of all that goes out."""
 
+import signal
 import time
 from dataclasses import replace
 
@@ -13,10 +14,11 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs import msg
 
 from silhouette_ros.core.data import Events
+from silhouette_ros.core.stream import Stream
 from silhouette_ros.nodes.player import paced
 from silhouette_ros.recordings import CameraInfo
 from silhouette_ros.recordings.delivery import arrival_time
-from silhouette_ros.ros import fine_images as fine_module
+from silhouette_ros.ros import plain_method, slow_stage
 from silhouette_ros.wire.event_array import encode_event_array
 
 TOPICS = ("silhouette/image", "silhouette/fine/image", "silhouette/preview")
@@ -63,10 +65,9 @@ def test_fine_images_are_the_streams_and_leave_the_plain_ones_alone(
 def test_fine_images_are_made_only_for_a_subscriber_and_start_afresh(
     rig, add_node, noise_clip, offline
 ):
-    node = add_node(lazy=True)
+    add_node(lazy=True)
     rig.settle()
     assert not rig.player.has_listener()
-    assert not node._fine._thread.ident
     expected = offline(noise_clip, fine=True)
     for _ in range(2):
         got = []
@@ -99,12 +100,12 @@ def test_fine_images_are_rectified(rig, add_node, fine, noise_clip, offline):
 def test_fine_images_that_fall_behind_are_shed_and_plain_ones_are_not(
     rig, add_node, images, fine, clip, offline, log, monkeypatch
 ):
-    monkeypatch.setattr(fine_module, "_MAX_WAITING_BYTES", 1000)
-    add_node(fine_rate=2000.0)
+    monkeypatch.setattr(slow_stage, "_MAX_WAITING_EVENTS", 100)
+    add_node(method="pixelwise", fine_rate=2000.0)
     rig.connect()
     connect_fine(rig)
     rig.play(clip)
-    expected = offline(clip)
+    expected = offline(clip, method="pixelwise")
     rig.wait_for(lambda: len(images) == len(expected), "give every plain image")
     rig.wait_for(lambda: rig.count("shed_fine_events") > 0, "count what it shed")
     assert images == expected
@@ -117,14 +118,54 @@ def test_fine_images_go_on_after_their_process_is_killed(
     node = add_node()
     connect_fine(rig)
     rig.wait_for(lambda: rig.status["fine_mode"] == "on", "load", 300)
-    first = node._fine._process
-    first.kill()
+    first = node._slow._process
+    first.end()
     rig.player.send(replace(noise_clip.events[:10], size=noise_clip.size))
-    rig.wait_for(lambda: node._fine._process is not first, "start another")
-    assert "their process ended with status -9" in log()
+    rig.wait_for(lambda: node._slow._process is not first, "start another")
+    assert "its process ended with status -9" in log()
     rig.play(noise_clip)
     expected = offline(noise_clip, fine=True)
     rig.wait_for(lambda: max(expected) in by_stamp(fine), "give the last image", 300)
+
+
+def test_grey_images_are_the_streams_and_share_the_fine_ones_stamps(
+    rig, add_node, fine, collect, noise_clip
+):
+    grey, expected = collect(msg.Image, "silhouette/fine/grey"), {}
+    stream = Stream(on_image=lambda t, image: expected.update({t: image.tobytes()}), grey=True)
+    for item in noise_clip:
+        stream.add(item)
+    add_node()
+    connect_fine(rig)
+    rig.settle()
+    rig.play(noise_clip)
+    rig.wait_for(lambda: len(grey) == len(fine) == len(expected), "give every pair", 300)
+    assert by_stamp(grey) == expected
+    assert [each.header for each in grey] == [each.header for each in fine]
+    assert (grey[-1].encoding, len(set(grey[-1].data)) > 20) == ("mono8", True)
+
+
+def test_plain_images_keep_coming_while_the_slow_stage_is_stuck(
+    rig, add_node, images, clip, log, monkeypatch
+):
+    monkeypatch.setattr(plain_method, "_PROBATION_SECONDS", 0.2)
+    monkeypatch.setattr(plain_method, "_REST_SECONDS", 0.0)
+    node, items = add_node(max_lag=0.5), list(clip)
+    child = node._slow._process._process
+    rig.connect()
+    rig.play(items[:60])
+    rig.settle()
+    child.send_signal(signal.SIGSTOP)
+    try:
+        rig.play(items[60:90])
+        rig.wait_for(lambda: rig.status["method"] == "pixelwise", "fall back")
+        rig.play(items[90:])
+        rig.wait_for(lambda: max(images) > clip.events.t[-1] - 10_000, "go on")
+    finally:
+        child.send_signal(signal.SIGCONT)
+    assert rig.count("late_images") > 0
+    assert "the slow stage is behind" in log()
+    rig.wait_for(lambda: rig.status["method"] == "level", "come back")
 
 
 def test_finishing_gives_the_images_that_were_held_back(

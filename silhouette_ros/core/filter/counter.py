@@ -16,6 +16,7 @@ from silhouette_ros.core.jit import kernel
 Counts = NDArray[np.uint32]
 _BITS = 15
 _ONE, _BOTH = (1 << _BITS) - 1, (1 << 2 * _BITS) - 1
+_ADDED = np.array([1 | 1 << 2 * _BITS, 1 << _BITS | 2 << 2 * _BITS], np.uint32)
 
 _LEAD = 0.6  # Events by which brightness runs ahead of the last: half of one, and a little lag.
 _LONE_EVENTS = 1.5  # By which a pixel may outdo its neighbours. Hot pixels do by far more.
@@ -31,9 +32,8 @@ class Change(NamedTuple):
 @kernel
 def count(codes: Array, counts: Counts) -> None:
     """`counts` is flat."""
-    added = np.array([1 | 1 << 2 * _BITS, 1 << _BITS | 2 << 2 * _BITS], np.uint32)
     for code in codes:
-        step = added[code & 1]
+        step = _ADDED[code & 1]
         counts[code >> 1] = (counts[code >> 1] + step) & _BOTH | step & ~_BOTH
 
 
@@ -53,6 +53,17 @@ def between(before: Counts, after: Counts, tilt: float, lost: float) -> Change:
         totals[i] = on + off
     limit_hot_pixels(net)
     return Change(net, total)
+
+
+def last_polarities(counts: Counts) -> Counts:
+    """1 where the last event was ON."""
+    return counts >> np.uint32(31)
+
+
+def event_steps(contrast: float, tilt: float, lost: float) -> Array:
+    """What `between` makes of one event, by twice its polarity plus that of the one before."""
+    turn = 2 * _LEAD * (1 - lost)
+    return np.array([-1 / tilt, -1 / tilt - turn, tilt + turn, tilt], f32) * f32(contrast)
 
 
 @kernel

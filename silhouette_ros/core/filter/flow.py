@@ -11,14 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from silhouette_ros.core.data import PerPixel, PerTile
-from silhouette_ros.core.filter.global_flow import fit_global
-from silhouette_ros.core.filter.lucas_kanade import gather, solve
 from silhouette_ros.core.filter.matching import search
+from silhouette_ros.core.imaging.global_flow import DEGREES, add_terms, fit_terms
+from silhouette_ros.core.imaging.lucas_kanade import NormalEquations, gather, solve
 from silhouette_ros.core.imaging.maps import Flow, PerQuad
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import TILE, mean_of
 from silhouette_ros.core.imaging.warp import warp
 
+_STIFFNESS = np.full(
+    len(DEGREES), 3.0
+)  # Per square pixel. It takes several tiles to bend the flow.
 _GHOSTS = 0.55  # The share of the earlier image that is hidden from the search, if all is unseen.
 _NEGLIGIBLE = 0.01
 _CONSENSUS = (6.0, 2.5)  # Pixels from the smooth flow at which a match counts half, by round.
@@ -69,7 +72,7 @@ def first_guess(
     for reach in _CONSENSUS:
         away = best - smooth
         weights = sure / (1 + np.square(_squared(away) / reach**2))
-        smooth = smooth + fit_global(np.array([weights, 0 * weights, weights, *(weights * away)]))
+        smooth = smooth + _fit_global(np.array([weights, 0 * weights, weights, *(weights * away)]))
     usual = matches.cost_of(smooth)
     clean = 1 / (1 + (background / _CLEAN) ** 2)
     share = _OWN_SHARES[0] + clean * (_OWN_SHARES[1] - _OWN_SHARES[0])
@@ -89,10 +92,16 @@ def refine(
         moved = warp(before, smooth + own, TILE, np.nan)
         evidence = gather(now, moved, weights, own, _SOFTENED * noise)
         belongs = np.square(1 / (1 + _squared(solve(evidence, own)) / _OUTLIER**2))
-        step = fit_global(evidence * belongs)
+        step = _fit_global(evidence * belongs)
         evidence[3:] -= evidence[:2] * step[0] + evidence[1:3] * step[1]
         smooth, own = smooth + step, solve(evidence, own - step * (1 - belongs))
     return Flows(smooth, own)
+
+
+def _fit_global(equations: NormalEquations) -> Flow:
+    flow = np.zeros_like(equations[:2])
+    add_terms(flow, fit_terms(equations, 0, 1, _STIFFNESS), 1.0)
+    return flow
 
 
 def _squared(flow: Flow) -> PerTile:

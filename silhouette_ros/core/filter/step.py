@@ -20,12 +20,12 @@ from silhouette_ros.core.filter.integration import (
     integrate,
 )
 from silhouette_ros.core.filter.motion import Motion, Views, find_motion
-from silhouette_ros.core.filter.schedule import SHORTEST_BEAT_US
 from silhouette_ros.core.filter.update import ENTERING, UNKNOWN, update
 from silhouette_ros.core.history import History
 from silhouette_ros.core.imaging.maps import (
     QUADS,
     Average,
+    PerQuad,
     Reading,
     add_enlarged,
     halved,
@@ -35,7 +35,9 @@ from silhouette_ros.core.imaging.maps import (
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import TILE, blur, mean_of, tile_shape
 from silhouette_ros.core.imaging.warp import NEAREST, warp
+from silhouette_ros.core.propagator.propagator import KEYFRAME_US
 
+LEAKCAP = 6.0
 _FIRST_VARIANCE = 0.1  # The same for readings and average, so that neither rules at the start.
 _SATURATED = 0.02  # The share of the view that must clip, for that to be worth the time.
 
@@ -54,6 +56,7 @@ class State(NamedTuple):
     unseen: PerTile  # From 1, where neither frames nor motion have shown the scene, to 0.
     streaks: PerPixel  # Their curvature.
     motion: Motion
+    event_error: PerQuad  # That of the latest step.
 
     @staticmethod
     def blank(size: Size) -> State:
@@ -62,7 +65,18 @@ class State(NamedTuple):
         reading, average = Reading(grey, unsure), Average(fine, halved(unsure), halved(grey))
         counts, unseen = np.zeros(size, np.uint32), np.ones(tile_shape(size), f32)
         return State(
-            -MAX_TIME, counts, None, None, reading, average, grey, grey, unseen, grey, Motion()
+            -MAX_TIME,
+            counts,
+            None,
+            None,
+            reading,
+            average,
+            grey,
+            grey,
+            unseen,
+            grey,
+            Motion(),
+            halved(grey),
         )
 
 
@@ -73,7 +87,7 @@ class Input(NamedTuple):
     counts: Counts
     history: History
     deblurred: DeblurredFrame | None  # The newest frame.
-    on_beat: bool = True
+    searches: bool = True
 
 
 class Step(NamedTuple):
@@ -86,7 +100,7 @@ class Step(NamedTuple):
 
 def advance(last: State, new: Input, sensor: Sensor) -> Step:
     """`last` is left as it is."""
-    deblurred, span = new.deblurred, (max(last.t, new.t - 2 * SHORTEST_BEAT_US), new.t)
+    deblurred, span = new.deblurred, (max(last.t, new.t - KEYFRAME_US), new.t)
     fresh = deblurred if deblurred is not last.deblurred else None
     change = between(last.counts, new.counts, sensor.tilt, sensor.lost)
     activity = assess(change, sensor, alone=deblurred is None)
@@ -109,7 +123,7 @@ def advance(last: State, new: Input, sensor: Sensor) -> Step:
 
     # Carry the average to where the readings and the events show the scene.
     views = Views(span, softened(reading.brightness), last.soft, last.coarse, unseen)
-    motion = find_motion(last.motion, views, new.history, activity, sensor.lost, new.on_beat)
+    motion = find_motion(last.motion, views, new.history, activity, sensor.lost, new.searches)
     flow = motion.path[0].whole
     warped = warp(variance, flow, QUADS, ENTERING)
     brightness = warp(last.average.brightness, flow, FINE_SCALE * TILE, NEAREST)
@@ -127,7 +141,7 @@ def advance(last: State, new: Input, sensor: Sensor) -> Step:
         deblurred.saturated if deblurred else np.ones_like(unseen),
         cv2.magnitude(*flow),
     )
-    priors.leak_at_entry(reading.brightness, correction, warped, mean_of(travel))
+    priors.leak_at_entry(reading.brightness, correction, warped, min(mean_of(travel), LEAKCAP))
     streaks = last.streaks
     if mean_of(saturated) > _SATURATED:
         streaks, error = priors.find_streaks(streaks, coarse, blur(travel, 2) * saturated)
@@ -147,5 +161,5 @@ def advance(last: State, new: Input, sensor: Sensor) -> Step:
         pending = None
 
     unseen = sweep.still_unseen(unseen, saturated, travel)
-    state = reading, average, coarse, softened(coarse), unseen, streaks, motion
+    state = reading, average, coarse, softened(coarse), unseen, streaks, motion, activity.error
     return Step(State(new.t, new.counts, deblurred, pending, *state), activity, noise_ratio)

@@ -23,7 +23,7 @@ from silhouette_ros.core.imaging.maps import (
 )
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import blur, fill, mean_of
-from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.jit import helper, kernel
 
 _PRINT = np.ones((7, 7), np.uint8)  # Quads. What is narrower is print, and what is wider, ground.
 _EDGE = np.ones((3, 3), np.uint8)  # Quads within which a sharp edge goes from black to white.
@@ -158,12 +158,17 @@ def _smoothing(printed: _Range, edge: _Range, noise: PerQuad) -> PerQuad:
     return result
 
 
-@kernel
+@helper
 def _straddles(black: f32, white: f32, cut: f32) -> f32:
     return clamp(min(white - cut, cut - black) / f32(_STRADDLE), 0, 1)
 
 
-@kernel
+@helper
+def middle_share(contrast: f32) -> float:
+    """Of the way from black to white."""
+    return f32(_MIDDLE) + f32(_BOW) * clamp(contrast, 0, _MOST_BOW)
+
+
+@helper
 def _middle(black: f32, white: f32) -> f32:
-    contrast = white - black
-    return black + contrast * (f32(_MIDDLE) + f32(_BOW) * clamp(contrast, 0, _MOST_BOW))
+    return black + (white - black) * f32(middle_share(white - black))

@@ -1,50 +1,139 @@
-"""Weighted sums of short runs of floats, for kernels.
+"""Short vectors of floats for kernels, such as a row of a tile.
 
-LLVM leaves a loop as short as a tile's row scalar. These give it the vector outright, in its own
-portable terms. They check no bounds, even with NUMBA_BOUNDSCHECK.
+LLVM leaves a loop that short scalar. These give it the vector outright, in its own portable terms.
+They add, subtract and multiply, with each other and with numbers. Loads and stores take flat arrays
+of floats or bytes, and check no bounds, even with NUMBA_BOUNDSCHECK.
 """
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
-from silhouette_ros.core.jit import intrinsic, ir, types
+from silhouette_ros.core.jit import extending, ir, types
 
+Lanes = Any
+
+_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 _FUSED = ("contract",)
 
 
-def _lanes(count: int) -> Callable[..., None]:
-    """A function of (target, to, source, starts, weights), for flat float32 arrays.
+class _Type(types.Type):
+    def __init__(self, count: int) -> None:
+        self.count, self.vector = count, ir.VectorType(_FLOAT, count)
+        super().__init__(f"Lanes({count})")
 
-    It adds to `count` values from `target[to]` on: the sum over the tuples `starts` and
-    `weights` of the weight times as many values from `source[start]` on.
-    """
-    vector = ir.VectorType(ir.FloatType(), count)
-    first = ir.Constant(ir.VectorType(ir.IntType(32), count), [0] * count)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def pointer(argument: int, index: Any) -> Any:
-            array = context.make_array(signature.args[argument])
-            data = array(context, builder, arguments[argument]).data
-            return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+@extending.register_model(_Type)
+class _Model(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: _Type) -> None:
+        super().__init__(manager, lanes, lanes.vector)
 
-        to = pointer(0, arguments[1])
-        total = builder.load(to, align=4)
-        for i in range(len(signature.args[3])):
-            start, weight = (builder.extract_value(each, i) for each in arguments[3:])
-            weights = builder.insert_element(vector(None), weight, ir.IntType(32)(0))
-            weights = builder.shuffle_vector(weights, weights, first)
-            term = builder.fmul(weights, builder.load(pointer(2, start), align=4), flags=_FUSED)
-            total = builder.fadd(total, term, flags=_FUSED)
-        builder.store(total, to, align=4)
-        return context.get_dummy_value()
 
-    def typed(context: Any, target: Any, to: Any, source: Any, starts: Any, weights: Any) -> Any:
-        if target.dtype == source.dtype == weights.dtype == types.float32:
-            return types.void(target, to, source, starts, weights), generate
-        return None
-
-    compiled: Callable[..., None] = intrinsic(typed)
+def _intrinsic(typed: Callable[..., Any]) -> Callable[..., Any]:
+    compiled: Callable[..., Any] = extending.intrinsic(typed)
     return compiled
 
 
-add_4, add_8, add_16 = _lanes(4), _lanes(8), _lanes(16)
+def _pick(builder: Any, vector: Any, places: Any) -> Any:
+    mask = ir.Constant(ir.VectorType(_INT, len(places)), list(places))
+    return builder.shuffle_vector(vector, vector, mask)
+
+
+def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: _Type) -> Any:
+    if given == lanes:
+        return value
+    number = context.cast(builder, value, given, types.float32)
+    return _pick(
+        builder, builder.insert_element(lanes.vector(None), number, _INT(0)), [0] * lanes.count
+    )
+
+
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, count: int) -> Any:
+    """To `count` values of the first argument, from the second on."""
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    vector = ir.VectorType(context.get_data_type(signature.args[0].dtype), count)
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+def _loader(count: int, skips: bool = False) -> Callable[..., Lanes]:
+    lanes = _Type(count)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _pointer(context, builder, signature, arguments, count)
+        if skips:  # The low halves of pairs, which is quicker than picking bytes.
+            pairs, words = (ir.VectorType(ir.IntType(bits), count) for bits in (16, 32))
+            run = builder.load(builder.bitcast(pointer, pairs.as_pointer()), align=1)
+            return builder.sitofp(builder.and_(builder.zext(run, words), words(255)), lanes.vector)
+        run = builder.load(pointer, align=1)
+        return builder.uitofp(run, lanes.vector) if signature.args[0].dtype == types.uint8 else run
+
+    return _intrinsic(lambda context, array, index: (lanes(array, index), generate))
+
+
+load_4, load_8, load_16 = _loader(4), _loader(8), _loader(16)
+load_8_of_16 = _loader(8, skips=True)  # Every second byte.
+
+
+@_intrinsic
+def store(context: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """For an array of bytes, the values must be from 0 to 255."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, run = _pointer(context, builder, signature, arguments, lanes.count), arguments[2]
+        if array.dtype == types.uint8:
+            run = builder.fptosi(run, ir.VectorType(_INT, lanes.count))
+            run = builder.trunc(run, ir.VectorType(ir.IntType(8), lanes.count))
+        builder.store(run, pointer, align=1)
+        return context.get_dummy_value()
+
+    return types.void(array, index, lanes), generate
+
+
+def _elementwise(combine: Callable[[Any, Any, Any], Any]) -> Callable[..., Lanes]:
+    def typed(context: Any, one: Any, other: Any) -> Any:
+        lanes = one if isinstance(one, _Type) else other
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pairs = zip(arguments, signature.args, strict=True)
+            return combine(builder, *(_as_lanes(context, builder, *pair, lanes) for pair in pairs))
+
+        return lanes(one, other), generate
+
+    return _intrinsic(typed)
+
+
+def _overload(operators: tuple[Any, ...], instruction: str) -> None:
+    apply = _elementwise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSED))
+
+    def choose(one: Any, other: Any) -> Any:
+        if isinstance(one, _Type) or isinstance(other, _Type):
+            return lambda one, other: apply(one, other)
+        return None
+
+    for each in operators:
+        extending.overload(each, strict=False)(choose)
+
+
+_overload((operator.add, operator.iadd), "fadd")
+_overload((operator.sub, operator.isub), "fsub")
+_overload((operator.mul, operator.imul), "fmul")
+
+minimum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+maximum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+#: 255 where the first is at least the second, and otherwise 0.
+white_from = _elementwise(
+    lambda builder, a, b: builder.select(builder.fcmp_ordered(">=", a, b), a.type(255), a.type(0))
+)
+
+
+@_intrinsic
+def total(context: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        run, half = arguments[0], lanes.count
+        while half := half // 2:
+            low, high = (_pick(builder, run, range(at, at + half)) for at in (0, half))
+            run = builder.fadd(low, high)
+        return builder.extract_element(run, _INT(0))
+
+    return types.float32(lanes), generate

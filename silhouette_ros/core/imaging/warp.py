@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from silhouette_ros.core.data import Array, PerPixel
-from silhouette_ros.core.imaging.lanes import add_4, add_8, add_16
+from silhouette_ros.core.imaging.lanes import load_4, load_8, load_16, store
 from silhouette_ros.core.imaging.maps import Flow, variable
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE
@@ -73,11 +73,17 @@ def _add_row(
                     up, low = _within(up, height), _within(low, height)
                 up, low = up * width + left + dx, low * width + left + dx
                 if side == 8:
-                    add_8(target, to, source, (up, up + 1, low, low + 1), (a, b, c, d))
+                    run = a * load_8(source, up) + b * load_8(source, up + 1)
+                    run += c * load_8(source, low) + d * load_8(source, low + 1)
+                    store(target, to, load_8(target, to) + run)
                 elif side == 16:
-                    add_16(target, to, source, (up, up + 1, low, low + 1), (a, b, c, d))
+                    wide = a * load_16(source, up) + b * load_16(source, up + 1)
+                    wide += c * load_16(source, low) + d * load_16(source, low + 1)
+                    store(target, to, load_16(target, to) + wide)
                 else:
-                    add_4(target, to, source, (up, up + 1, low, low + 1), (a, b, c, d))
+                    short = a * load_4(source, up) + b * load_4(source, up + 1)
+                    short += c * load_4(source, low) + d * load_4(source, low + 1)
+                    store(target, to, load_4(target, to) + short)
             continue
         for x in range(left, right):
             i, j = _within(x + dx, width), _within(x + dx + 1, width)

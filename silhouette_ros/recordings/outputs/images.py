@@ -41,12 +41,13 @@ def open_output(
     camera_info: CameraInfo | None = None,
     storage: str | None = None,
     fine: bool = False,
+    grey: bool = False,
 ) -> Iterator[Output]:
     """Open a result of the kind that the suffix names, or with `png` a folder of PNG files.
 
     It appears at `path` only if the block succeeds, and never in place of one of `inputs`.
     A bag folder's `storage` is "mcap" by default, or "sqlite3". `fine` gives a bag the topics of
-    the fine images. Raises RecordingError.
+    the fine images, and `grey` that of the grey ones. Raises RecordingError.
     """
     path = Path(path)
     kind = "png" if png else kind_of(path, ("npz", "bag file", "video", "gif"))
@@ -60,7 +61,7 @@ def open_output(
         elif kind in ("video", "gif"):
             writer = (open_video if kind == "video" else open_gif)(result, video_fps)
         else:
-            writer = _open_image_bag(result, storage, camera_info, fine)
+            writer = _open_image_bag(result, storage, camera_info, fine, grey)
         with explained("write", path):
             output = Output(path, writing.enter_context(writer))
         try:
@@ -104,12 +105,13 @@ def _open_png(folder: Path) -> Iterator[Write]:
 
 @contextmanager
 def _open_image_bag(
-    path: Path, storage: str, camera_info: CameraInfo | None, fine: bool
+    path: Path, storage: str, camera_info: CameraInfo | None, fine: bool, grey: bool
 ) -> Iterator[Write]:
-    namespace = "/silhouette/fine" if fine else "/silhouette"
+    namespace = "/silhouette/fine" if fine or grey else "/silhouette"
+    name = "grey" if grey else "image"
 
     def write(t: int, image: Image) -> None:
-        bag.write(f"{namespace}/image", IMAGE_TYPE, t, encode_image(image, t, FRAME_ID))
+        bag.write(f"{namespace}/{name}", IMAGE_TYPE, t, encode_image(image, t, FRAME_ID))
         if camera_info:
             info = encode_camera_info(camera_info, Size(*image.shape[:2]), t, FRAME_ID)
             bag.write(f"{namespace}/camera_info", CAMERA_INFO_TYPE, t, info)

@@ -11,7 +11,7 @@ import numpy as np
 
 from silhouette_ros.core.checks.frames.alignment import Place
 from silhouette_ros.core.data import MAX_TIME, Array, PerPixel, Size
-from silhouette_ros.core.history import EARLY_US, History, Window
+from silhouette_ros.core.history import EARLY_US, History, Window, count_until
 from silhouette_ros.core.jit import kernel
 
 u64 = np.uint64
@@ -61,6 +61,7 @@ class Probes:
 
     def follow(self, history: History, until: int) -> None:
         """Take in every event. A sample's noise would cost more in searches than it saves."""
+        self._tick = max(self._tick, until // TICK_US - 2 * _TICKS)  # After a long pause.
         count = until // TICK_US - self._tick
         if count <= 0:
             return
@@ -117,11 +118,7 @@ def _follow(events: Window, ticks: tuple[int, int], counters: _Counters) -> int:
     (t, codes), (is_probed, slots, levels, sums, fired) = events, counters
     hits, begin, quiet, silent = np.empty(len(codes) + 1, np.uint32), 0, 0, ticks[0] - 1
     for tick in range(*ticks):
-        end, beyond = begin, len(t)
-        while end < beyond:  # As searchsorted, which is slow to compile.
-            middle = (end + beyond) // 2
-            is_in = t[middle] <= tick * TICK_US - EARLY_US
-            end, beyond = (middle + 1, beyond) if is_in else (end, middle)
+        end = count_until(t, tick * TICK_US - EARLY_US)
         quiet = quiet + 1 if end == begin and tick > ticks[0] else 0
         silent = tick if quiet >= _SILENT_TICKS else silent
 

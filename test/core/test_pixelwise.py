@@ -1,8 +1,5 @@
 """The default method: its kernels, its stages on scenes with a known answer, and its images."""
 
-import subprocess
-import sys
-from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -103,89 +100,3 @@ def test_the_cut_is_half_way_in_linear_light(blur):
     sharp = edi.sharpen(image, edi.Gains(ones, ones, ones), none)
     found = find_thresholds(sharp, grade(image, None, 0 * image), Sweep(none, none), True)
     assert np.exp(found.cut[3:-3, 3:-3]) - edi.BLACK_OFFSET == pytest.approx(100, abs=12)
-
-
-@pytest.mark.parametrize(
-    ("setup", "least"),
-    [
-        ({}, 0.96),
-        ({"light": "low"}, 0.94),
-        ({"light": "glare"}, 0.94),
-        ({"light": "glare", "scene": "text", "reverse": True}, 0.92),
-        ({"light": "uneven"}, 0.94),
-        ({"motion": "still"}, 0.95),
-        ({"motion": "stop", "light": "glare"}, 0.9),
-        ({"motion": "violent", "duration": 0.2, "bandwidth": 100.0}, 0.9),
-        ({"sensor": "harsh"}, 0.88),
-    ],
-)
-def test_quality(play, scene, setup, least):
-    clip = scene(**setup)
-    outcome = play(clip)
-    assert outcome.score(clip, 1_100_000) > least
-    assert not outcome.notices
-
-
-def test_events_alone(play, clip):
-    outcome = play(replace(clip, frames=[]))
-    assert outcome.times[0] == 1_005_000
-    assert outcome.score(clip, 1_400_000) > 0.93
-    assert outcome.stream.status()["mode"] == "events only"
-
-
-def test_the_contrast_is_learnt(play, clip):
-    """Squaring the frames doubles their log contrast, and so what an event is worth."""
-    squared = [replace(each, image=np.uint8(each.image**2.0 / 255)) for each in clip.frames]
-    plain, doubled = (
-        play(each).stream.status()["c"] for each in (clip, replace(clip, frames=squared))
-    )
-    assert 0.22 < plain < 0.4
-    assert 1.4 < doubled / plain < 2.1
-
-
-@pytest.mark.parametrize("light", ["gentle", "low", "uneven"])
-def test_a_blank_wall_is_blank(play, scene, light):
-    images = play(scene(scene="blank", light=light, motion="slow", duration=0.2)).images
-    assert np.mean(np.equal(images, 0)) < 1e-4
-
-
-def test_a_dark_ground_stays_black_when_its_sign_has_gone(play, scene):
-    sign = scene(reverse=True, motion="still")
-    wall = scene(scene="blank", reverse=True, motion="still")
-    later = [
-        replace(each, start=each.start + 280_000, end=each.end + 280_000) for each in wall.frames
-    ]
-    assert not play(sign.frames + later).images[-1].any()
-
-
-def test_nothing_compiles_after_warming_up():
-    """A compile in mid-flight would stall the node for seconds. Needs a fresh process."""
-    program = """
-import gc
-from silhouette_ros.core.jit import numba
-from silhouette_ros.core.stream import Parameters, Stream, warm_up
-from silhouette_ros.evaluation.simulator import Setup, simulate
-
-def versions():
-    kernels = [k for k in gc.get_objects() if isinstance(k, numba.core.dispatcher.Dispatcher)]
-    return {(k.__name__, signature) for k in kernels for signature in k.signatures}
-
-clips = [simulate(Setup(light=light, duration=0.15)).clip for light in ("gentle", "glare")]
-for poor in ({"vibration": 1.0, "motion": "hover"}, {"sensor": "sparse"}):
-    clips.append(simulate(Setup(scene="clutter", duration=0.1, **poor)).clip)
-paper = Parameters(method="paper", printed_vote=True)
-warm_up(Parameters())
-warm_up(paper)
-warm_up(Parameters(), fine=True)
-before = versions()
-plain = Parameters(), Parameters(delay=0.03)
-for parameters, fine in [(paper, False), *((each, fine) for each in plain for fine in (0, 1))]:
-    for items in (*clips, clips[0].frames, [clips[0].events[::2]]):
-        stream = Stream(parameters, fine=fine)
-        for item in items:
-            stream.add(item)
-        stream.finish()
-print(len(before) > 20, versions() - before)
-"""
-    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert result.stdout.strip() == "True set()", result.stderr

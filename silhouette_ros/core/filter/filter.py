@@ -1,0 +1,104 @@
+"""The slow stage: when the filter steps, and how it starts."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from silhouette_ros.core.data import Frame, Size
+from silhouette_ros.core.filter.counter import count
+from silhouette_ros.core.filter.frames import DeblurredFrame, change_during, deblur
+from silhouette_ros.core.filter.integration import assess
+from silhouette_ros.core.filter.schedule import (
+    Schedule,
+)
+from silhouette_ros.core.filter.sensor_estimator import SensorEstimator
+from silhouette_ros.core.filter.step import Input, State, advance
+from silhouette_ros.core.filter.threshold import middle_share
+from silhouette_ros.core.history import History
+from silhouette_ros.core.imaging.pixels import f32
+from silhouette_ros.core.imaging.smear import remove_smear
+from silhouette_ros.core.imaging.tiles import TILE, mean_of
+from silhouette_ros.core.propagator.propagator import KEYFRAME_US
+
+_FIRST_STEP_US = 12_000  # Within a first exposure. Each step blurs the average a little.
+_EXTREMES = (5, 95)  # Percentiles that stand for the scene's black and white.
+_NEW_CONTRAST = 0.1  # A change of the contrast's log for which a frame is deblurred again.
+_LOST_TRACK = 4.0  # A rise of the contrast by so much shows that the events moved next to nothing.
+_PARTIAL_EDGE = 2.2  # Events. Edges this weak suggest that the exposure was longer than stated.
+
+
+class Filter:
+    """Frames and `counts` come at the pacer's times. Steps are never undone."""
+
+    def __init__(self, size: Size) -> None:
+        self.estimator = SensorEstimator()
+        self.schedule = Schedule()
+        self._size = size
+        self.state = State.blank(size)
+        self._deblurred: DeblurredFrame | None = None
+        self.counts = self.state.counts.copy()
+
+    def step(self, history: History, now: int) -> None:
+        new = Input(now, self.counts.copy(), history, self._deblurred, now % KEYFRAME_US == 0)
+        self._advance(new)
+
+    def add_frame(self, frame: Frame, history: History, now: int) -> bool:
+        """Returns whether the filter started on it, and so has stepped."""
+        estimator, before = self.estimator, self._deblurred
+        if not estimator.has_seen_frame:
+            frame = self._prepare_first(frame, history, now)
+        sensor = estimator.sensor
+        self._deblurred = deblur(frame, history, now, self.counts, sensor)
+        if before:
+            estimator.compare(before, self._deblurred)
+            if abs(math.log(estimator.sensor.contrast / sensor.contrast)) > _NEW_CONTRAST:
+                self._deblurred = deblur(frame, history, now, self.counts, estimator.sensor)
+        if estimator.sensor.contrast > _LOST_TRACK * sensor.contrast:
+            self.state, self.schedule = State.blank(self._size), Schedule()
+        if starts := not self.schedule.steps:
+            self._initialise(frame, history, now)
+        return starts
+
+    def lose_frames(self) -> None:
+        if self._deblurred:  # The last frame may have been a wrong one, which motion has to undo.
+            self.state = self.state._replace(unseen=np.ones_like(self.state.unseen))
+        self._deblurred = None
+
+    def status(self) -> dict[str, float]:
+        contrast, tilt, _ = self.estimator.sensor
+        black, white = np.percentile(self.state.soft[::TILE, ::TILE], _EXTREMES).astype(f32)
+        return {
+            "c": contrast,
+            "on_off_ratio": tilt**2,
+            "events_per_edge": float(white - black) / contrast,
+            "cut": float(middle_share(white - black)),
+        }
+
+    def _advance(self, new: Input) -> None:
+        self.state, activity, noise_ratio = advance(self.state, new, self.estimator.sensor)
+        move = self.state.motion.path[0]
+        self.schedule.note(move, mean_of(activity.total), self._deblurred is not None)
+        if not activity.at_rest:
+            self.estimator.note_step(activity, noise_ratio, move.duration)
+
+    def _prepare_first(self, frame: Frame, history: History, now: int) -> Frame:
+        change = change_during(frame, history, now)
+        span = self.estimator.guess(frame.image, change.net)
+        # The images of the exposure itself have nothing but this frame to go by.
+        if span < _PARTIAL_EDGE and now < frame.end:
+            trust = assess(change, self.estimator.sensor).trust
+            return replace(frame, image=remove_smear(frame.image, change.net, trust))
+        return frame
+
+    def _initialise(self, frame: Frame, history: History, now: int) -> None:
+        """Step through the first exposure so far, so that the first image is an average already."""
+        counts, since = np.zeros_like(self.counts), frame.start
+        deblurred = deblur(frame, history, since, counts, self.estimator.sensor)
+        steps = -(-(now - frame.start) // _FIRST_STEP_US)
+        for step in range(steps + 1):
+            time = frame.start + (now - frame.start) * step // max(steps, 1)
+            count(history.between(since, time).codes, counts.ravel())
+            self._advance(Input(time, counts.copy(), history, deblurred))
+            since = time
+        self.state = self.state._replace(counts=self.counts.copy(), deblurred=self._deblurred)

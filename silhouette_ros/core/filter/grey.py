@@ -1,0 +1,64 @@
+"""The average as a grey picture: sharpened as far as its noise allows, with a local tone curve."""
+
+import cv2
+import numpy as np
+
+from silhouette_ros.core.data import Image, PerPixel
+from silhouette_ros.core.filter.step import State
+from silhouette_ros.core.imaging.maps import PerFinePixel, enlarge_row, halved
+from silhouette_ros.core.imaging.pixels import clamp, f32
+from silhouette_ros.core.imaging.tiles import blur
+from silhouette_ros.core.jit import kernel
+
+_REACH = 21  # Quads within which black and white are found: a large tag's black square.
+_LEAST_RANGE = 1.0  # Of the log brightness from black to white, so that plain areas stay plain.
+_HEADROOM = 0.1  # The share of that range which is left beyond either, for the sharpening.
+_SHARPENING = 1.5  # Times the detail that softening takes, which undoes lens and pixel.
+_SEAMS = 0.6  # Fine pixels of blur, which hide the seams between tiles.
+_NOISY = 45.0  # The square of the ratio of range to noise that halves the sharpening.
+_SMOOTHING = 0.8
+_GAMMA = 0.5  # The power of the light that is shown, as on a screen.
+
+
+def grey_picture(state: State) -> Image:
+    mean, window = halved(state.soft), np.ones((_REACH, _REACH), np.uint8)
+    black, white = (cv2.blur(each(mean, window), window.shape) for each in (cv2.erode, cv2.dilate))
+    contrast = white - black
+    span = np.maximum(contrast, _LEAST_RANGE)
+    power = _NOISY * blur(state.average.noise, 3)
+    noisy = power / (power + span * span)
+    sharpening = _SHARPENING - (_SHARPENING + _SMOOTHING) * noisy
+    top = white + _HEADROOM * span
+    darkest = np.exp(-_GAMMA * (1 + 2 * _HEADROOM) * span)
+    maps = (cv2.resize(each, state.soft.shape[::-1]) for each in (sharpening, top, darkest))
+    sharpening, top, darkest = maps
+    fine = cv2.GaussianBlur(state.average.brightness, (0, 0), _SEAMS)
+    light = cv2.exp(_exponents(fine, state.soft, sharpening, top))
+    return _stretched(light, darkest)
+
+
+@kernel
+def _exponents(
+    fine: PerFinePixel, soft: PerPixel, sharpening: PerPixel, top: PerPixel
+) -> PerFinePixel:
+    result, rows = np.empty_like(fine), np.empty((3, fine.shape[1]), f32)
+    for y in range(len(fine)):
+        enlarge_row(soft, y, rows[0])
+        enlarge_row(sharpening, y, rows[1])
+        enlarge_row(top, y, rows[2])
+        row, out = fine[y], result[y]
+        for x in range(len(row)):
+            sharp = row[x] + rows[1, x] * (row[x] - rows[0, x])
+            out[x] = f32(_GAMMA) * clamp(sharp - rows[2, x], -np.inf, 0)
+    return result
+
+
+@kernel
+def _stretched(light: PerFinePixel, darkest: PerPixel) -> Image:
+    result, least = np.empty(light.shape, np.uint8), np.empty(light.shape[1], f32)
+    for y in range(len(light)):
+        enlarge_row(darkest, y, least)
+        row, out = light[y], result[y]
+        for x in range(len(row)):
+            out[x] = np.int32(clamp(f32(255.9) * (row[x] - least[x]) / (f32(1) - least[x]), 0, 255))
+    return result

@@ -1,0 +1,92 @@
+"""The filter's state as a keyframe, with the picture that is to be cut into black and white."""
+
+import cv2
+import numpy as np
+
+from silhouette_ros.core.data import FINE_SCALE, Array, Image, PerPixel
+from silhouette_ros.core.filter.counter import event_steps, last_polarities
+from silhouette_ros.core.filter.integration import Sensor
+from silhouette_ros.core.filter.step import State
+from silhouette_ros.core.filter.threshold import Threshold, find_threshold
+from silhouette_ros.core.imaging.dipole import edges_of
+from silhouette_ros.core.imaging.maps import PerFinePixel, enlarge_row, halved, quartered
+from silhouette_ros.core.imaging.pixels import clamp, f32
+from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.propagator.keyframe import GREY_LEVELS, MARGIN, MIDDLE, NO_EDGES, Keyframe
+
+_BESIDE = 0.22  # A fine pixel's weight in its neighbours. It hides the seams between tiles.
+_SPARSE = 0.5  # A share of lost events, from which their sum is too rough to track.
+_ROOM = 1.0  # Of log brightness, beyond the scene's range, for a change of light.
+_LEVELS = 64.0  # Of a picture, for each unit of log brightness.
+
+
+def keyframe_of(state: State, sensor: Sensor) -> Keyframe:
+    threshold = find_threshold(state.coarse, state.soft, state.average.noise, state.unseen)
+    picture = _picture(state.average.brightness, _limits(threshold, state.soft))
+    bits = state.coarse.view(np.uint32) & np.uint32(2**32 - 2) | last_polarities(state.counts)
+    (least, most, *_), room = cv2.minMaxLoc(state.soft), _ROOM + 2 * sensor.contrast
+    velocities = state.motion.velocity or np.zeros((2, 2, *state.unseen.shape), f32)
+    is_poor = sensor.lost > _SPARSE or any(move.offsets for move in state.motion.path[:2])
+    return Keyframe(
+        state.t,
+        _with_margin(picture, FINE_SCALE),
+        _with_margin(bits.view(f32), 1),
+        (least - room, most + room),
+        quartered(threshold.level),
+        velocities[0],
+        velocities[1],
+        event_steps(sensor.contrast, sensor.tilt, sensor.lost),
+        float(sensor.lost),
+        quartered(state.event_error),
+        edges_of(state.soft) if is_poor else NO_EDGES,
+    )
+
+
+def in_grey(keyframe: Keyframe, picture: Image, state: State) -> Keyframe:
+    """The keyframe of the same state, with a grey picture."""
+    brightness = halved(quartered(state.soft))
+    greys = cv2.resize(picture, brightness.shape[::-1], interpolation=cv2.INTER_AREA).astype(f32)
+    middle = brightness + (MIDDLE - greys) / f32(GREY_LEVELS)
+    return keyframe._replace(picture=_with_margin(picture, FINE_SCALE), threshold=middle)
+
+
+def without_margin(picture: Image) -> Image:
+    side = FINE_SCALE * MARGIN
+    return picture[side:-side, side:-side]
+
+
+def _with_margin(image: Array, scale: int) -> Array:
+    side = scale * MARGIN
+    return cv2.copyMakeBorder(image, side, side, side, side, cv2.BORDER_REPLICATE)
+
+
+@kernel
+def _picture(image: PerFinePixel, thresholds: PerPixel) -> Image:
+    height, width = image.shape
+    out, limits = np.empty(image.shape, np.uint8), np.empty(width, f32)
+    tall, side, middle = np.empty(width + 2, f32), f32(_BESIDE), f32(1 - 2 * _BESIDE)
+    for y in range(height):
+        above, row, below = image[max(y - 1, 0)], image[y], image[min(y + 1, height - 1)]
+        for x in range(width):
+            tall[x + 1] = side * (above[x] + below[x]) + middle * row[x]
+        tall[0], tall[-1] = tall[1], tall[-2]
+        enlarge_row(thresholds, y, limits)
+        target = out[y]
+        for x in range(width):
+            value = side * (tall[x] + tall[x + 2]) + middle * tall[x + 1]
+            target[x] = np.int32(clamp(f32(MIDDLE) + f32(_LEVELS) * (value - limits[x]), 0, 255))
+    return out
+
+
+@kernel
+def _limits(threshold: Threshold, soft: PerPixel) -> PerPixel:
+    """Mixing in the soft image is the same as moving the threshold, at a quarter of the cost."""
+    result, width = np.empty_like(soft), 2 * threshold.level.shape[1]
+    level, share = np.empty(width, f32), np.empty(width, f32)
+    for y in range(len(soft)):
+        enlarge_row(threshold.level, y, level)
+        enlarge_row(threshold.smoothing, y, share)
+        row, out = soft[y], result[y]
+        for x in range(len(row)):
+            out[x] = (level[x] - share[x] * row[x]) / (f32(1) - share[x])
+    return result

@@ -1,0 +1,67 @@
+"""Which keyframe an image comes from, and the steps that draw it."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, Image, Size
+from silhouette_ros.core.history import History
+from silhouette_ros.core.imaging.pixels import f32
+from silhouette_ros.core.imaging.tiles import TILE
+from silhouette_ros.core.propagator.changes import draw_changes
+from silhouette_ros.core.propagator.keyframe import MARGIN, NO_EDGES, Keyframe
+from silhouette_ros.core.propagator.tracker import Tracker
+from silhouette_ros.core.propagator.warping import warp
+
+KEYFRAME_US = 20_000  # From one to the next. Over longer, the flow outruns the slow stage's search.
+LAG_US = 20_000  # The time that the slow stage is given, so that no plain image need wait for it.
+
+_PIXEL_LAG_US = 250  # By which the sum of the events trails the scene, in good light.
+
+
+class Propagator:
+    """An image comes from the newest keyframe that is `lag_us` old, or else from the first."""
+
+    def __init__(self, lag_us: int) -> None:
+        self.newest = -MAX_TIME  # Of the keyframes' times.
+        self._lag_us = lag_us
+        self._keyframes: deque[tuple[int, Callable[[], Keyframe]]] = deque()
+        self._tracker: Tracker | None = None
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._keyframes
+
+    def add(self, t: int, make: Callable[[], Keyframe]) -> None:
+        """A keyframe is made only if an image needs it."""
+        if t > self.newest:
+            self._keyframes.append((t, make))
+            self.newest = t
+
+    def move_to(self, now: int) -> None:
+        """Let go of the keyframes that no image from `now` on needs."""
+        while len(self._keyframes) > 1 and self._keyframes[1][0] <= now - self._lag_us:
+            self._keyframes.popleft()
+            self._tracker = None
+
+    def draw(self, history: History, now: int, out: Image, is_binary: bool = True) -> None:
+        self.move_to(now)
+        tracker = self._tracker = self._tracker or Tracker(self._keyframes[0][1]())
+        keyframe, ahead = tracker.keyframe, tracker.advance(history, now)
+        if self._lag_us and not keyframe.edges.detail.size:
+            ahead += _PIXEL_LAG_US
+        is_outside = warp(tracker.track, ahead, keyframe, is_binary, out)
+        draw_changes(tracker.track, keyframe, is_outside, is_binary, out)
+
+
+def warm_up() -> None:
+    """Compile or load its kernels, for a process that has no slow stage to make a keyframe."""
+    size, tiles = Size(TILE, TILE), np.zeros((1, 1), f32)
+    brightness, flow = np.zeros((TILE + 2 * MARGIN,) * 2, f32), np.zeros((2, 1, 1), f32)
+    picture = np.zeros([FINE_SCALE * side for side in brightness.shape], np.uint8)
+    images = picture, brightness, (0.0, 0.0), tiles
+    keyframe = Keyframe(0, *images, flow, flow, np.zeros(4, f32), 0.0, tiles, NO_EDGES)
+    propagator = Propagator(LAG_US)
+    propagator.add(0, lambda: keyframe)
+    propagator.draw(History(size), 0, np.empty(size, np.uint8))

@@ -1,0 +1,129 @@
+"""Draws a keyframe's picture along the flow."""
+
+import math
+
+import numpy as np
+
+from silhouette_ros.core.data import FINE_SCALE, Array, Image, PerTile
+from silhouette_ros.core.imaging.lanes import Lanes, load_8, load_8_of_16, store, white_from
+from silhouette_ros.core.imaging.maps import Flow
+from silhouette_ros.core.imaging.pixels import clamp, f32
+from silhouette_ros.core.imaging.tiles import TILE
+from silhouette_ros.core.jit import kernel, lean
+from silhouette_ros.core.propagator.keyframe import MARGIN, MIDDLE, Keyframe, corner, shows, size_of
+from silhouette_ros.core.propagator.residuals import Track
+
+_SLACK = 2.5  # Pixels by which a tile may reach into the margin.
+_RIGID = 0.6  # Pixels by which the flow may differ across a tile that moves as one.
+
+
+@kernel
+def warp(track: Track, ahead: int, keyframe: Keyframe, is_binary: bool, out: Image) -> PerTile:
+    """`out` is of the sensor's size or the fine images', and shows a time `ahead` of the flow's.
+
+    Returns 1 for the tiles that the keyframe does not show, which are left as they were.
+    """
+    flow, is_outside = np.empty_like(track.flows[0]), np.zeros_like(track.noise)
+    flows, velocities, sums = (
+        track.flows.reshape(2, -1),
+        track.velocities.reshape(2, -1),
+        flow.ravel(),
+    )
+    for i in range(len(sums)):
+        sums[i] = flows[0, i] + flows[1, i] + f32(ahead) * (velocities[0, i] + velocities[1, i])
+    flats = keyframe.picture.ravel(), out.ravel()
+    _warp_tiles(
+        flow, track.flows[0], keyframe, (keyframe.picture, out), flats, is_binary, is_outside
+    )
+    return is_outside
+
+
+@lean
+def _warp_tiles(
+    flow: Flow,
+    smooth: Flow,
+    keyframe: Keyframe,
+    images: tuple[Image, Image],
+    flats: tuple[Array, Array],
+    is_binary: bool,
+    is_outside: PerTile,
+) -> None:
+    (picture, out), (rows, columns) = images, is_outside.shape
+    scale, pitches = len(out) // size_of(keyframe)[0], (picture.shape[1], out.shape[1])
+    offset = f32(FINE_SCALE * MARGIN + (FINE_SCALE // scale - 1) / 2)
+    for row in range(rows):
+        up, down = max(min(row, rows - 2), 0), min(row + 1, rows - 1)
+        for column in range(columns):
+            top, left = corner(keyframe, row, column)
+            y, x = f32(top) + flow[1, row, column], f32(left) + flow[0, row, column]
+            fits = min(top, left) >= 0
+            if fits and not shows(keyframe, y, x, _SLACK):
+                is_outside[row, column] = 1
+                continue
+            start = f32(FINE_SCALE) * y + offset, f32(FINE_SCALE) * x + offset
+            i, j = max(min(column, columns - 2), 0), min(column + 1, columns - 1)
+            xx, yx = smooth[0, up, j] - smooth[0, up, i], smooth[1, up, j] - smooth[1, up, i]
+            xy, yy = smooth[0, down, i] - smooth[0, up, i], smooth[1, down, i] - smooth[1, up, i]
+            if fits and max(max(abs(xx), abs(yx)), max(abs(xy), abs(yy))) < f32(_RIGID):
+                _shift(flats, pitches, start, scale * (top * pitches[1] + left), scale, is_binary)
+            else:
+                at = scale * top, scale * left
+                _deform(images, start, (xx, xy, yx, yy), at, scale, is_binary)
+
+
+@lean
+def _shift(
+    flats: tuple[Array, Array],
+    pitches: tuple[int, int],
+    start: tuple[f32, f32],
+    to: int,
+    scale: int,
+    is_binary: bool,
+) -> None:
+    """Sample a tile bilinearly, a row at a time."""
+    (source, target), (pitch, width) = flats, pitches
+    top, left = math.floor(start[0]), math.floor(start[1])
+    down, right, at = start[0] - f32(top), start[1] - f32(left), top * pitch + left
+    a, b = (f32(1) - down) * (f32(1) - right), (f32(1) - down) * right
+    c, d = down * (f32(1) - right), down * right
+    if scale == 1:
+        for _ in range(TILE):
+            row = a * load_8_of_16(source, at) + b * load_8_of_16(source, at + 1)
+            row += c * load_8_of_16(source, at + pitch) + d * load_8_of_16(source, at + pitch + 1)
+            store(target, to, _shown(row, is_binary))
+            at, to = at + FINE_SCALE * pitch, to + width
+        return
+    for _ in range(FINE_SCALE * TILE):
+        for x in range(0, FINE_SCALE * TILE, 8):
+            row = a * load_8(source, at + x) + b * load_8(source, at + x + 1)
+            row += c * load_8(source, at + x + pitch) + d * load_8(source, at + x + pitch + 1)
+            store(target, to + x, _shown(row, is_binary))
+        at, to = at + pitch, to + width
+
+
+@lean
+def _shown(row: Lanes, is_binary: bool) -> Lanes:
+    return white_from(row, MIDDLE - 0.5) if is_binary else row + 0.5
+
+
+@lean
+def _deform(
+    images: tuple[Image, Image],
+    start: tuple[f32, f32],
+    slopes: tuple[f32, f32, f32, f32],
+    at: tuple[int, int],
+    scale: int,
+    is_binary: bool,
+) -> None:
+    """For a tile that turns or grows too much to move as one: each pixel's nearest."""
+    (picture, out), (xx, xy, yx, yy), side = images, slopes, scale * TILE
+    stride, middle, each = f32(FINE_SCALE / scale), f32((side - 1) / 2), f32(FINE_SCALE / side)
+    bottom, right = f32(picture.shape[0] - 1), f32(picture.shape[1] - 1)
+    for i in range(max(-at[0], 0), side):
+        y = start[0] + f32(0.5) + stride * f32(i) + each * (yy * (f32(i) - middle) - yx * middle)
+        x = start[1] + f32(0.5) + each * (xy * (f32(i) - middle) - xx * middle)
+        for j in range(max(-at[1], 0), side):
+            from_y = np.uint32(clamp(y + each * yx * f32(j), 0, bottom))
+            value = picture[from_y, np.uint32(clamp(x + (stride + each * xx) * f32(j), 0, right))]
+            shown = 255 * (value >= MIDDLE) if is_binary else value
+            out[np.uint32(at[0] + i), np.uint32(at[1] + j)] = shown
