@@ -19,17 +19,18 @@ flight and clutter conditions, for 0.5 s on a seed that was used in tuning.
 
 ## The filter and the propagator
 
-A condition's figure is the correlation of its plates with the sharp image, and `read` is the share of
-all tags and codes that fine images give. *board* is the share of tags found, and *slider* the likeness
-to withheld frames. *book* and *label* are the share of characters read in three images, so they swing
-widely. The smear is removed for the keyboard recording, which has no score.
+A condition's figure is the correlation of its plates with the sharp image, and `read` is the share
+of all tags and codes that fine images give. *board* is the share of tags found, and *slider* the
+likeness to withheld frames. *book* and *label* are the share of characters read in three images, so
+they swing widely. The smear is removed for the keyboard recording, which has no score.
 
 {}
 
 ## The check of frames
 
-A condition's figure is the share of its sound frames that is used as it came. A fault's is the share
-of its frames that is corrected, or set aside if it cannot be; each begins 0.2 s into five posters.
+A condition's figure is the share of its sound frames that is used as it came. A fault's is the
+share of its frames that is corrected, or set aside if it cannot be. Each begins 0.2 s into five
+posters.
 
 {}"""
 FOLDER = Path(sys.argv[1])

@@ -138,7 +138,9 @@ def faulty():
     conditions = [*lights, {"sensor": "harsh"}, {"motion": "slow"}]
     cases = []
     for seed, condition in enumerate(conditions, SEED):
-        clip = simulate(Setup(scene="qr", seed=seed, duration=0.8, truth_rate=1.0, **condition)).clip
+        clip = simulate(
+            Setup(scene="qr", seed=seed, duration=0.8, truth_rate=1.0, **condition)
+        ).clip
         cases.append(("sound posters", clip, clip.frames))
         for name, fault in faults.items():
             spoilt = [fault(f, i, clip.frames) if i > 4 else f for i, f in enumerate(clip.frames)]

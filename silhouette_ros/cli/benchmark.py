@@ -15,8 +15,8 @@ from silhouette_ros.evaluation.table import json_of, markdown_of
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flag = parser.add_argument
-    flag("--repeats", type=int, default=7, metavar="N", help="keep the best of N. Default: 7.")
-    flag("--duration", type=float, default=2.0, metavar="S", help="of the load. Default: 2.")
+    flag("--repeats", type=int, default=3, metavar="N", help="keep the best of N. Default: 3.")
+    flag("--duration", type=float, default=1.0, metavar="S", help="of the load. Default: 1.")
     flag("--json", action="store_true", help="print the tables as JSON")
 
 

@@ -96,7 +96,7 @@ def _run_nodes(given: dict[str, str]) -> _Result:
     from rclpy.node import Node
     from sensor_msgs import msg
 
-    from silhouette_ros.ros.detections import DETECTIONS_TYPE
+    from silhouette_ros.ros.detection.detections import DETECTIONS_TYPE
     from silhouette_ros.ros.inbox import message_class
     from silhouette_ros.ros.runtime import fastest_executor, ros_context
 

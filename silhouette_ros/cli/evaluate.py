@@ -6,6 +6,7 @@ import signal
 from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import cv2
 
@@ -42,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flag("--no-detectors", action="store_true", help="skip the downstream tasks, which are slow")
     flag = parser.add_argument_group("the simulated suite, used with no RECORDING").add_argument
     flag("--fine", action="store_true", help="score the fine images on small plates among clutter")
-    flag("--flight", action="store_true", help="the same on a drone or a vehicle, on every core")
+    flag("--flight", action="store_true", help="the same on a drone or a vehicle")
     flag("--full", action="store_true", help="more seeds and conditions, and the studies")
     flag("--duration", type=float, metavar="S", help="of each scene. Default: 0.5; 1 with --full.")
     flag("--tune", action="store_true", help="only print the baselines' best settings, as JSON")
@@ -60,7 +61,7 @@ def main(args: argparse.Namespace) -> None:
         lights = counted(("gentle", "low", "glare", "uneven"), "tuning")
         print(json.dumps({light: tune_baselines(light) for light in lights}, indent=2))
         return
-    simulated = _on_flights if args.flight else _on_small_plates if args.fine else _on_suite
+    simulated = _on_small_plates if args.flight or args.fine else _on_suite
     tables, sheet, inputs = (_on_recording if args.recording else simulated)(args)
     markdown, as_json = markdown_of(tables), json_of(tables)
     print(as_json if args.json else f"{markdown}\nTables, plots and images are in {args.out}")
@@ -119,20 +120,14 @@ def _on_suite(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Path]]
 
 
 def _on_small_plates(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Path]]:
-    scores = legibility.Legibility()
-    cases = list(legibility.cases(3 if args.full else 1, _duration(args), args.full))
-    for case in counted(cases, "suite"):
-        scores.add(*case)
-    return scores.tables(), scores.sheet, []
-
-
-def _on_flights(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Path]]:
-    scores = flight.Scores()
-    cases = list(flight.cases(3 if args.full else 1, _duration(args), args.full))
+    suite_of: Any = flight if args.flight else legibility
+    cases = suite_of.cases(3 if args.full else 1, _duration(args), args.full)
     # Spawned, since a fork would inherit the libraries' threads half-way.
     with get_context("spawn").Pool(initializer=_begin_worker) as pool:
-        for result in counted([pool.apply_async(flight.score, [case]) for case in cases], "suite"):
-            scores.add(result.get())
+        jobs = [pool.apply_async(suite_of.score, [case]) for case in cases]
+        scores = jobs[0].get()
+        for job in counted(jobs[1:], "suite"):
+            scores.join(job.get())
     return scores.tables(), scores.sheet, []
 
 

@@ -47,7 +47,7 @@ def _play(args: argparse.Namespace) -> None:
         raise ParameterError(f"--rate must be from 0.001 to 1000, not {args.rate:g}")
     require_ros()
     from silhouette_ros.nodes.player import Player, looped, paced
-    from silhouette_ros.ros.flow_control import FlowControl
+    from silhouette_ros.ros.replay.flow_control import FlowControl
     from silhouette_ros.ros.runtime import ros_context
 
     with open_from(args) as recording, ros_context(["--ros-args", *args.ros_args]) as context:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -123,3 +123,10 @@ class Frame:
     @property
     def size(self) -> Size:
         return Size(*self.image.shape)
+
+
+def delayed(item: Events | Frame, by: int) -> Events | Frame:
+    """Stamped so many microseconds later."""
+    if isinstance(item, Events):
+        return replace(item, t=item.t + by) if by else item
+    return replace(item, start=item.start + by, end=item.end + by)

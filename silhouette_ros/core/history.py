@@ -18,6 +18,7 @@ MAX_EVENTS = 8_000_000
 #: than pixels lag. Its work can then be done as it comes, and not hold up the next packet's image.
 EARLY_US = 10
 
+_SPARE_EVENTS = 2_000_000  # Room beyond this is given back, once under an eighth is in use.
 _ROOM = 2  # Times the most that has been held, so that events seldom have to be moved.
 
 
@@ -29,7 +30,7 @@ class Window(NamedTuple):
 
 
 class History:
-    """A buffer that grows to what is needed, up to about MAX_EVENTS.
+    """A buffer that grows and shrinks to what is needed, up to about MAX_EVENTS.
 
     `t` and `codes` are that whole buffer. Only `position` says where in it the events are.
     """
@@ -93,7 +94,7 @@ class History:
         """Returns the new end."""
         kept = self._end - self._first
         t, codes = self.t[self._first : self._end], self.codes[self._first : self._end]
-        if 5 * (kept + count) > 4 * len(self.t):
+        if 5 * (kept + count) > 4 * len(self.t) or 8 * (kept + count) + _SPARE_EVENTS < len(self.t):
             self._allocate(min(_ROOM * (kept + count), kept + count + MAX_EVENTS // 2))
         self.t[:kept], self.codes[:kept] = t, codes
         self._first, self._end = 0, kept

@@ -1,6 +1,7 @@
 """The shape of a method: an adaptive stage per frame, and a propagator per packet."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 from silhouette_ros.core.data import MAX_TIME, Frame, Image, PerEvent, PerPixel, Size
 from silhouette_ros.core.history import History
@@ -78,3 +79,6 @@ class Method(ABC):
     def status(self) -> dict[str, float]:
         """The present estimates, for diagnostics."""
         return {}
+
+
+MethodFactory = Callable[[Size, Parameters], Method]

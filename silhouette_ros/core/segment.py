@@ -6,8 +6,8 @@ from silhouette_ros.core.checks.frames.check import FrameCheck
 from silhouette_ros.core.checks.gaps import GapFinder
 from silhouette_ros.core.data import Events, Frame, Image, Size
 from silhouette_ros.core.history import MAX_EVENTS, History
-from silhouette_ros.core.method import Method
-from silhouette_ros.core.pacer import MethodFactory, Pacer
+from silhouette_ros.core.method import Method, MethodFactory
+from silhouette_ros.core.pacing.pacer import Pacer
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Notice, Report
 
@@ -49,16 +49,16 @@ class Segment:
 
     def add_events(self, events: Events) -> None:
         invert = self._parameters.invert_polarity
-        if outside := self._history.append(events, self._pacer.time + 1, invert):
+        if outside := self._history.append(events, self._pacer.cursor.time + 1, invert):
             why = f"they lie outside {self._size}"
             self._report.drop_events(outside, "events off the sensor", why)
 
     def add_frame(self, frame: Frame) -> None:
-        if self._pacer.has_frames and _is_blank(frame.image):
+        if self._pacer.frames.has_had_any and _is_blank(frame.image):
             self._report.drop_frame(
                 Notice("blank frame", "dropped an all-black or all-white frame")
             )
-        elif not self._pacer.add_frame(frame):
+        elif not self._pacer.frames.add(frame):
             self._report.drop_frame(Notice("frame order", "dropped a repeated or overtaken frame"))
 
     def advance(self, now: int) -> None:
@@ -78,14 +78,14 @@ class Segment:
 
     def status(self, has_events: bool) -> dict[str, float | str]:
         pacer = self._pacer
-        if not pacer.coasting and pacer.has_frames:
+        if not pacer.coasting and pacer.frames.has_had_any:
             mode = "frames and events" if has_events else "frames only"
         else:
             mode = "events only" if pacer.has_image else "waiting for a frame"
         return {"mode": mode, **pacer.method.status(), **self._frame_check.status()}
 
     def _skip_gaps(self, until: int, now: int, last: bool = False) -> None:
-        while gap := self._gaps.find(until, now, self._pacer.waiting, last):
+        while gap := self._gaps.find(until, now, self._pacer.frames.waiting, last):
             self._report.counts.gaps += 1
             self._report.notify(gap.notice())
             if gap.end is not None:

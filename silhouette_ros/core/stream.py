@@ -11,8 +11,7 @@ import numpy as np
 from silhouette_ros.core.checks.timeline import Timeline
 from silhouette_ros.core.data import Events, Frame, Image, Size
 from silhouette_ros.core.level import FineMethod, LevelMethod
-from silhouette_ros.core.method import Method
-from silhouette_ros.core.pacer import MethodFactory
+from silhouette_ros.core.method import Method, MethodFactory
 from silhouette_ros.core.paper.method import PaperMethod
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.pixelwise.method import PixelwiseMethod

@@ -17,14 +17,15 @@ from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.evaluation.baselines.catalogue import configure, tuned_settings
 from silhouette_ros.evaluation.contenders import DEFAULT, FINE, OURS, Contender, contender
-from silhouette_ros.evaluation.loads import enlarged, fastest_load, scaled
+from silhouette_ros.evaluation.loads import enlarged, fastest_load, in_a_fifth, scaled
 from silhouette_ros.evaluation.table import Table
 from silhouette_ros.recordings import Clip
 
 FLOOR = "scatter-add (floor)"
 REFERENCE = Parameters(output_rate=1000.0)
 
-_STAGES = {"adapt": "per frame", "propagate": "per event", "render": "per image"}
+_STAGES = {"adapt": "per frame", "step": "steps", "propagate": "per event", "render": "per image"}
+_LARGE = Size(720, 1280)
 
 Progress = Callable[[Sequence[int]], Iterable[int]]
 
@@ -56,13 +57,13 @@ def compare(clip: Clip, repeats: int, progress: Progress = iter) -> list[Table]:
 def scale(clip: Clip, repeats: int, progress: Progress = iter) -> Table:
     """The default method, as one thing at a time changes from the reference load."""
     table = Table("Scaling", f"`{DEFAULT}`, with one change from the load above.", corner="load")
-    large = Size(720, 1280)
     cases = {
         "100 images a second": (clip, 100.0),
         "2,000 images a second": (clip, 2000.0),
         "a tenth of the events": (scaled(clip, 0.1), 1000.0),
         "10 times the events": (scaled(clip, 10), 1000.0),
-        f"{large}, 4 times the events": (enlarged(clip, large), 1000.0),
+        f"{_LARGE}, 4 times the events": (enlarged(clip, _LARGE), 1000.0),
+        f"{_LARGE}, events alone in a fifth, 200 images": (in_a_fifth(clip, _LARGE), 200.0),
     }
     jobs: dict[str, Callable[[], None]] = {
         name: partial(_feed, contender(DEFAULT).changed(output_rate=rate), list(load))
@@ -81,9 +82,9 @@ def fine_cost(clip: Clip, repeats: int, progress: Progress = iter) -> Table:
     loads = {
         "the load above": clip,
         "events alone": replace(clip, frames=[]),
-        "4 times the pixels and the events": enlarged(clip, Size(*(2 * n for n in clip.size))),
         "travel at 1,400 px/s": fastest,
         "that, events alone": replace(fastest, frames=[]),
+        f"{_LARGE}, events alone in a fifth": in_a_fifth(clip, _LARGE),
     }
     jobs: dict[str, Callable[[], None]] = {
         f"{name}: {who}": partial(_feed, contender(who, base=REFERENCE), list(load))

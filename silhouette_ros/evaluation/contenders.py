@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from silhouette_ros.core.data import Image
-from silhouette_ros.core.pacer import MethodFactory
+from silhouette_ros.core.data import Image, delayed
+from silhouette_ros.core.method import MethodFactory
 from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.core.propagator.propagator import KEYFRAME_US
 from silhouette_ros.core.stream import Stream, make_method
 from silhouette_ros.evaluation.baselines.catalogue import BASELINES, configure, tuned_settings
 from silhouette_ros.evaluation.baselines.fibar import Fibar
@@ -14,11 +15,14 @@ from silhouette_ros.evaluation.metrics import mcc
 from silhouette_ros.recordings import Clip
 
 DEFAULT = Parameters().method
-OURS = (DEFAULT, "paper")
-FINE = "fine"
+OURS = (DEFAULT, "pixelwise", "paper")
+FINE, FINE_GREY = "fine", "fine grey"
 # These stay grey, so only detectors can score them. The first is the camera's frame as it is.
 GREY = GREY_FRAME, GREY_EDI, FIBAR = "frame", "grey edi", "fibar"
 NAMES = (*OURS, *BASELINES)
+
+#: Input that is stamped so much later puts whole keyframe periods half-way between keyframes.
+HALF_STEP_US = KEYFRAME_US // 2
 
 Images = dict[int, Image]
 
@@ -27,6 +31,8 @@ class Contender(NamedTuple):
     parameters: Parameters
     method: MethodFactory = make_method
     fine: bool = False
+    grey: bool = False
+    later_us: int = 0  # By which its input is stamped later, and its images earlier again.
 
     def changed(self, **changes: Any) -> "Contender":
         return self._replace(parameters=replace(self.parameters, **changes))
@@ -34,16 +40,16 @@ class Contender(NamedTuple):
     def images(self, clip: Clip, times: Iterable[int]) -> Images:
         """For each time, the nearest image of the output, if there is one within half a period."""
         period = self.parameters.fine_period_us if self.fine else self.parameters.period_us
-        wanted = {(t + period // 2) // period * period: t for t in times}
+        wanted = {(t + self.later_us + period // 2) // period * period: t for t in times}
         images: Images = {}
 
         def keep(t: int, image: Image) -> None:
             images[wanted[t]] = image.copy()
 
-        stream = Stream(self.parameters, keep, method=self.method, fine=self.fine)
+        stream = Stream(self.parameters, keep, method=self.method, fine=self.fine, grey=self.grey)
         stream.wants_image = wanted.__contains__
         for item in clip:
-            stream.add(item)
+            stream.add(delayed(item, self.later_us))
         stream.finish()
         return images
 
@@ -58,8 +64,8 @@ def contender(name: str, light: str = "gentle", base: Parameters | None = None) 
     base = base or Parameters()
     if name in OURS:
         return Contender(replace(base, method=name))
-    if name == FINE:
-        return Contender(base, fine=True)
+    if name in (FINE, FINE_GREY):
+        return Contender(base, fine=True, grey=name == FINE_GREY)
     if name == FIBAR:
         return Contender(base, Fibar)
     if name == GREY_EDI:

@@ -3,15 +3,16 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from silhouette_ros.core.data import FINE_SCALE, Events, Frame, Image
+from silhouette_ros.core.data import FINE_SCALE, Events, Frame, Image, delayed
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Notice
 from silhouette_ros.core.stream import Stream
-from silhouette_ros.evaluation.contenders import DEFAULT, FINE, GREY_FRAME
+from silhouette_ros.evaluation.contenders import DEFAULT, FINE, FINE_GREY, GREY_FRAME, HALF_STEP_US
 from silhouette_ros.evaluation.figures import Sheet
 from silhouette_ros.evaluation.legibility import SHARP, SMALLEST_TEXT, Case, enlarged, read
 from silhouette_ros.evaluation.simulator import Setup
@@ -65,7 +66,7 @@ class Scores:
     sums: Counter[tuple[str, str, str]] = field(default_factory=Counter)
     sheet: Sheet = field(default_factory=Sheet)
 
-    def add(self, other: "Scores") -> None:
+    def join(self, other: "Scores") -> None:
         self.sums.update(other.sums)
         self.sheet = Sheet(other.sheet | self.sheet)
 
@@ -144,6 +145,7 @@ class _Outputs:
         self._images: dict[int, dict[str, Image]] = {}
         self._frames: list[Frame] = []
         self.streams = {name: self._stream(name) for name in (FINE, ALONE, DEFAULT)}
+        self.streams[FINE].on_grey = partial(self._keep, FINE_GREY)
 
     def of(self, items: Iterable[Events | Frame]) -> Iterator[tuple[int, dict[str, Image]]]:
         """At each time that all have an image for, in the fine images' size."""
@@ -152,17 +154,21 @@ class _Outputs:
                 self._frames = [*self._frames[-3:], item]
             for name, stream in self.streams.items():
                 if name != ALONE or isinstance(item, Events):
-                    stream.add(item)
-            for t in [t for t, each in self._images.items() if len(each) == len(self.streams)]:
+                    stream.add(delayed(item, HALF_STEP_US * (name == DEFAULT)))
+            for t in [t for t, each in self._images.items() if each.keys() >= self.streams.keys()]:
                 own = self._images.pop(t)
                 if exposed := [frame for frame in self._frames if frame.end <= t]:
                     plain, frame = enlarged(own[DEFAULT]), enlarged(exposed[-1].image)
-                    yield t, {FINE: own[FINE], ALONE: own[ALONE], DEFAULT: plain, GREY_FRAME: frame}
+                    fine = {name: own[name] for name in (FINE, FINE_GREY, ALONE)}
+                    yield t, fine | {DEFAULT: plain, GREY_FRAME: frame}
 
     def _stream(self, name: str) -> Stream:
-        def keep(t: int, image: Image) -> None:
-            self._images.setdefault(t, {})[name] = image.copy()
-
-        parameters = Parameters(output_rate=Parameters().fine_rate)
+        parameters = Parameters(output_rate=1e6 / HALF_STEP_US)
         notices = self.notices if name == FINE else []
-        return Stream(parameters, keep, notices.append, fine=name != DEFAULT)
+        stream = Stream(parameters, partial(self._keep, name), notices.append, fine=name != DEFAULT)
+        if name == DEFAULT:
+            stream.wants_image = lambda t: (t - HALF_STEP_US) % parameters.fine_period_us == 0
+        return stream
+
+    def _keep(self, name: str, t: int, image: Image) -> None:
+        self._images.setdefault(t - HALF_STEP_US * (name == DEFAULT), {})[name] = image.copy()

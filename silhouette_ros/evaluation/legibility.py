@@ -15,8 +15,10 @@ from silhouette_ros.evaluation.contenders import (
     DEFAULT,
     FIBAR,
     FINE,
+    FINE_GREY,
     GREY_EDI,
     GREY_FRAME,
+    HALF_STEP_US,
     Images,
     contender,
     grey_edi,
@@ -92,6 +94,11 @@ class Legibility:
         self.sheet = Sheet()
         self._samples: dict[tuple[str, str, str], list[float]] = defaultdict(list)
 
+    def join(self, other: "Legibility") -> None:
+        self.sheet = Sheet(other.sheet | self.sheet)
+        for key, values in other._samples.items():
+            self._samples[key] += values
+
     def add(self, row: str, setup: Setup) -> None:
         simulation = simulate(setup)
         outputs = _outputs(simulation)
@@ -154,6 +161,12 @@ class Legibility:
             self._samples["linger", row, name].append(max(stale, default=0) / 1000)
 
 
+def score(case: Case) -> Legibility:
+    scores = Legibility()
+    scores.add(*case)
+    return scores
+
+
 def read(image: Image, plates: Iterable[Plate], reverse: bool = False) -> dict[str, Array]:
     """The values of the plates that are read in the whole image; with a tag's, its corners."""
     wanted = {plate.value: plate.kind for plate in plates}
@@ -180,12 +193,12 @@ def speckle(image: Image, sharp: Image) -> float:
 
 def _outputs(simulation: Simulation) -> dict[str, Images]:
     """Everyone's images at the fine images' times and size, from the end of the first exposure."""
-    clip, fine = simulation.clip, contender(FINE)
-    period = fine.parameters.fine_period_us
+    clip, period = simulation.clip, contender(FINE).parameters.fine_period_us
     times = range(-(-clip.frames[0].end // period) * period, int(clip.events.t[-1]), period)
-    outputs = {FINE: fine.images(clip, times)}
+    outputs = {name: contender(name).images(clip, times) for name in (FINE, FINE_GREY)}
     for name in _RIVALS:
         rival = grey_edi(simulation.event_contrast) if name == GREY_EDI else contender(name)
+        rival = rival._replace(later_us=HALF_STEP_US * (name == DEFAULT))
         outputs[name] = {t: enlarged(image) for t, image in rival.images(clip, times).items()}
     return outputs | {SHARP: {t: enlarged(simulation.sharp(t)) for t in times}}
 

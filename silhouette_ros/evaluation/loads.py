@@ -53,3 +53,12 @@ def enlarged(clip: Clip, size: Size) -> Clip:
         for frame in clip.frames
     ]
     return Clip(replace(events, x=x, y=y, size=size), frames, size)
+
+
+def in_a_fifth(clip: Clip, size: Size) -> Clip:
+    """No frames, and three times the events, in two copies side by side on a larger sensor."""
+    events = scaled(clip, 3).events
+    copy = np.arange(len(events), dtype=np.uint16) % 2
+    top, left = (size.height - clip.size.height) // 2, size.width // 2 - clip.size.width
+    x, y = events.x + np.uint16(left) + copy * np.uint16(clip.size.width), events.y + np.uint16(top)
+    return Clip(replace(events, x=x, y=y, size=size), [], size)

@@ -16,6 +16,7 @@ from silhouette_ros.evaluation.contenders import (
     DEFAULT,
     FIBAR,
     FINE,
+    FINE_GREY,
     GREY,
     NAMES,
     Images,
@@ -30,6 +31,7 @@ _MOMENTS = 14  # Images of each contender that the detectors get.
 _MOST_TRUTH = 1000
 _SLOPE_STEP = 6  # Pixels: far enough to rise above the rounding of grey levels.
 _RINGS = 6
+_WITHOUT_FRAMES = (DEFAULT, "pixelwise", FIBAR)
 
 
 def withhold_frames(clip: Clip, every: int) -> Clip:
@@ -98,15 +100,15 @@ def evaluate_recording(
         f", and {len(truth)} truth images." if truth else ". MCC needs truth: see --sharp-every."
     )
     table, sheet = Table("This recording", note, corner="method"), Sheet()
-    for name in progress([FINE, *NAMES, *GREY] if clip.frames else [FINE, DEFAULT, FIBAR]):
+    for name in progress([FINE, FINE_GREY, *([*NAMES, *GREY] if clip.frames else _WITHOUT_FRAMES)]):
         who = contender(name, light, parameters)
-        if name == FINE:  # At the same moments as the rest.
+        if who.fine:  # At the same moments as the rest.
             who = who.changed(fine_rate=parameters.output_rate)
         images = who.images(clip, moments)
         if not images:
             raise InputError(f"{name} gave no image; a recording of one frame needs a --delay")
         samples: Samples = defaultdict(list)
-        if truth and name not in GREY:
+        if truth and name not in (FINE_GREY, *GREY):
             # Truth times are arbitrary, so look at a rate that puts an image close to each.
             rate = max(parameters.output_rate, 5000.0)
             close = who.changed(output_rate=rate, fine_rate=rate)

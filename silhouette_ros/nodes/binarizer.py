@@ -12,18 +12,18 @@ from silhouette_ros.core.data import Events, Frame, Image
 from silhouette_ros.core.jit import announcing_compilation
 from silhouette_ros.core.propagator.propagator import warm_up as warm_up_propagator
 from silhouette_ros.core.stream import Stream, warm_up
-from silhouette_ros.ros.backlog import Backlog, joined
-from silhouette_ros.ros.camera import Camera
+from silhouette_ros.ros.binarizer.backlog import Backlog, joined
+from silhouette_ros.ros.binarizer.camera import Camera
+from silhouette_ros.ros.binarizer.labels import Label, Labeller
+from silhouette_ros.ros.binarizer.output import Output
+from silhouette_ros.ros.binarizer.plain_method import PlainMethod
+from silhouette_ros.ros.binarizer.preview import Preview
+from silhouette_ros.ros.binarizer.slow_process import Wanted
+from silhouette_ros.ros.binarizer.slow_stage import SlowStage
 from silhouette_ros.ros.declare import declare
 from silhouette_ros.ros.health import Health
-from silhouette_ros.ros.labels import Label, Labeller
-from silhouette_ros.ros.output import Output
-from silhouette_ros.ros.plain_method import PlainMethod
-from silhouette_ros.ros.preview import Preview
 from silhouette_ros.ros.runtime import run
 from silhouette_ros.ros.settings import BinarizerSettings
-from silhouette_ros.ros.slow_process import Wanted
-from silhouette_ros.ros.slow_stage import SlowStage
 from silhouette_ros.wire.events import warm_up as warm_up_decoders
 
 _POLL_SECONDS = 0.1  # Humble has no callback for a new subscriber.

@@ -19,11 +19,11 @@ from silhouette_ros.detectors.tag_libraries import best_search
 from silhouette_ros.detectors.warm_up import warm_up
 from silhouette_ros.ros.calibration import Calibration, decode_calibration
 from silhouette_ros.ros.declare import declare
-from silhouette_ros.ros.image_feed import ImageFeed
+from silhouette_ros.ros.detection.image_feed import ImageFeed
+from silhouette_ros.ros.detection.tag_output import TagOutput
 from silhouette_ros.ros.inbox import Inbox
 from silhouette_ros.ros.runtime import run
 from silhouette_ros.ros.settings import MarkerSettings
-from silhouette_ros.ros.tag_output import TagOutput
 from silhouette_ros.wire.camera_info import CameraInfo
 from silhouette_ros.wire.fields import STAMP_BYTES
 from silhouette_ros.wire.image import IMAGE_TYPE, ImageMessage

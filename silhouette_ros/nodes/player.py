@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from typing import Any
 
 from rclpy.duration import Duration
@@ -12,12 +11,12 @@ from sensor_msgs import msg
 from std_msgs.msg import Int32
 
 from silhouette_ros.core.checks.strays import OVERLAP_US
-from silhouette_ros.core.data import Events, Frame
+from silhouette_ros.core.data import Events, Frame, delayed
 from silhouette_ros.core.exposure import stamp_and_exposure
 from silhouette_ros.recordings.bags.writer import EVENT_ARRAY_TYPE, FRAME_ID
 from silhouette_ros.recordings.delivery import arrival_time
 from silhouette_ros.ros.inbox import QOS_OVERRIDES, message_class
-from silhouette_ros.ros.playback import is_loading
+from silhouette_ros.ros.replay.playback import is_loading
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
 from silhouette_ros.wire.event_array import encode_event_array
 from silhouette_ros.wire.image import IMAGE_TYPE, encode_image
@@ -105,10 +104,7 @@ def looped(one_pass: Callable[[], Iterable[Events | Frame]]) -> Iterator[Events 
         for item in one_pass():
             last = arrival_time(item)
             first = last if first is None else first
-            if isinstance(item, Events):
-                yield replace(item, t=item.t + shift) if shift else item
-            else:
-                yield replace(item, start=item.start + shift, end=item.end + shift)
+            yield delayed(item, shift)
         if first is None or last is None:
             return
         if abs(last - first) < _SHORTEST_REWIND_US:

@@ -14,8 +14,14 @@ from silhouette_ros.detectors.symbologies import formats_named
 from silhouette_ros.detectors.tally import Tally
 from silhouette_ros.detectors.thing import CONFIRMED
 from silhouette_ros.ros.declare import declare
-from silhouette_ros.ros.detections import DETECTIONS_TYPE, add_format, box_of, detection, header
-from silhouette_ros.ros.grey_feed import GreyFeed
+from silhouette_ros.ros.detection.detections import (
+    DETECTIONS_TYPE,
+    add_format,
+    box_of,
+    detection,
+    header,
+)
+from silhouette_ros.ros.detection.grey_feed import GreyFeed
 from silhouette_ros.ros.inbox import QOS_OVERRIDES, message_class
 from silhouette_ros.ros.runtime import run
 from silhouette_ros.ros.settings import ReaderSettings

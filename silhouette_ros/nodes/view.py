@@ -15,9 +15,9 @@ from silhouette_ros.core.report import Notice
 from silhouette_ros.detectors.overlay import overlay
 from silhouette_ros.detectors.sighting import Sighting
 from silhouette_ros.ros.declare import declare
-from silhouette_ros.ros.image_feed import ImageFeed
+from silhouette_ros.ros.detection.image_feed import ImageFeed
+from silhouette_ros.ros.detection.results import KEPT, Results
 from silhouette_ros.ros.inbox import QOS_OVERRIDES, Inbox
-from silhouette_ros.ros.results import KEPT, Results
 from silhouette_ros.ros.runtime import run
 from silhouette_ros.wire.image import IMAGE_TYPE, ImageMessage, encode_image
 

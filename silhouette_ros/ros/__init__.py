@@ -1,4 +1,4 @@
-"""What the nodes are made of: subscriptions, publishers, parameters and diagnostics."""
+"""What the nodes are made of. The files here serve every node, and each folder one kind."""
 
 from importlib.util import find_spec
 

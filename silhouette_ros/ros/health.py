@@ -7,7 +7,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from silhouette_ros.core.report import Notice
-from silhouette_ros.ros.playback import Playback
+from silhouette_ros.ros.replay.playback import Playback
 
 _LOG_PERIOD_SECONDS = 10.0
 _NAME_CHECK_SECONDS = 1.0  # It searches the whole graph.

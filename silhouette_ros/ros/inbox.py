@@ -172,6 +172,7 @@ class Inbox:
             for topic, types in self._node.get_topic_names_and_types()
             if types[0] in self._types
             and not topic.startswith(ours)
+            and not topic.endswith("/view/image")  # Ours too, and no camera.
             and self._node.count_publishers(topic)
         ]
         if candidates:

@@ -24,7 +24,7 @@ from silhouette_ros.core.errors import ParameterError, SilhouetteError
 from silhouette_ros.core.interrupt import STOP_SIGNALS, interruptible
 from silhouette_ros.core.jit import announcing_compilation
 from silhouette_ros.ros.parameter_file import ParameterFile
-from silhouette_ros.ros.playback import loading
+from silhouette_ros.ros.replay.playback import loading
 
 _finishers: "WeakKeyDictionary[Node, WeakMethod[Callable[[], None]]]" = WeakKeyDictionary()
 

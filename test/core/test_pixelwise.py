@@ -1,6 +1,5 @@
 """The default method: its kernels, its stages on scenes with a known answer, and its images."""
 
-
 import cv2
 import numpy as np
 import pytest

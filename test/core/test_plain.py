@@ -91,7 +91,8 @@ warm_up(paper)
 warm_up(Parameters(), fine=True)
 before = versions()
 plain = Parameters(), Parameters(delay=0.03, fine_rate=70.0)
-for parameters, fine in [(paper, False), (pixelwise, False), *((each, fine) for each in plain for fine in (0, 1))]:
+ours = [(each, fine) for each in plain for fine in (False, True)]
+for parameters, fine in [(paper, False), (pixelwise, False), *ours]:
     for items in (*clips, clips[0].frames, [clips[0].events[::2]]):
         stream = Stream(parameters, fine=fine)
         stream.on_grey = lambda t, image: None

@@ -110,7 +110,7 @@ def spare_processes():
 @pytest.fixture
 def reused_processes(spare_processes, monkeypatch):
     """Hands an idle slow stage's process on to the next node, which saves two seconds a test."""
-    from silhouette_ros.ros import slow_stage
+    from silhouette_ros.ros.binarizer import slow_stage
 
     class Reused(slow_stage.SlowProcess):
         is_idle = False

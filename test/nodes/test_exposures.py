@@ -1,6 +1,6 @@
 import pytest
 
-from silhouette_ros.ros.exposure_pairs import Exposures
+from silhouette_ros.ros.binarizer.exposure_pairs import Exposures
 
 
 def pairs_of(*arrivals):

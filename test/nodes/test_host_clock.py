@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from silhouette_ros.ros.host_clock import HostClock, Stamps
+from silhouette_ros.ros.binarizer.host_clock import HostClock, Stamps
 
 HOST = 1_700_000_000_000_000
 

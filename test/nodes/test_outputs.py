@@ -18,7 +18,7 @@ from silhouette_ros.core.stream import Stream
 from silhouette_ros.nodes.player import paced
 from silhouette_ros.recordings import CameraInfo
 from silhouette_ros.recordings.delivery import arrival_time
-from silhouette_ros.ros import plain_method, slow_stage
+from silhouette_ros.ros.binarizer import plain_method, slow_stage
 from silhouette_ros.wire.event_array import encode_event_array
 
 TOPICS = ("silhouette/image", "silhouette/fine/image", "silhouette/preview")

@@ -13,11 +13,13 @@ from rclpy.node import Node
 from silhouette_ros.core.data import Events
 from silhouette_ros.nodes.player import Player, looped
 from silhouette_ros.recordings.bags.writer import EVENT_ARRAY_TYPE
-from silhouette_ros.ros import flow_control, health, image_feed, inbox
-from silhouette_ros.ros.flow_control import FlowControl
-from silhouette_ros.ros.image_feed import ImageFeed
+from silhouette_ros.ros import health, inbox
+from silhouette_ros.ros.detection import image_feed
+from silhouette_ros.ros.detection.image_feed import ImageFeed
 from silhouette_ros.ros.inbox import Inbox, message_class
-from silhouette_ros.ros.playback import loading
+from silhouette_ros.ros.replay import flow_control
+from silhouette_ros.ros.replay.flow_control import FlowControl
+from silhouette_ros.ros.replay.playback import loading
 from silhouette_ros.wire.image import IMAGE_TYPE
 
 

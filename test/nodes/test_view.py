@@ -10,7 +10,7 @@ from vision_msgs.msg import Detection2DArray
 from silhouette_ros.detectors.overlay import overlay
 from silhouette_ros.detectors.sighting import Sighting
 from silhouette_ros.nodes import view
-from silhouette_ros.ros.detections import box_of, detection, header
+from silhouette_ros.ros.detection.detections import box_of, detection, header
 from silhouette_ros.wire.image import encode_image
 
 TURNED = np.array([(20.0, 30.0), (44.0, 20.0), (49.0, 32.0), (25.0, 42.0)]) + 0.1

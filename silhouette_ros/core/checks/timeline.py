@@ -6,7 +6,7 @@ from collections.abc import Callable
 from silhouette_ros.core.checks import strays
 from silhouette_ros.core.checks.strays import JUMP_US, NEVER
 from silhouette_ros.core.data import Events, Frame, Size, no_events
-from silhouette_ros.core.pacer import MAX_WAITING_FRAMES
+from silhouette_ros.core.pacing.frame_queue import MAX_WAITING_FRAMES
 from silhouette_ros.core.report import Notice, Report
 from silhouette_ros.core.segment import Segment
 

@@ -1,4 +1,4 @@
-"""The default method's stages, in order."""
+"""The stages of `pixelwise`, in order."""
 
 import numpy as np
 

@@ -6,8 +6,7 @@ from functools import partial
 from importlib.resources import files
 from typing import Any, NamedTuple
 
-from silhouette_ros.core.method import Method
-from silhouette_ros.core.pacer import MethodFactory
+from silhouette_ros.core.method import Method, MethodFactory
 from silhouette_ros.evaluation.baselines.binarize import Binarizer
 from silhouette_ros.evaluation.baselines.complementary import ComplementaryFilter
 from silhouette_ros.evaluation.baselines.edi import Edi

@@ -15,7 +15,7 @@ from visualization_msgs.msg import MarkerArray
 from silhouette_ros.core.data import Image, Size
 from silhouette_ros.evaluation.live.binarizer_trial import process_usage
 from silhouette_ros.evaluation.live.rig import open_rig
-from silhouette_ros.ros.detections import DETECTIONS_TYPE
+from silhouette_ros.ros.detection.detections import DETECTIONS_TYPE
 from silhouette_ros.ros.inbox import message_class
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
 from silhouette_ros.wire.fields import FieldReader

@@ -5,10 +5,10 @@ from typing import NamedTuple
 from rclpy.node import Node
 
 from silhouette_ros.core.report import Notice, Notify
+from silhouette_ros.ros.binarizer.camera import Camera
+from silhouette_ros.ros.binarizer.host_clock import HostClock, Timing
+from silhouette_ros.ros.binarizer.ros_time import RosTime
 from silhouette_ros.ros.calibration import Calibration
-from silhouette_ros.ros.camera import Camera
-from silhouette_ros.ros.host_clock import HostClock, Timing
-from silhouette_ros.ros.ros_time import RosTime
 from silhouette_ros.ros.settings import BinarizerSettings
 
 _NO_CLOCK = Notice("no clock", "no images until /clock ticks: clock is host, with use_sim_time")

@@ -16,9 +16,9 @@ from silhouette_ros.detectors.families import Tag
 from silhouette_ros.detectors.layout import Layout
 from silhouette_ros.detectors.poses import Pose, Poses
 from silhouette_ros.detectors.sighting import Sighting
-from silhouette_ros.ros.detections import DETECTIONS_TYPE, box_of, detection, header
+from silhouette_ros.ros.detection.detections import DETECTIONS_TYPE, box_of, detection, header
+from silhouette_ros.ros.detection.template import Template
 from silhouette_ros.ros.inbox import QOS_OVERRIDES, message_class
-from silhouette_ros.ros.template import Template
 from silhouette_ros.wire.image import ImageMessage
 
 _TRANSFORMS_TYPE = "tf2_msgs/msg/TFMessage"

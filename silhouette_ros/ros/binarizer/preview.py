@@ -9,9 +9,9 @@ from silhouette_ros.core.data import Events, Frame, Image
 from silhouette_ros.core.errors import SilhouetteError
 from silhouette_ros.core.report import Notice, Notify
 from silhouette_ros.recordings import SideBySide
-from silhouette_ros.ros.host_clock import Stamps
+from silhouette_ros.ros.binarizer.host_clock import Stamps
+from silhouette_ros.ros.binarizer.labels import Label
 from silhouette_ros.ros.inbox import QOS_OVERRIDES
-from silhouette_ros.ros.labels import Label
 from silhouette_ros.wire.image import encode_image
 
 

@@ -11,11 +11,10 @@ from rclpy.node import Node
 from silhouette_ros.core.data import FINE_SCALE, Events, Frame
 from silhouette_ros.core.propagator.propagator import KEYFRAME_US
 from silhouette_ros.core.report import Notice, Notify
-from silhouette_ros.ros.backlog import HOPELESS, joined
-from silhouette_ros.ros.labels import Label
-from silhouette_ros.ros.output import Output
-from silhouette_ros.ros.settings import BinarizerSettings
-from silhouette_ros.ros.slow_process import (
+from silhouette_ros.ros.binarizer.backlog import HOPELESS, joined
+from silhouette_ros.ros.binarizer.labels import Label
+from silhouette_ros.ros.binarizer.output import Output
+from silhouette_ros.ros.binarizer.slow_process import (
     Batch,
     FineImage,
     Key,
@@ -24,6 +23,7 @@ from silhouette_ros.ros.slow_process import (
     SlowProcess,
     Wanted,
 )
+from silhouette_ros.ros.settings import BinarizerSettings
 
 _MAX_WAITING_EVENTS = 10_000_000  # Two seconds at 5 million a second.
 _EVENTS_PER_PIXEL = 1 / 13  # What a frame counts as, by its memory.

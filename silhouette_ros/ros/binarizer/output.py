@@ -10,10 +10,10 @@ from sensor_msgs import msg
 from silhouette_ros.core.data import Image, Size
 from silhouette_ros.core.errors import InputError, SilhouetteError
 from silhouette_ros.core.report import Notice, Notify
+from silhouette_ros.ros.binarizer.host_clock import Stamps
+from silhouette_ros.ros.binarizer.labels import Label
 from silhouette_ros.ros.calibration import Calibration
-from silhouette_ros.ros.host_clock import Stamps
 from silhouette_ros.ros.inbox import QOS_OVERRIDES
-from silhouette_ros.ros.labels import Label
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
 from silhouette_ros.wire.image import encode_image
 from silhouette_ros.wire.rectifier import Rectifier

@@ -13,7 +13,7 @@ from silhouette_ros.core.data import FINE_SCALE
 from silhouette_ros.core.report import Notice
 from silhouette_ros.ros.health import Health
 from silhouette_ros.ros.inbox import LARGE_MESSAGE_HINT, Inbox
-from silhouette_ros.ros.playback import is_loading
+from silhouette_ros.ros.replay.playback import is_loading
 from silhouette_ros.ros.runtime import at_finish
 from silhouette_ros.wire.image import ImageDecoder, ImageMessage
 

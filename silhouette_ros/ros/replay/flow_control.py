@@ -11,7 +11,7 @@ from rclpy.serialization import deserialize_message
 from std_msgs.msg import String
 
 from silhouette_ros.ros.inbox import Inbox
-from silhouette_ros.ros.playback import ANSWERS, CUES, DEPTH, Cue
+from silhouette_ros.ros.replay.playback import ANSWERS, CUES, DEPTH, Cue
 
 # So the player is at most 80 ms ahead. That covers a round trip, and leaves a slow reader only a
 # few images to finish after Ctrl-C.

@@ -14,8 +14,8 @@ from silhouette_ros.core.propagator.keyframe import Keyframe
 from silhouette_ros.core.propagator.propagator import KEYFRAME_US, LAG_US
 from silhouette_ros.core.report import Counts, Notice, Notify
 from silhouette_ros.core.stream import make_method, method_name
+from silhouette_ros.ros.binarizer.slow_stage import SlowStage
 from silhouette_ros.ros.settings import BinarizerSettings
-from silhouette_ros.ros.slow_stage import SlowStage
 
 _PATIENCE = 0.4  # The share of `max_lag` for which an image waits for its keyframe.
 _STALE_US = 100_000  # By which a keyframe may be late. The history reaches no further.
@@ -48,7 +48,7 @@ class PlainMethod:
             return _RemoteLevel(size, parameters, self)
         if self._wants_level:
             self.name = "pixelwise"
-            return PixelwiseMethod(size, parameters)
+            return _Fallback(size, parameters)
         return make_method(size, parameters)
 
     def review(self) -> bool:
@@ -70,6 +70,16 @@ class PlainMethod:
         if not stage.reports:
             stage.keyframes.clear()
         return self._wants_level and self._keeps_up != kept_up
+
+
+class _Fallback(PixelwiseMethod):
+    """Goes on from the propagator's last image."""
+
+    def succeed(self, previous: Method) -> None:
+        if not isinstance(previous, _RemoteLevel):
+            return
+        if previous.whole_from == self.whole_from and not previous.propagator.is_empty:
+            previous.render(self.state)
 
 
 class _RemoteLevel(PropagatingMethod):

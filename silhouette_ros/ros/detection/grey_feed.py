@@ -5,7 +5,7 @@ from collections.abc import Callable
 from rclpy.clock import Clock, ClockType  # type: ignore[attr-defined]
 from rclpy.node import Node
 
-from silhouette_ros.ros.image_feed import ImageFeed
+from silhouette_ros.ros.detection.image_feed import ImageFeed
 from silhouette_ros.ros.inbox import Inbox
 from silhouette_ros.wire.image import IMAGE_TYPE, ImageMessage
 

@@ -13,7 +13,7 @@ from rclpy.serialization import deserialize_message
 
 from silhouette_ros.core.data import Array
 from silhouette_ros.detectors.sighting import Sighting
-from silhouette_ros.ros.detections import DETECTIONS_TYPE
+from silhouette_ros.ros.detection.detections import DETECTIONS_TYPE
 from silhouette_ros.ros.inbox import Inbox, message_class
 from silhouette_ros.wire.errors import WireError
 from silhouette_ros.wire.fields import FieldReader

@@ -1,0 +1,1 @@
+"""Drives a method along sensor time, whenever its input arrives."""

@@ -1,0 +1,1 @@
+"""How the player and the nodes keep in step."""
