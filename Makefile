@@ -10,7 +10,7 @@ READY := $(VENV)/.ready
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH
 export ROS_DISTRO := $(DISTRO)
 
-.PHONY: setup demo test test-jazzy test-ubuntu lint live tracking results
+.PHONY: setup demo test test-arm test-jazzy test-ubuntu fuzz lint live tracking results
 
 setup: $(READY)
 
@@ -19,6 +19,12 @@ demo: $(READY)
 
 test: $(READY)
 	dev/isolated $(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+test-arm:
+	dev/test-arm $(ARGS)
+
+fuzz: $(READY)
+	VENV=$(VENV) dev/fuzz $(ARGS)
 
 test-jazzy:
 	$(MAKE) test DISTRO=jazzy VENV=.venv-jazzy PYTHON=python3.12
@@ -51,7 +57,7 @@ ifdef SILHOUETTE_RECORDINGS
 	$(call real,dark-model.npz,--text "Smolny Cathedral") >> docs/results/real.md
 	$(call real,test_events_2,--fps 50) >> docs/results/real.md
 	$(BIN)/python dev/starve $(SILHOUETTE_RECORDINGS)/slider-depth.npz >> docs/results/real.md
-	$(BIN)/python dev/ablate $(SILHOUETTE_RECORDINGS) > docs/results/ablation.md
+	$(BIN)/python dev/ablation $(SILHOUETTE_RECORDINGS) > docs/results/ablation.md
 endif
 
 real = $(BIN)/silhouette evaluate $(SILHOUETTE_RECORDINGS)/$(1) $(2) --out out/real >&2 && \

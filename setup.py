@@ -52,7 +52,7 @@ setup(
     extras_require={
         "formats": ["h5py", "hdf5plugin", "scipy"],
         "read": READERS,
-        "evaluate": ["doxapy", "matplotlib", *READERS],
+        "evaluate": ["doxapy; platform_machine != 'aarch64'", "matplotlib", *READERS],
         "test": ["pytest"],
     },
     entry_points={

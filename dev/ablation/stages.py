@@ -43,7 +43,6 @@ def errorless(events, *_):
 FILTER = {
     "Trust in events": (integration, "_NOISE_POWER", -1e3),
     "… borrowed from tiles nearby": (integration, "_BORROWED", 0.0),
-    "… stricter without frames": (integration, "_EVEN", 0.0),
     "The limit on hot pixels": (counter, "_LONE_EVENTS", 1e3),
     "Brightness ahead of the count": (counter, "_LEAD", 0.0),
     "The variance of poor events": (integration, "_errors", errorless),

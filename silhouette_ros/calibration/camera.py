@@ -17,7 +17,7 @@ from silhouette_ros.calibration.document import (
 from silhouette_ros.core.data import Array, Size, sensor_size
 from silhouette_ros.core.errors import InputError
 from silhouette_ros.wire.camera_info import Calibration, CameraInfo
-from silhouette_ros.wire.lens import check_matrices
+from silhouette_ros.wire.lens import check_matrices, ros_model_name
 
 # Each field's other names, in lower case and without underscores or spaces.
 _NAMES = {
@@ -135,7 +135,7 @@ def _model(fields: _Fields, coefficients: Array) -> str:
     model = fields.get("distortion_model", model)
     if not isinstance(model, str):
         raise InputError(f"distortion_model must be a name, not {shown(model)}")
-    return {"radtan": "plumb_bob", "equi": "equidistant"}.get(model, model)
+    return ros_model_name(model)
 
 
 def _size(fields: _Fields) -> Size | None:

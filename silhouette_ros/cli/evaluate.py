@@ -98,8 +98,7 @@ def _check(args: argparse.Namespace) -> None:
         raise ParameterError(f"--duration must be from 0.1 to 10, not {args.duration:g}")
     if args.out.exists() and not args.out.is_dir():
         raise ParameterError(f"--out must be a folder, and {args.out} is not")
-    for module in ("doxapy", "matplotlib"):
-        require(module, "evaluate")
+    require("matplotlib", "evaluate")
 
 
 def _on_suite(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Path]]:

@@ -13,9 +13,14 @@ from silhouette_ros.wire.camera_info import CameraInfo
 
 _PINHOLES = ("plumb_bob", "rational_polynomial", "radtan")
 _FISHEYES = ("equidistant", "fisheye", "kannala_brandt")
+_ROS_NAMES = {"radtan": "plumb_bob", "equi": "equidistant"}  # By Kalibr's.
 _PINHOLE_COEFFICIENTS = (4, 5, 8, 12, 14)
 # OpenCV's default of five rounds leaves pixels of error in the corners of a wide lens.
 _UNDISTORTION = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 100, 1e-3)
+
+
+def ros_model_name(model: str) -> str:
+    return _ROS_NAMES.get(model, model)
 
 
 def check_matrices(info: CameraInfo, size: Size | None = None) -> None:

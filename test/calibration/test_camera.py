@@ -175,9 +175,10 @@ def test_a_bad_file_is_named_with_the_cause(load, text, cause):
         load(text)
 
 
-def test_damage_gives_a_camera_or_a_clear_error(load, damaged):
-    rng, outcomes = random.Random(0), set()
-    for text in [*SOUND.values()][:7] * 30:
+def test_fuzzing_gives_a_camera_or_a_clear_error(load, damaged, fuzz_seeds):
+    texts, outcomes = [text for text in SOUND.values() if isinstance(text, str)], set()
+    for rng in map(random.Random, fuzz_seeds(200)):
+        text = rng.choice(texts)
         try:
             outcomes.add(bool(load(damaged(text, rng)).info.K[0, 0] > 0))
         except ParameterError as error:

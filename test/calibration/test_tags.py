@@ -105,9 +105,9 @@ def test_a_bad_file_is_named_with_the_cause(load, old, new, cause):
         load(FILE.replace(old, new))
 
 
-def test_damage_gives_a_layout_or_a_clear_error(load, damaged):
-    rng, outcomes = random.Random(0), set()
-    for _ in range(200):
+def test_fuzzing_gives_a_layout_or_a_clear_error(load, damaged, fuzz_seeds):
+    outcomes = set()
+    for rng in map(random.Random, fuzz_seeds(200)):
         try:
             bundles = load(damaged(FILE, rng)).bundles
             outcomes |= {bool(np.isfinite([*each.corners.values()]).all()) for each in bundles}

@@ -1,5 +1,7 @@
 """Poses of pads, from images drawn through a known camera."""
 
+from importlib.util import find_spec
+
 import cv2
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from silhouette_ros.detectors.poses import rotation_matrix
 from silhouette_ros.detectors.settings import TagSettings
 from silhouette_ros.wire.camera_info import CameraInfo
 
+APRILTAG = "pyapriltags" if find_spec("pyapriltags") else "pupil_apriltags"
 INFO = CameraInfo.pinhole([[300, 0, 172.5], [0, 300, 129.5], [0, 0, 1]])
 TURN = cv2.Rodrigues(np.array([0.3, -0.2, 0.4]))[0] @ np.diag([1, -1, -1])
 
@@ -62,7 +65,7 @@ def test_each_tag_is_placed_by_its_own_size_and_others_are_left_out():
 @pytest.mark.parametrize("family", ["16h5", "25h9", "36h11", "Standard41h12", "Circle21h7"])
 def test_apriltag_axes_are_those_of_apriltag_ros(family):
     """Its `pnp` gives the library's corners, in their order, these places in the tag's frame."""
-    pytest.importorskip("pupil_apriltags")
+    pytest.importorskip(APRILTAG)
     from silhouette_ros.detectors.tag_libraries import april_tag_search
 
     image = photo([(3, placed(0.2))], (0.1, 0, 0.8), family)
@@ -78,7 +81,7 @@ def test_apriltag_axes_are_those_of_apriltag_ros(family):
 @pytest.mark.parametrize(("family", "size"), [("36h11", 0.6), ("Custom48h12", 0.45)])
 def test_nested_tags_give_one_pose_all_the_way_down_with_one_search(family, size):
     if family != "36h11":
-        pytest.importorskip("pupil_apriltags")
+        pytest.importorskip(APRILTAG)
     corners = {tag: placed(size / 5**tag) for tag in range(3)}
     locator, seen = locator_for(corners, 60.0, tag_family=family), []
     for step, height in enumerate(np.geomspace(3, 0.15, 60)):
@@ -92,7 +95,7 @@ def test_nested_tags_give_one_pose_all_the_way_down_with_one_search(family, size
 
 
 def test_a_tag_is_found_however_its_covered_cells_read():
-    pytest.importorskip("pupil_apriltags")
+    pytest.importorskip(APRILTAG)
     cells = draw_tag("36h11", 0)
     cells[4:6, 4:6] ^= 255
     image = np.pad(cells.repeat(6, 0).repeat(6, 1), 20, constant_values=255)

@@ -1,6 +1,6 @@
-"""Damaged files give a recording or a RecordingError. SILHOUETTE_FUZZ multiplies the cases."""
+"""Damaged files give a recording or a RecordingError. dev/fuzz runs many more."""
 
-import os
+import random
 from collections import Counter
 from dataclasses import replace
 
@@ -11,14 +11,13 @@ from silhouette_ros.core.data import Size
 from silhouette_ros.core.errors import SilhouetteError
 from silhouette_ros.recordings import Clip, RecordingError, write_recording
 
-CASES = 80 * int(os.environ.get("SILHOUETTE_FUZZ", "1"))
 LIBRARY_FORMATS = (".npz", ".mcap")
 
 
 @pytest.mark.parametrize(
     "name", ["a.npz", "a.mcap", "a.txt", "a.csv", "evt2", "evt3", "dat", "aedat2", "aedat3"]
 )
-def test_damaged_files(noise_clip, camera_file, load, tmp_path, name):
+def test_damaged_files(noise_clip, camera_file, load, fuzz_seeds, mutated, tmp_path, name):
     path, events = tmp_path / name, noise_clip.events[:200]
     rows = np.c_[events.t, events.x, events.y, events.p]
     if name == "a.txt":
@@ -30,20 +29,15 @@ def test_damaged_files(noise_clip, camera_file, load, tmp_path, name):
     else:  # Small, so that damage often falls on a header.
         frames = [replace(frame, image=frame.image[:3, :4]) for frame in noise_clip.frames]
         path = camera_file(name, Clip(events[:9], frames, Size(3, 4)))
-    data = np.fromfile(path, np.uint8)
-
-    rng = np.random.default_rng(0)
-    outcomes = Counter()
-    for _ in range(CASES):
-        damaged = data.copy()
-        places = rng.integers(0, len(data), rng.integers(0, 4))
-        damaged[places] = rng.choice([*b"\0\xff,.-e9 \n", *rng.integers(0, 256, 4)], len(places))
-        damaged[: rng.integers(0, 3 * len(data))].tofile(path)
+    data, outcomes = path.read_bytes(), Counter()
+    for rng in map(random.Random, fuzz_seeds(80)):
+        path.write_bytes(mutated(data, rng))
         try:
             load(path, sensor_size=None if rng.random() < 0.5 else Size(3, 4))
             outcomes["read"] += 1
         except RecordingError as error:
-            outcomes["refused" if name in str(error) else f"no file named in: {error}"] += 1
+            outcomes["refused"] += 1
+            assert name in str(error)  # noqa: PT017
             if not path.suffix.startswith(LIBRARY_FORMATS):  # Our parsers foresee every fault.
                 assert isinstance(error.__cause__, SilhouetteError), error  # noqa: PT017
     assert outcomes.keys() == {"read", "refused"}

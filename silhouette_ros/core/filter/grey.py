@@ -16,7 +16,7 @@ _HEADROOM = 0.1  # The share of that range which is left beyond either, for the 
 _SHARPENING = 1.5  # Times the detail that softening takes, which undoes lens and pixel.
 _SEAMS = 0.6  # Fine pixels of blur, which hide the seams between tiles.
 _NOISY = 45.0  # The square of the ratio of range to noise that halves the sharpening.
-_SMOOTHING = 0.8
+_SMOOTHING = 0.8  # The softened image's share where there is only noise.
 _GAMMA = 0.5  # The power of the light that is shown, as on a screen.
 
 

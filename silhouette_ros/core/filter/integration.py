@@ -24,12 +24,7 @@ _QUIET_TILES = 0.2  # The share of tiles that are taken to hold only noise.
 _NOISE_SPREAD = 3.0  # How many times noisier than those another tile may be.
 _LEAST_NOISE = 0.005  # Events a pixel, so that one event in a silent tile is not an edge.
 _NOISE_POWER, _EDGE_POWER = 1.6, 2.8  # Times the noise's power: what earns no trust, and all of it.
-_FEW_EVENTS = (
-    0.1  # A pixel: what a tile must exceed to end a rest, as a tenth of a pixel's move does.
-)
-_EVEN = 1.8  # Busy tiles with less than this times the power of quiet ones show no motion.
-_QUIET_POWER = 1.2  # What the quiet ones' is then scaled down to, for events alone,
-_STRICTEST = 2.2  # by this at most: more is not noise, but texture in every tile.
+_FEW_EVENTS = 0.1  # A pixel, to end a rest: a move by a tenth of a pixel fires as many.
 _BORROWED = 1.5  # Times the trust nearby, which a tile gets: thin print fires too little itself.
 _NEARBY = 4  # Passes of blur.
 _DRIFT = 0.0005  # The variance that a reading gains in a step, from changes too small to fire.
@@ -68,11 +63,8 @@ class Activity(NamedTuple):
     total: PerTile  # and ON plus OFF.
 
 
-def assess(change: Change, sensor: Sensor, alone: bool = False) -> Activity:
-    """An edge makes a quad's pixels fire alike, so their sum has more power than that of noise.
-
-    Events that are `alone` are judged more strictly at rest, when nothing takes out what gets in.
-    """
+def assess(change: Change, sensor: Sensor) -> Activity:
+    """An edge makes a quad's pixels fire alike, so their sum has more power than that of noise."""
     net, whole, twist, cancelled = _by_quad(change)
     total = limited(whole, 0.0, _MOST_EVENTS)
     power, events = 4 * blur(quartered(net * net), 1), blur(quartered(total), 1)
@@ -81,10 +73,6 @@ def assess(change: Change, sensor: Sensor, alone: bool = False) -> Activity:
     expected = np.minimum(events, _NOISE_SPREAD * noise)
     ratio = power / (expected + _LEAST_NOISE)
     at_rest = (power / (expected + _FEW_EVENTS)).max() < _EDGE_POWER * (1 - sensor.lost)
-    if alone:
-        low, high = np.sort(ratio, axis=None)[[quiet, -1 - quiet // 2]]
-        if high < _EVEN * low:
-            ratio /= min(max(low / _QUIET_POWER, 1), _STRICTEST)
     # Events that are few enough never fire alike, so this test cannot refuse them.
     trust = limited((ratio - _NOISE_POWER) / (_EDGE_POWER - _NOISE_POWER), sensor.lost, 1.0)
     trust = np.maximum(trust, limited(_BORROWED * blur(trust, _NEARBY), 0.0, 1.0))

@@ -23,6 +23,7 @@ from silhouette_ros.core.imaging.tiles import TILE, blur, mean_of, widen
 from silhouette_ros.core.jit import kernel
 
 _ENTRY_LEAK = 0.08  # For each pixel of travel. More leaves a trail behind lines along the motion.
+_MOST_ENTRY_LEAK = 0.48  # In a step. A long one brings whole print into view, which must last.
 
 _GENTLE = 0.06  # A slope is cut to this, so that edges count no more than streaks.
 _MEMORY = 12.0  # Pixels of travel.
@@ -43,7 +44,8 @@ def leak_at_entry(
 
     Changes the readings and the average's `correction` alike. Its `variance` marks those pixels.
     """
-    means, share = blur(quartered(halved(reading)), variable(1)), f32(min(_ENTRY_LEAK * travel, 1))
+    means = blur(quartered(halved(reading)), variable(1))
+    share = f32(min(_ENTRY_LEAK * travel, _MOST_ENTRY_LEAK))
     for y in range(len(reading)):
         marks, level, row, out = variance[y // 2], means[y // TILE], reading[y], correction[y]
         for quad in range(len(marks)):

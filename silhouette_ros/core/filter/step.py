@@ -1,4 +1,4 @@
-"""One step of the fine images' filter: its stages, in order."""
+"""One step of the filter: its stages, in order."""
 
 from __future__ import annotations
 
@@ -37,7 +37,6 @@ from silhouette_ros.core.imaging.tiles import TILE, blur, mean_of, tile_shape
 from silhouette_ros.core.imaging.warp import NEAREST, warp
 from silhouette_ros.core.propagator.propagator import KEYFRAME_US
 
-LEAKCAP = 6.0
 _FIRST_VARIANCE = 0.1  # The same for readings and average, so that neither rules at the start.
 _SATURATED = 0.02  # The share of the view that must clip, for that to be worth the time.
 
@@ -103,7 +102,7 @@ def advance(last: State, new: Input, sensor: Sensor) -> Step:
     deblurred, span = new.deblurred, (max(last.t, new.t - KEYFRAME_US), new.t)
     fresh = deblurred if deblurred is not last.deblurred else None
     change = between(last.counts, new.counts, sensor.tilt, sensor.lost)
-    activity = assess(change, sensor, alone=deblurred is None)
+    activity = assess(change, sensor)
     if activity.at_rest and not fresh and not last.pending:
         motion = last.motion.rest(span, last.unseen)
         return Step(last._replace(t=new.t, motion=motion), activity, 1.0)  # Its events add up.
@@ -141,7 +140,7 @@ def advance(last: State, new: Input, sensor: Sensor) -> Step:
         deblurred.saturated if deblurred else np.ones_like(unseen),
         cv2.magnitude(*flow),
     )
-    priors.leak_at_entry(reading.brightness, correction, warped, min(mean_of(travel), LEAKCAP))
+    priors.leak_at_entry(reading.brightness, correction, warped, mean_of(travel))
     streaks = last.streaks
     if mean_of(saturated) > _SATURATED:
         streaks, error = priors.find_streaks(streaks, coarse, blur(travel, 2) * saturated)

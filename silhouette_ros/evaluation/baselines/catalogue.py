@@ -1,9 +1,11 @@
 """Each baseline by name: the settings that tuning tries, and those that it chose."""
 
 import json
+import logging
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from importlib.resources import files
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 from silhouette_ros.core.method import Method, MethodFactory
@@ -12,6 +14,11 @@ from silhouette_ros.evaluation.baselines.complementary import ComplementaryFilte
 from silhouette_ros.evaluation.baselines.edi import Edi
 from silhouette_ros.evaluation.baselines.frame_only import FrameOnly
 from silhouette_ros.evaluation.baselines.lin import Lin
+
+_LOG = logging.getLogger(__name__)
+
+# doxapy has no wheel for ARM, so the thresholds that come from it are optional.
+_SKIPPED = () if find_spec("doxapy") else ("nick", "isauvola", "wan")
 
 Settings = dict[str, Any]
 Choices = dict[str, list[Any]]
@@ -30,7 +37,7 @@ def _local(algorithm: str, *ks: float) -> Baseline:
 _CONTRASTS = [0.3, 0.15, 0.2, 0.25, 0.35, 0.4, 0.5, 0.7, 1.0, 1.4]
 _AFTERWARDS: Choices = {
     "median": [False, True],
-    "algorithm": ["otsu", "isauvola", "wan"],
+    "algorithm": [name for name in ("otsu", "isauvola", "wan") if name not in _SKIPPED],
     "window": [75, 151, 251],
     "k": [0.3, 0.1, 0.5],
 }
@@ -49,6 +56,7 @@ BASELINES = {
         Lin, {"percentile": [100, 99, 95, 85, 70, 50], "contrast": [0.35, 0.1, 0.2, 0.5, 0.8]}
     ),
 }
+BASELINES = {name: baseline for name, baseline in BASELINES.items() if name not in _SKIPPED}
 
 
 def tuned_settings(name: str, light: str) -> Settings:
@@ -58,8 +66,15 @@ def tuned_settings(name: str, light: str) -> Settings:
 
 
 def configure(name: str, settings: Settings) -> MethodFactory:
+    _warn_of_skipped()
     settings = dict(settings)
     threshold = {key: settings.pop(key) for key in _AFTERWARDS if key in settings}
     if threshold:
         settings["binarizer"] = Binarizer(**threshold)
     return partial(BASELINES[name].method, **settings)
+
+
+@cache
+def _warn_of_skipped() -> None:
+    if _SKIPPED:
+        _LOG.warning("doxapy is not installed, so these baselines are left out: %s", ", ".join(_SKIPPED))

@@ -6,14 +6,14 @@ import time
 from array import array
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sensor_msgs.msg import CameraInfo
 
-from silhouette_ros.core.data import Array, Events, Frame, Image
+from silhouette_ros.core.data import Array, Events, Frame, Image, delayed
 from silhouette_ros.evaluation.live.rig import Rig, open_rig, ros_parameters
 from silhouette_ros.nodes.player import paced
 from silhouette_ros.recordings import Clip
@@ -167,16 +167,10 @@ def _back_and_forth(clip: Clip, seconds: int) -> Iterator[Events | Frame]:
     )
     halves = [list(half.packets(_PACKET_US)) for half in (clip, mirror)]
     return (
-        _shifted(item, second // 2 * 2 * _SECOND)
+        delayed(item, second // 2 * 2 * _SECOND)
         for second in range(seconds)
         for item in halves[second % 2]
     )
-
-
-def _shifted(item: Events | Frame, by: int) -> Events | Frame:
-    if isinstance(item, Events):
-        return replace(item, t=item.t + by)
-    return replace(item, start=item.start + by, end=item.end + by)
 
 
 def process_usage(proc: Path) -> Array:

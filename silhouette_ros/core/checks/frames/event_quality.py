@@ -23,8 +23,8 @@ _NOTICES = {
     "show, so detail has to come from the frames (shorten the exposure, lower the thresholds in "
     "the driver's biases, and look for a filter or link that drops events)",
     "swinging events": "events mostly cancel, as under vibration, a propeller or a pulsed light, "
-    "and gather error; fine images lean on the frames there, and plain ones suffer (damp the "
-    "mount, keep the source out of view, or lower the pixels' bandwidth in the driver's biases)",
+    "and gather error, so the images lean on the frames there (damp the mount, "
+    "keep the source out of view, or lower the pixels' bandwidth in the driver's biases)",
 }
 
 

@@ -11,8 +11,7 @@ from silhouette_ros.recordings.formats.columns import BLOCK_EVENTS
 from silhouette_ros.recordings.formats.hdf5.base import Hdf5Recording
 from silhouette_ros.wire.camera_info import CameraInfo
 from silhouette_ros.wire.grey import GreyScale
-
-_ROS_MODELS = {"radtan": "plumb_bob"}  # Kalibr's other name, equidistant, is also ROS's.
+from silhouette_ros.wire.lens import ros_model_name
 
 
 class DsecRecording(Hdf5Recording):
@@ -98,5 +97,5 @@ class M3edRecording(Hdf5Recording):
             if name == "radtan":
                 distortion = np.append(distortion, 0)[:5]  # Kalibr has no k3.
             info = CameraInfo.pinhole([fx, 0, cx, 0, fy, cy, 0, 0, 1], distortion)
-            self.camera_info = replace(info, model=_ROS_MODELS.get(name, str(name)))
+            self.camera_info = replace(info, model=ros_model_name(str(name)))
         return sensor_size(*few("resolution")[::-1]) if "resolution" in stored else None
