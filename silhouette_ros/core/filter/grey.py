@@ -5,13 +5,15 @@ import numpy as np
 
 from silhouette_ros.core.data import Image, PerPixel
 from silhouette_ros.core.filter.step import State
-from silhouette_ros.core.imaging.maps import PerFinePixel, enlarge_row, halved
+from silhouette_ros.core.imaging.maps import PerFinePixel, enlarge_row, halved, quartered, to_quads
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import blur
 from silhouette_ros.core.jit import kernel
 
 _REACH = 21  # Quads within which black and white are found: a large tag's black square.
+_WIDE = 9  # Tiles within which a brighter white counts by half, so that a black panel stays dark.
 _LEAST_RANGE = 1.0  # Of the log brightness from black to white, so that plain areas stay plain.
+_LAMP = 1.5  # What is so far above the mean around it may clip, and leaves the rest its range.
 _HEADROOM = 0.1  # The share of that range which is left beyond either, for the sharpening.
 _SHARPENING = 1.5  # Times the detail that softening takes, which undoes lens and pixel.
 _SEAMS = 0.6  # Fine pixels of blur, which hide the seams between tiles.
@@ -22,9 +24,11 @@ _GAMMA = 0.5  # The power of the light that is shown, as on a screen.
 
 def grey_picture(state: State) -> Image:
     mean, window = halved(state.soft), np.ones((_REACH, _REACH), np.uint8)
+    mean = np.minimum(mean, cv2.blur(mean, window.shape) + _LAMP)
     black, white = (cv2.blur(each(mean, window), window.shape) for each in (cv2.erode, cv2.dilate))
-    contrast = white - black
-    span = np.maximum(contrast, _LEAST_RANGE)
+    wide = blur(cv2.dilate(quartered(white), np.ones((_WIDE, _WIDE), np.uint8)), _WIDE)
+    white = np.maximum(white, (white + to_quads(wide, white)) / 2)
+    span = np.maximum(white - black, _LEAST_RANGE)
     power = _NOISY * blur(state.average.noise, 3)
     noisy = power / (power + span * span)
     sharpening = _SHARPENING - (_SHARPENING + _SMOOTHING) * noisy

@@ -22,6 +22,7 @@ from silhouette_ros.core.jit import kernel
 _MOST_EVENTS = 8.0  # A pixel, over a quad. More counts as this, or hot pixels would rule the sums.
 _QUIET_TILES = 0.2  # The share of tiles that are taken to hold only noise.
 _NOISE_SPREAD = 3.0  # How many times noisier than those another tile may be.
+_MOST_NOISE = 1.0  # Events a pixel. More than that is a lamp's flicker, or texture in every tile.
 _LEAST_NOISE = 0.005  # Events a pixel, so that one event in a silent tile is not an edge.
 _NOISE_POWER, _EDGE_POWER = 1.6, 2.8  # Times the noise's power: what earns no trust, and all of it.
 _FEW_EVENTS = 0.1  # A pixel, to end a rest: a move by a tenth of a pixel fires as many.
@@ -70,7 +71,7 @@ def assess(change: Change, sensor: Sensor) -> Activity:
     power, events = 4 * blur(quartered(net * net), 1), blur(quartered(total), 1)
     quiet = int(_QUIET_TILES * events.size)
     noise = float(np.partition(events.ravel(), quiet)[quiet])
-    expected = np.minimum(events, _NOISE_SPREAD * noise)
+    expected = np.minimum(events, min(_NOISE_SPREAD * noise, _MOST_NOISE))
     ratio = power / (expected + _LEAST_NOISE)
     at_rest = (power / (expected + _FEW_EVENTS)).max() < _EDGE_POWER * (1 - sensor.lost)
     # Events that are few enough never fire alike, so this test cannot refuse them.

@@ -51,6 +51,7 @@ _THIN = 0.12  # Of its distance from the mean, by which print's cut moves off: b
 _DECIDED = 30.0  # The same for a plain area, which keeps its noise from crossing the cut,
 _FURTHEST = 1.2  # up to this contrast, so that print beside it is not outweighed.
 _PLAINNESS = 6.0  # Per unit of contrast: how fast edges rule a tile out as a measure of the light.
+_STRONGEST = 2.0  # A contrast. An edge beyond it is a lamp's, which must not set the cut of all.
 _BLANK = 1e-4  # The weight of an imagined dark edge, which makes an empty scene white.
 
 _SHARP = 2.0  # Times its difference from the softened image, by which clean print is sharpened.
@@ -112,7 +113,7 @@ def _extremes(coarse: PerPixel, soft: PerPixel, mean: PerQuad, rough: PerQuad) -
 
 def _ground_cut(mean: PerQuad, edge: _Range, faint: PerQuad, doubt: float) -> PerTile:
     """The edges' own cuts, spread out from them along the light."""
-    contrast = edge.white - edge.black
+    contrast = limited(edge.white - edge.black, 0.0, _STRONGEST)
     weights = np.square(limited(contrast - faint, 0.0, np.inf))
     sums = quartered(weights * (edge.black + (_DARK_GROUND - _WHITE_UNSEEN * doubt) * contrast))
     level, strength = quartered(mean), quartered(weights)
