@@ -80,7 +80,9 @@ def mutated():
         for _ in range(rng.randrange(5)):
             at, other = rng.randrange(len(data) + 1), rng.randrange(len(data) + 1)
             size = rng.choice([1, 1, 2, 4, 8])
-            limit = (rng.choice([*limits, -1]) % 256**size).to_bytes(size, rng.choice(["little", "big"]))
+            limit = (rng.choice([*limits, -1]) % 256**size).to_bytes(
+                size, rng.choice(["little", "big"])
+            )
             new = rng.choice([rng.randbytes(size), limit, rng.choice(words)])
             if rng.random() < 0.8:  # The fields after it stay in step.
                 data[at : at + len(new)] = new

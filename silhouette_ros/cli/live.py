@@ -37,7 +37,7 @@ _COLUMNS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flag = parser.add_argument
     flag("--seconds", type=int, default=10, metavar="N", help="of each trial. Default: 10.")
-    flag("--soak", type=int, default=0, metavar="MINUTES", help="add a long trial of every output")
+    flag("--soak", type=int, default=0, metavar="MINUTES", help="add a flight with every output")
     flag("--node-prefix", default="", metavar="COMMAND", help="such as 'taskset -c 1'")
     add_parameter_flags(parser, only=["method"])
 
@@ -76,9 +76,18 @@ def main(args: argparse.Namespace) -> None:
         for name, trial in trials.items():
             _print_row([name, *_cells(run_trial(trial), floor, clip)][:columns])
     if args.soak:
-        soak = run_trial(replace(fast, seconds=60 * args.soak, fine=True, everything=True))
-        _print_row([f"Every output, {args.soak} min", *_cells(soak, clip=clip)][:columns])
-        print("\nResident MB by minute:", *(f"{each:.1f}" for each in soak.megabytes_by_minute))
+        _soak(args.soak, method, args.node_prefix)
+
+
+def _soak(minutes: int, method: str, prefix: str) -> None:
+    from silhouette_ros.evaluation.live.soak import soak
+
+    print("\nThe flight, which takes a few minutes to simulate\n", flush=True)
+    print("| Minute | Images | Fine | Tags | Tags, fine | Events shed | CPU | MB |")
+    print("|---" * 8 + "|", flush=True)
+    for name, *counts, cpu_share, megabytes in soak(minutes, {"method": method}, prefix):
+        cells = name, *(f"{each:,}" for each in counts), f"{cpu_share:.0%}", f"{megabytes:.0f}"
+        print("|", " | ".join(cells), "|", flush=True)
 
 
 def _cells(result: Result, floor: Result | None = None, clip: Clip | None = None) -> list[str]:

@@ -1,10 +1,11 @@
 """Simulated recordings with a set event rate, for benchmarks."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from silhouette_ros.core.data import Size
+from silhouette_ros.core.data import Events, Frame, Size
 from silhouette_ros.evaluation.simulator import Setup, simulate
 from silhouette_ros.recordings.memory import Clip
 
@@ -38,6 +39,17 @@ def scaled(clip: Clip, factor: float) -> Clip:
     """The same scene with `factor` times the events, by skipping or repeating them."""
     chosen = (np.arange(round(len(clip.events) * factor)) / factor).astype(np.intp)
     return replace(clip, events=clip.events[chosen])
+
+
+def mirrored(items: Sequence[Events | Frame], turn: int) -> Iterator[Events | Frame]:
+    """A camera's packets and frames as it goes the same way back, from the time `turn` on."""
+    frames = [each for each in items if isinstance(each, Frame)]
+    for back in (each[::-1] for each in reversed(items) if isinstance(each, Events)):
+        events = Events(2 * turn - back.t, back.x.copy(), back.y.copy(), -back.p, back.size)
+        yield events
+        while frames and 2 * turn - frames[-1].start <= events.t[-1] + 1:
+            frame = frames.pop()
+            yield Frame(frame.image, 2 * turn - frame.end, 2 * turn - frame.start)
 
 
 def enlarged(clip: Clip, size: Size) -> Clip:

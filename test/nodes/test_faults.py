@@ -185,9 +185,9 @@ def burst(rig, clip):
 
 
 def test_overload_sheds_images_first(rig, add_node, images, clip, offline, log):
-    add_node(max_lag=0.1)
+    add_node(method="pixelwise", max_lag=0.1)
     burst(rig, clip)
-    expected = offline(clip)
+    expected = offline(clip, method="pixelwise")
     assert (rig.count("events"), rig.count("shed_events")) == (len(clip.events), 0)
     assert 0 < len(images) < len(expected) / 10
     assert images == {t: expected[t] for t in list(expected)[-len(images) :]}

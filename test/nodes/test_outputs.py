@@ -153,13 +153,13 @@ def test_plain_images_keep_coming_while_the_slow_stage_is_stuck(
     node, items = add_node(max_lag=0.5), list(clip)
     child = node._slow._process._process
     rig.connect()
-    rig.play(items[:60])
+    rig.play(items[:15])
     rig.settle()
     child.send_signal(signal.SIGSTOP)
     try:
-        rig.play(items[60:90])
+        rig.play(items[15:30])
         rig.wait_for(lambda: rig.status["method"] == "pixelwise", "fall back")
-        rig.play(items[90:])
+        rig.play(items[30:])
         rig.wait_for(lambda: max(images) > clip.events.t[-1] - 10_000, "go on")
     finally:
         child.send_signal(signal.SIGCONT)

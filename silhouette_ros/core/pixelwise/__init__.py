@@ -1,1 +1,1 @@
-"""The default method, one file per stage. docs/method.md explains it."""
+"""The light method, for large sensors and slow hosts. docs/method.md explains it."""

@@ -77,4 +77,6 @@ def configure(name: str, settings: Settings) -> MethodFactory:
 @cache
 def _warn_of_skipped() -> None:
     if _SKIPPED:
-        _LOG.warning("doxapy is not installed, so these baselines are left out: %s", ", ".join(_SKIPPED))
+        _LOG.warning(
+            "doxapy is not installed, so these baselines are left out: %s", ", ".join(_SKIPPED)
+        )

@@ -1,20 +1,19 @@
 """One measured run of the node, or of the relay, in another process. Linux only."""
 
 import gc
-import os
 import time
 from array import array
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sensor_msgs.msg import CameraInfo
 
 from silhouette_ros.core.data import Array, Events, Frame, Image, delayed
 from silhouette_ros.evaluation.live.rig import Rig, open_rig, ros_parameters
+from silhouette_ros.evaluation.live.usage import megabytes, process_usage
+from silhouette_ros.evaluation.loads import mirrored
 from silhouette_ros.nodes.player import paced
 from silhouette_ros.recordings import Clip
 from silhouette_ros.wire.fields import FieldReader
@@ -36,7 +35,6 @@ class Trial:
     prefix: str = ""  # A command that the node is started behind.
     listen: bool = True
     fine: bool = False  # Listen to the fine images too.
-    everything: bool = False  # And to every other output.
     relay: bool = False  # Run the relay in the node's place.
 
 
@@ -52,7 +50,8 @@ class Result:
     cpu_share: float = 0.0
     network_bits: tuple[float, ...] = ()  # A second, into the node's host and out of it.
     peak_megabytes: float = 0.0
-    megabytes_by_minute: list[float] = field(default_factory=list)
+    level_share: float = 0.0  # Of the time, in which the node said that it used `level`.
+    messages: set[str] = field(default_factory=set)  # Of its diagnostics.
 
     def latency(self, percentile: float) -> float:
         """Seconds from sending the packet that completes an image to receiving the image."""
@@ -69,10 +68,6 @@ def run_trial(trial: Trial) -> Result:
         fine = _Listener(set())
         if trial.fine:
             rig.listen(fine.on_image, "silhouette/fine/image")
-        if trial.everything:
-            rig.listen(_ignore, "silhouette/preview")
-            for topic in ("silhouette/camera_info", "silhouette/fine/camera_info"):
-                rig.listen(_ignore, topic, CameraInfo)
         result.ready_seconds = (_start_relay if trial.relay else _start_node)(rig, trial)
         if trial.seconds:
             _measure(rig, trial, listener, result)
@@ -104,10 +99,6 @@ def _start_relay(rig: Rig, trial: Trial) -> float:
     return seconds
 
 
-def _ignore(data: bytes) -> None:
-    pass
-
-
 class _Listener:
     def __init__(self, wanted: set[int]) -> None:
         self.stamps, self.times = array("q"), array("d")
@@ -125,7 +116,7 @@ class _Listener:
 def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> None:
     assert rig.process
     proc = Path(f"/proc/{rig.process.pid}")
-    reached, sent_at, events = array("q"), array("d"), 0
+    reached, sent_at, events, with_level = array("q"), array("d"), 0, 0
     items = _back_and_forth(trial.clip, trial.seconds)
     gc.freeze()
     used = process_usage(proc)
@@ -134,12 +125,13 @@ def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> Non
             events += len(item)
             reached.append(int(item.t[-1]))
             sent_at.append(time.monotonic())
-            if sent_at[-1] - sent_at[0] >= 60 * len(result.megabytes_by_minute) + 30:
-                result.megabytes_by_minute.append(_megabytes(proc, "VmRSS"))
+            with_level += rig.status.get("method") == "level"
+            result.messages.add(rig.status.get("message", ""))
         rig.player.send(item)
         rig.spin(0)
     rates = (process_usage(proc) - used) / (time.monotonic() - sent_at[0])
     result.cpu_share, result.network_bits = rates[0], tuple(8 * rates[1:])
+    result.level_share = with_level / len(reached)
     if trial.relay:
         rig.idle(_QUIET_SECONDS)
     else:
@@ -153,45 +145,15 @@ def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> Non
     causes = np.searchsorted(reached, listener.stamps, "right")
     result.latencies = np.asarray(listener.times) - np.asarray(sent_at)[causes]
     result.images = {t: decode_image(data).image for t, data in listener.kept.items()}
-    result.peak_megabytes = _megabytes(proc, "VmHWM")
+    result.peak_megabytes = megabytes(proc, "VmHWM")
 
 
 def _back_and_forth(clip: Clip, seconds: int) -> Iterator[Events | Frame]:
     """The clip, its mirror image in time, and so on: a scene that goes on without a cut."""
-    turn = 2 * (int(clip.events.t[0]) // _SECOND + 1) * _SECOND
-    back = clip.events[::-1]
-    mirror = Clip(
-        Events(turn - back.t, back.x.copy(), back.y.copy(), -back.p, clip.size),
-        [Frame(each.image, turn - each.end, turn - each.start) for each in reversed(clip.frames)],
-        clip.size,
-    )
-    halves = [list(half.packets(_PACKET_US)) for half in (clip, mirror)]
+    forth = list(clip.packets(_PACKET_US))
+    halves = forth, list(mirrored(forth, (int(clip.events.t[0]) // _SECOND + 1) * _SECOND))
     return (
         delayed(item, second // 2 * 2 * _SECOND)
         for second in range(seconds)
         for item in halves[second % 2]
     )
-
-
-def process_usage(proc: Path) -> Array:
-    """CPU seconds, then the bytes received and sent by every interface but loopback."""
-    stats = ((each / "stat").read_text().rpartition(")")[2].split() for each in _family(proc))
-    ticks = sum(int(user) + int(system) for user, system in (each[11:13] for each in stats))
-    rows = [line.split() for line in (proc / "net/dev").read_text().splitlines()[2:]]
-    traffic = (sum(int(row[column]) for row in rows if row[0] != "lo:") for column in (1, 9))
-    return np.array([ticks / os.sysconf("SC_CLK_TCK"), *traffic])
-
-
-def _megabytes(proc: Path, key: str) -> float:
-    statuses = ((each / "status").read_text() for each in _family(proc))
-    return sum(int(each.partition(f"{key}:")[2].split()[0]) for each in statuses) * 1024 / 1e6
-
-
-def _family(proc: Path) -> list[Path]:
-    """A process and its children, such as the one that makes fine images."""
-    family = [proc]
-    for stat in proc.parent.glob("[0-9]*/stat"):
-        with suppress(OSError):  # It has just ended.
-            if stat.read_text().rpartition(")")[2].split()[1] == proc.name:
-                family.append(stat.parent)
-    return family

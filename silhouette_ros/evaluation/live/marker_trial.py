@@ -13,8 +13,8 @@ from sensor_msgs import msg
 from visualization_msgs.msg import MarkerArray
 
 from silhouette_ros.core.data import Image, Size
-from silhouette_ros.evaluation.live.binarizer_trial import process_usage
 from silhouette_ros.evaluation.live.rig import open_rig
+from silhouette_ros.evaluation.live.usage import process_usage
 from silhouette_ros.ros.detection.detections import DETECTIONS_TYPE
 from silhouette_ros.ros.inbox import message_class
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
