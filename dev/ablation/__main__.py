@@ -20,7 +20,8 @@ flight and clutter conditions, for 0.5 s on a seed that was used in tuning.
 ## The filter and the propagator
 
 A condition's figure is the correlation of its plates with the sharp image, and `read` is the share
-of all tags and codes that fine images give. *board* is the share of tags found, and *slider* the
+of all tags and codes that fine images give. A poster's is its MCC. `clean` and *cradle* fall by 0.1
+for each per cent of specks in plain areas. *board* is the share of tags found, and *slider* the
 likeness to withheld frames. *book* and *label* are the share of characters read in three images, so
 they swing widely. The smear is removed for the keyboard recording, which has no score.
 

@@ -15,8 +15,8 @@ from silhouette_ros.core.report import Counts, Report
 from silhouette_ros.evaluation import detectors, flight, legibility
 from silhouette_ros.evaluation.contenders import FINE, contender
 from silhouette_ros.evaluation.degrade import with_dropout
-from silhouette_ros.evaluation.legibility import enlarged, read
-from silhouette_ros.evaluation.metrics import likeness
+from silhouette_ros.evaluation.legibility import enlarged, read, speckle
+from silhouette_ros.evaluation.metrics import likeness, mcc
 from silhouette_ros.evaluation.own_data import withhold_frames
 from silhouette_ros.evaluation.simulator import Setup, simulate
 from silhouette_ros.recordings import Clip
@@ -24,6 +24,11 @@ from silhouette_ros.recordings import Clip
 SEED, SECONDS = 1, 0.5
 TIMES = range(1_100_000, 1_500_000, 30_000)  # On keyframes and between them, by turns.
 ALONE = "travel, 600 px/s", "travel, 1,400 px/s", "spin, 600°/s", "landing", "hover"
+POSTERS = {
+    "uneven light": {"light": "uneven"},
+    "glare": {"light": "glare", "scene": "text", "reverse": True},
+    "harsh, alone": {"sensor": "harsh", "scene": "tags", "reverse": True},
+}
 TEXTS = {
     "book": ("book-title.npz", "THE CAMBRIDGE ECONOMIC HISTORY OF EUROPE"),
     "label": ("dark-model.npz", "Smolny Cathedral"),
@@ -44,9 +49,21 @@ def simulated():
     for name, setup in (*flight.cases(1, SECONDS, False), *legibility.cases(1, SECONDS, False)):
         world = simulate(replace(setup, seed=SEED, truth_rate=1.0))
         cases[name] = world.clip, {t: (enlarged(world.sharp(t)), world.plates(t)) for t in TIMES}
+    changing = Setup(scene="changing", motion="hover", seed=SEED, duration=0.22, bandwidth=1e3)
+    world, t = simulate(changing), 1_120_000  # 10 ms after the change.
+    cases["a change"] = world.clip, {t: (enlarged(world.sharp(t)), world.plates(t))}
     for name in ALONE:
         cases[f"{name}, alone"] = replace(cases[name][0], frames=[]), cases[name][1]
     return cases
+
+
+@cache
+def posters():
+    clips = {}
+    for name, changes in POSTERS.items():
+        clip = simulate(Setup(seed=SEED, duration=SECONDS, **{"scene": "qr"} | changes)).clip
+        clips[name] = replace(clip, frames=[]) if "alone" in name else clip
+    return clips
 
 
 def both_kinds(clip, times, rate=100.0):
@@ -90,6 +107,12 @@ def of_images(folder):
                     codes = [each for each in plates if each.kind != "text"]
                     found = read(large, codes)
                     scores["read"] += [each.value in found for each in codes]
+                if kind == "fine" and t == max(truth):
+                    scores["clean"].append(1 - np.nan_to_num(speckle(image, sharp)) / 10)
+    for name, clip in posters().items():
+        truth = {t: image for t, image in clip.truth if t in TIMES}
+        images = both_kinds(clip, truth)["plain"]
+        scores[f"poster, {name}"] = [mcc(image, truth[t]) for t, image in images.items()]
 
     board = real(folder / "test_events_2")
     times = range(int(board.events.t[0]) // 10_000 * 10_000, int(board.events.t[-1]), 70_000)
@@ -103,6 +126,10 @@ def of_images(folder):
     for form, clip in (forms | {", alone": replace(slider, frames=[])}).items():
         images = both_kinds(clip, truth, 1000.0)["fine"]
         scores[f"*slider{form}*"] = [likeness(image, truth[t]) for t, image in images.items()]
+    cradle = real(folder / SOUND[1])
+    times = range(cradle.frames[0].end // 10_000 * 10_000, int(cradle.events.t[-1]), 30_000)
+    grounds = [image[5:125, 85:255] for image in both_kinds(cradle, times)["plain"].values()]
+    scores["*cradle*"] = [1 - 10 * np.mean(each == 0) for each in grounds]
     for name, (file, text) in TEXTS.items():
         clip = real(folder / file)
         times = np.linspace(clip.frames[0].start + 200, clip.frames[0].end - 200, 3, dtype=int)
@@ -168,6 +195,7 @@ def is_restored(used, sound):
 def of_checks(folder):
     scores = defaultdict(list)
     sound = {name: clip for name, (clip, _) in simulated().items() if clip.frames}
+    del sound["a change"]
     sound |= {f"*{name.split('.')[0]}*": real(folder / name) for name in SOUND}
     sound["*slider, sparse*"] = with_dropout(real(folder / SOUND[0]), 0.9)
     for name, clip in sound.items():

@@ -58,7 +58,6 @@ FILTER = {
     "… hiding the first image": (flow, "_GHOSTS", 0.0),
     "… weights where unseen": (motion, "_FIRING", 1e-9),
     "… a second round in noise": (motion, "_NOISY", np.inf),
-    "… a second round for bodies": (flow, "_SMALLEST_BODY", 10**6),
     "… a wide round if sparse": (motion, "_SPARSE", 2.0),
     "… even weights if sparse": (motion, "_EVENNESS", 0.0),
     "Tracking vibration": (motion, "track", nothing),

@@ -55,7 +55,7 @@ class Edges:
         smooth = cv2.GaussianBlur(np.pad(image, padding, "edge"), (3, 3), 0)
         dx, dy = cv2.Scharr(smooth, cv2.CV_32F, 1, 0), cv2.Scharr(smooth, cv2.CV_32F, 0, 1)
         self._moments = [_cells(one * other) for one, other in ((dx, dx), (dy, dy), (dx, dy))]
-        self._moments += [_cells(dx), _cells(dy), _cells(cv2.magnitude(dx, dy))]
+        self._moments += [_cells(dx), _cells(dy), _cells(np.sqrt(dx * dx + dy * dy))]
 
     def patches(self, window: int, coherence: float) -> list[Patch]:
         """Where edges are aligned over `window` cells a side. Some hold text, or a fence.

@@ -120,7 +120,8 @@ class BinarizerNode(Node):
         slow.wanted = Wanted(
             plain and self._method.name == "level", fine, slow.output.grey_subscribers > 0
         )
-        fed, self._feeds_slow = self._feeds_slow, fine or self._method.needs_stage
+        listens = self._is_heard or not self._settings.lazy
+        fed, self._feeds_slow = self._feeds_slow, fine or (listens and self._method.needs_stage)
         if self._feeds_slow:
             slow.start()
         elif fed:

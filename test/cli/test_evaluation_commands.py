@@ -66,7 +66,7 @@ def test_the_flight_suite(tables, monkeypatch):
     )
     results = tables("evaluate", "--flight", "--duration", 0.2)
     codes = results["QR codes"]["travel"]
-    assert list(codes) == ["fine", "events alone", "level", "frame"]
+    assert list(codes) == ["fine", "fine grey", "events alone", "level", "frame"]
     assert codes["fine"] > 0.9 > codes["frame"]
     assert (
         results["Corner error"]["travel"]["fine"] < 0.5 < results["Corner error"]["travel"]["frame"]
@@ -76,10 +76,11 @@ def test_the_flight_suite(tables, monkeypatch):
 
 def test_the_benchmark_reports_every_row(tables):
     results = tables("benchmark", "--repeats", 1, "--duration", 0.1)
-    assert list(results["Speed"]) == ["scatter-add (floor)", "level", "paper", "edi", "cf", "lin"]
+    methods = ["level", "pixelwise", "paper", "edi", "cf", "lin"]
+    assert list(results["Speed"]) == ["scatter-add (floor)", *methods]
     assert results["Speed"]["level"].keys() >= {"Mev/s", "x real time", "x floor", "peak MB"}
-    assert len(results["Time per stage"]["paper"]) == 4
-    assert len(results["Scaling"]) == 5
+    assert len(results["Time per stage"]["paper"]) == 5
+    assert len(results["Scaling"]) == 6
     assert all(row["x plain"] > 0 for row in results["Fine images"].values())
 
 

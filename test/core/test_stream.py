@@ -11,6 +11,7 @@ from silhouette_ros.core.data import Events, Frame, Size
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.propagator.propagator import KEYFRAME_US, LAG_US
 from silhouette_ros.core.stream import Stream
+from silhouette_ros.recordings import Clip, open_recording
 
 METHODS = Parameters.specs()["method"].choices
 
@@ -40,6 +41,12 @@ def test_images_do_not_depend_on_packets(play, scene, method, delay):
         got = play(cut_at_random(whole, np.random.default_rng(seed)), method=method, delay=delay)
         assert got.times == expected.times
         assert got.same_images(expected)
+
+
+def test_a_long_replay_gives_the_same_images_wherever_its_arrays_lie(play, recordings):
+    with open_recording(recordings / "slider-depth.npz") as recording:
+        clip = Clip.load(recording)
+    assert play(clip, output_rate=20.0).same_images(play(clip, output_rate=20.0))
 
 
 def test_faulty_events_are_judged_alike_in_any_packets(play, scene):

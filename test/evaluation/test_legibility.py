@@ -61,7 +61,8 @@ def test_the_tables(detectors):
     scores = legibility.Legibility()
     scores.add("night", replace(BRIEF, motion="shake", light="night", duration=0.13))
     rows = {table.title: table.rows.get("night") for table in scores.tables()}
-    assert list(rows["Tags read"]) == ["fine", "level", "frame", "grey edi", "fibar", "sharp"]
+    rivals = ["level", "frame", "grey edi", "fibar", "sharp"]
+    assert list(rows["Tags read"]) == ["fine", "fine grey", *rivals]
     assert rows["Tags read"]["frame"] < rows["Tags read"]["fine"] <= rows["Tags read"]["sharp"] == 1
     assert rows["Corner error"]["fine"] < 1
 

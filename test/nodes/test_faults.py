@@ -195,7 +195,7 @@ def test_overload_sheds_images_first(rig, add_node, images, clip, offline, log):
 
 
 def test_hopeless_overload_sheds_events_too(rig, add_node, images, clip, log):
-    add_node(max_lag=0.02)
+    add_node(method="pixelwise", max_lag=0.02)
     burst(rig, clip)
     assert rig.count("events") + rig.count("shed_events") == len(clip.events)
     assert rig.count("shed_events") > len(clip.events) / 2

@@ -7,7 +7,6 @@ events, where the event double integral takes the opposite, so it serves where e
 
 import math
 
-import cv2
 import numpy as np
 
 from silhouette_ros.core.data import PerPixel
@@ -58,7 +57,7 @@ def deconvolve(
     image = limited(coarse - coarse[::4, ::4].mean(), -_RANGE, _RANGE)
     correction, gain = np.zeros_like(coarse), None
     for _ in range(_ROUNDS):
-        innovation = _log_ratio(deblurred.logs, smear(cv2.exp(image + correction), forth, NEAREST))
+        innovation = _log_ratio(deblurred.logs, smear(np.exp(image + correction), forth, NEAREST))
         gain = float(np.median(innovation[::7, ::7])) if gain is None else gain
         correction += smear(_step(innovation, gain, deblurred.clipped), back, 0.0)
     kept = 1 - _SETTLED * weight * halved(warp(1 - deblurred.clipped, back[count // 2], TILE, 0.0))

@@ -9,9 +9,7 @@ from silhouette_ros.core.data import Frame, Size
 from silhouette_ros.core.filter.counter import count
 from silhouette_ros.core.filter.frames import DeblurredFrame, change_during, deblur
 from silhouette_ros.core.filter.integration import assess
-from silhouette_ros.core.filter.schedule import (
-    Schedule,
-)
+from silhouette_ros.core.filter.schedule import Schedule
 from silhouette_ros.core.filter.sensor_estimator import SensorEstimator
 from silhouette_ros.core.filter.step import Input, State, advance
 from silhouette_ros.core.filter.threshold import middle_share

@@ -31,8 +31,6 @@ _PANNING = 2.0  # once the view moves by so many pixels.
 _SOFTENED = 0.15  # The share of the noise's variance that softening leaves.
 _CLEAN = 0.06  # Background events a pixel, well under which that and the larger share below hold.
 _OWN_SHARES = (0.8, 0.92)  # Of the smooth flow's cost, which a tile's own match must be under.
-_SMALLEST_BODY = 7  # Blocks of 2x2 tiles: a small word.
-_RIM = 2  # Tiles along the border, whose content may be new to the view.
 _OUTLIER = 0.5  # Pixels from the smooth flow at which a tile's weight in refining it is a quarter.
 
 
@@ -42,12 +40,6 @@ class Flows(NamedTuple):
 
     def times(self, factor: float) -> Flows:
         return Flows(self.smooth * f32(factor), self.own * f32(factor))
-
-    def has_body(self) -> bool:
-        """Whether tiles that leave the smooth flow lie together. Lone ones are mistakes."""
-        apart = self.own[0, _RIM:-_RIM, _RIM:-_RIM] != 0
-        pairs = apart[1:] & apart[:-1]
-        return bool(np.count_nonzero(pairs[:, 1:] & pairs[:, :-1]) >= _SMALLEST_BODY)
 
 
 def first_guess(

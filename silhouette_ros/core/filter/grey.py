@@ -37,7 +37,7 @@ def grey_picture(state: State) -> Image:
     maps = (cv2.resize(each, state.soft.shape[::-1]) for each in (sharpening, top, darkest))
     sharpening, top, darkest = maps
     fine = cv2.GaussianBlur(state.average.brightness, (0, 0), _SEAMS)
-    light = cv2.exp(_exponents(fine, state.soft, sharpening, top))
+    light = np.exp(_exponents(fine, state.soft, sharpening, top))
     return _stretched(light, darkest)
 
 

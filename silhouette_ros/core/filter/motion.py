@@ -14,7 +14,7 @@ from silhouette_ros.core.filter.integration import Activity
 from silhouette_ros.core.filter.path import Move, Path, extended
 from silhouette_ros.core.filter.tracking import track
 from silhouette_ros.core.history import History
-from silhouette_ros.core.imaging.maps import PerQuad, limited, quartered, to_quads
+from silhouette_ros.core.imaging.maps import PerQuad, lengths, limited, quartered, to_quads
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import blur, mean_of
 from silhouette_ros.core.jit import kernel
@@ -70,8 +70,8 @@ def find_motion(
         flows = refine(expected, now, before, weights, noise, 1)
     else:
         flows = first_guess(now, before, noise, activity.noise, mean_of(unseen), expected)
-        # Noise shortens a round's steps, and the first guess of a body is rougher.
-        rounds = 2 if is_sparse or activity.noise > _NOISY or flows.has_body() else 1
+        # Noise shortens a round's steps.
+        rounds = 2 if is_sparse or activity.noise > _NOISY else 1
         if is_sparse:
             wide = [cv2.GaussianBlur(each, (0, 0), _WIDE) for each in (now, before)]
             flows = refine(flows, wide[0], wide[1], weights, noise / _WIDE**2, rounds)
@@ -82,7 +82,7 @@ def find_motion(
     if is_poor and span[1] > span[0] and mean_of(unseen) < _GHOSTLY:
         move = move._replace(offsets=track(history.between(*span), span, before, move.flow))
         flows = flows._replace(smooth=move.whole - flows.own)
-    drift = mean_of(cv2.magnitude(*flows.smooth - expected.smooth)) if expected else math.inf
+    drift = mean_of(lengths(flows.smooth - expected.smooth)) if expected else math.inf
     return Motion(extended(last.path, move), flows.times(1 / duration), drift < _STEADY)
 
 

@@ -2,10 +2,9 @@
 
 import math
 
-import cv2
-
 from silhouette_ros.core.data import MAX_TIME
 from silhouette_ros.core.filter.path import Move
+from silhouette_ros.core.imaging.maps import lengths
 from silhouette_ros.core.imaging.tiles import blur
 from silhouette_ros.core.propagator.propagator import KEYFRAME_US
 
@@ -40,6 +39,6 @@ class Schedule:
         if self.steps <= _FIRST_STEPS:
             travel = _PIXELS_PER_EVENT * events if self.steps > 1 else math.inf
         else:
-            travel = float(blur(cv2.magnitude(*move.flow), _BODY).max())
+            travel = float(blur(lengths(move.flow), _BODY).max())
         steps = (travel * KEYFRAME_US / move.duration / _STRIDES[has_frames]) ** 2
         self._interval = max(KEYFRAME_US / max(steps, 0.5), _SHORTEST_US)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, PerPixel, PerTile, Size
@@ -29,6 +28,7 @@ from silhouette_ros.core.imaging.maps import (
     Reading,
     add_enlarged,
     halved,
+    lengths,
     softened,
     to_quads,
 )
@@ -136,10 +136,7 @@ def advance(last: State, new: Input, sensor: Sensor) -> Step:
     )
 
     # Take out the errors that they share: at the border, and wherever frames do not see.
-    saturated, travel = (
-        deblurred.saturated if deblurred else np.ones_like(unseen),
-        cv2.magnitude(*flow),
-    )
+    saturated, travel = deblurred.saturated if deblurred else np.ones_like(unseen), lengths(flow)
     priors.leak_at_entry(reading.brightness, correction, warped, mean_of(travel))
     streaks = last.streaks
     if mean_of(saturated) > _SATURATED:

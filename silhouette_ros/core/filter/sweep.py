@@ -7,13 +7,12 @@ the innovation between them. Summing the innovation along the flow gives the err
 
 import math
 
-import cv2
 import numpy as np
 
 from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.filter.integration import Activity
 from silhouette_ros.core.filter.update import UNKNOWN
-from silhouette_ros.core.imaging.maps import Flow, PerQuad, scaled, to_quads
+from silhouette_ros.core.imaging.maps import Flow, PerQuad, lengths, scaled, to_quads
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import TILE, blur, mean_of
 from silhouette_ros.core.imaging.warp import plus_warped, warp
@@ -43,7 +42,7 @@ def add_shared_error(
 
     `variance` is the average's, and `saturated` the share of each tile that frames cannot see.
     """
-    speed, events = cv2.magnitude(*flow), blur(activity.total, _AROUND)
+    speed, events = lengths(flow), blur(activity.total, _AROUND)
     weight = np.maximum(unseen, _RENEWED * saturated)
     weight *= speed / (speed * speed + _SLOW + np.square(_PIXELS_PER_EVENT * events))
     if mean_of(weight) > _NEGLIGIBLE:

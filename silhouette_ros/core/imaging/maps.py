@@ -41,6 +41,11 @@ class Average(NamedTuple):
     noise: PerQuad  # The variance of the noise that was seen to go into it.
 
 
+def lengths(flow: Flow) -> PerTile:
+    """OpenCV's `magnitude` rounds by where its input lies in memory, so replays would differ."""
+    return np.asarray(np.sqrt(flow[0] * flow[0] + flow[1] * flow[1]))
+
+
 @kernel
 def halved(image: Array) -> Array:
     """The mean of each 2x2 block. An odd side repeats its last pixels."""

@@ -1,0 +1,94 @@
+"""Plain images between keyframes: where they show the scene, and how soon they show a change."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.core.stream import Stream
+from silhouette_ros.evaluation import legibility
+from silhouette_ros.evaluation.contenders import contender
+from silhouette_ros.evaluation.metrics import likeness
+from silhouette_ros.evaluation.simulator import Setup, simulate
+
+BETWEEN = range(1_145_000, 1_235_000, 10_000)  # None is a keyframe's time.
+
+
+@cache
+def simulated(**setup):
+    for module in ("pupil_apriltags", "zxingcpp"):
+        pytest.importorskip(module)
+    defaults = {"scene": "clutter", "seed": 7, "duration": 0.24, "exposure": 0.008}
+    return simulate(Setup(**defaults | setup))
+
+
+def tags_in(simulation, images):
+    """The share that is read, and the RMS error of their corners in the sensor's pixels."""
+    hits, errors = [], []
+    for t, image in images.items():
+        tags = [plate for plate in simulation.plates(t) if plate.kind == "tag"]
+        found = legibility.read(image if len(image) > 260 else legibility.enlarged(image), tags)
+        hits += [tag.value in found for tag in tags]
+        errors += [(found[tag.value] - 0.5) / 2 - tag.corners for tag in tags if tag.value in found]
+    return np.mean(hits), np.sqrt(np.square(errors).sum(axis=2).mean())
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        {},
+        {"motion": "travel"},
+        {"motion": "hover", "vibration": 1.0},
+        {"scene": "movers", "motion": "still"},
+    ],
+    ids=["shake", "travel", "vibration", "movers"],
+)
+def test_tags_are_read_where_they_are_at_the_stamp(condition):
+    simulation = simulated(**condition)
+    share, error = tags_in(simulation, contender("level").images(simulation.clip, BETWEEN))
+    assert share >= 0.85
+    assert error < 0.7
+
+
+def test_a_change_shows_within_10_ms():
+    simulation = simulated(scene="changing", motion="hover", bandwidth=1000.0)
+    old = [plate for plate in simulation.poster.plates if plate.kind == "tag"]
+    images = contender("level").images(simulation.clip, [1_115_000, 1_130_000])
+    before, after = (legibility.enlarged(image) for image in images.values())
+    assert len(legibility.read(before, old)) == len(old)
+    assert not legibility.read(after, old)
+    sharp = [simulation.sharp(t) for t in images]
+    assert likeness(after, sharp[1]) > likeness(after, sharp[0]) + 0.2
+
+
+def test_a_high_fine_rate_leaves_the_keyframes_images_alone():
+    simulation, times = simulated(), range(1_100_000, 1_230_000, 10_000)
+    usual, fast = (
+        contender("fine").changed(fine_rate=rate).images(simulation.clip, times)
+        for rate in (50.0, 500.0)
+    )
+    share, error = tags_in(simulation, fast)
+    assert (share > 0.9, error < 0.5) == (True, True)
+    on_keyframes = contender("fine").images(simulation.clip, times[::2])
+    assert len(usual) < len(fast)
+    assert all(np.array_equal(fast[t], image) for t, image in on_keyframes.items())
+
+
+@pytest.mark.parametrize("rate", [50.0, 200.0])
+def test_grey_images_are_closer_to_the_scene_than_binary_ones_or_the_frame(rate):
+    simulation, images, greys = simulated(light="night", exposure=0.03), {}, {}
+    stream = Stream(
+        replace(Parameters(), fine_rate=rate), lambda t, i: images.update({t: i.copy()}), fine=True
+    )
+    stream.on_grey = lambda t, image: greys.update({t: image.copy()})
+    for item in simulation.clip:
+        stream.add(item)
+    t = max(greys)
+    rivals = images[t], simulation.clip.frames[-1].image
+    assert list(greys) == list(images)
+    assert greys[t].shape == images[t].shape
+    assert likeness(greys[t], simulation.sharp(t)) > max(
+        likeness(each, simulation.sharp(t)) for each in rivals
+    )
