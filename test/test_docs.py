@@ -15,7 +15,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_the_example_turns_plain_arrays_into_images():
-    example = re.search(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)
+    example = re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)
     rng, grey = np.random.default_rng(0), np.full((24, 32), 200, np.uint8)
     grey[8:16, 8:24] = 20
     t, x, y, p = np.arange(0, 20_000, 1000), *(rng.integers(0, most, 20) for most in (32, 24, 2))
