@@ -31,7 +31,8 @@ they swing widely. The smear is removed for the keyboard recording, which has no
 
 A condition's figure is the share of its sound frames that is used as it came. A fault's is the
 share of its frames that is corrected, or set aside if it cannot be. Each begins 0.2 s into five
-posters.
+posters. Parts that lose nothing here serve cases that the tests hold: auto exposure, slow pixels
+and events that cancel.
 
 {}"""
 FOLDER = Path(sys.argv[1])

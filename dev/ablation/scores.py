@@ -9,6 +9,7 @@ import numpy as np
 
 from silhouette_ros import Parameters, Stream, open_recording
 from silhouette_ros.core.checks.frames.check import FrameCheck
+from silhouette_ros.core.data import Events, delayed
 from silhouette_ros.core.history import History
 from silhouette_ros.core.level import FineMethod, PropagatingMethod
 from silhouette_ros.core.report import Counts, Report
@@ -54,6 +55,9 @@ def simulated():
     cases["a change"] = world.clip, {t: (enlarged(world.sharp(t)), world.plates(t))}
     for name in ALONE:
         cases[f"{name}, alone"] = replace(cases[name][0], frames=[]), cases[name][1]
+    (before, _), (after, truth) = cases["propeller"], cases["travel, 600 px/s"]
+    events = Events.join([delayed(before.events, -round(SECONDS * 1e6)), after.events])
+    cases["travel after a propeller, alone"] = replace(after, events=events, frames=[]), truth
     return cases
 
 

@@ -121,6 +121,7 @@ class _Reader:
             self._tags = TagReader(settings, args.tag_size is not None, info, period, self._warn)
         load_readers(self.looks)
         self._stream = Stream(parameters, self._examine, self._note, fine=True)
+        self._stream.on_grey = self._keep_grey
         self._text_every, self._next_text = args.text_every, 1
         self._prints_json, self._video = args.json, video
 
@@ -132,22 +133,26 @@ class _Reader:
         if not self._stream.counts.images:
             raise InputError("no image came out to be read; `silhouette run --fine` says why")
 
+    def _keep_grey(self, t: int, grey: Image) -> None:
+        self._grey = grey
+
     def _examine(self, t: int, image: Image) -> None:
-        kinds = self._kinds_due()
+        """Tags are found in the binary image, and print in the grey one, as the nodes do."""
+        kinds, grey = self._kinds_due(), self._grey
         for kind in kinds:
             self.looks[kind].append(t)
         tags = self._tags.read(t, image) if self._tags else []
         self.places |= {tag.value: placement for tag, placement in tags if placement}
         patterns = [tag for tag, _ in tags]
-        found = read_print(image, FINE_SCALE, kinds, self._min_score, patterns, self._formats)
-        things = self.tally.add(t, image, FINE_SCALE, found)
+        found = read_print(grey, FINE_SCALE, kinds, self._min_score, patterns, self._formats)
+        things = self.tally.add(t, grey, FINE_SCALE, found)
         if self._prints_json:
             for index, (sighting, thing) in enumerate(zip(found, things, strict=True)):
                 print(as_json(t, sighting, thing, tags[index][1] if index < len(tags) else None))
         if self._video:
             # Text that was not looked for in this image is drawn where it has been followed to.
             shown = self.tally.followed({kind: times[-1] for kind, times in self.looks.items()})
-            self._video.write(t, overlay(image, shown, FINE_SCALE))
+            self._video.write(t, overlay(grey, shown, FINE_SCALE))
 
     def _kinds_due(self) -> Collection[str]:
         """Text is slow, so it thins out: a short recording still gets several readings."""

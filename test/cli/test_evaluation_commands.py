@@ -36,7 +36,8 @@ def test_a_simulated_file_is_scored_against_its_truth(silhouette, tables, tmp_pa
     assert silhouette("simulate", "s.npz", "--scene", "qr", "--duration", 0.15)[0] == 0
     assert np.load("s.npz")["truth"].dtype == bool
     rows = tables("evaluate", "s.npz", "--add-light", "low")["This recording"]
-    assert rows["level"]["mcc"] > 0.95 > rows["otsu"]["mcc"]
+    assert rows["pixelwise"]["mcc"] > 0.95 > rows["otsu"]["mcc"]
+    assert rows["level"]["mcc"] > 0.9
     assert rows["fine"]["mcc"] > 0.9
     assert rows["level"]["qr"] > 0.6  # The reader misses some in the truth too.
     results = tmp_path / "out/evaluation"

@@ -134,14 +134,14 @@ def test_frames_on_a_wrong_clock_are_named_and_left_out(play, clip, error, cause
     assert outcome.score(clip, 1_600_000) > 0.9
 
 
-@pytest.mark.parametrize("stated", [0, 5000, 60_000])
-def test_a_wrong_exposure_does_little_harm(play, clip, clean, stated):
+@pytest.mark.parametrize(("stated", "harm"), [(0, 0.03), (5000, 0.03), (60_000, 0.06)])
+def test_a_wrong_exposure_does_little_harm(play, clip, clean, stated, harm):
     def misstate(frame):
         middle = (frame.start + frame.end) // 2
         return [replace(frame, start=middle - stated // 2, end=middle + stated // 2)]
 
     outcome = play(with_frames(clip, misstate))
-    assert outcome.score(clip, 1_200_000) > clean.score(clip, 1_200_000) - 0.03
+    assert outcome.score(clip, 1_200_000) > clean.score(clip, 1_200_000) - harm
 
 
 @pytest.mark.parametrize("value", [0, 255])

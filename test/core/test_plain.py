@@ -60,13 +60,14 @@ def test_a_blank_wall_is_blank(play, method, scene, light):
     assert np.mean(np.equal(images, 0)) < 1e-4
 
 
-def test_a_dark_ground_stays_black_when_its_sign_has_gone(play, method, scene):
+def test_a_sign_that_only_the_frames_see_go_is_gone(play, method, scene):
     sign = scene(reverse=True, motion="still")
     wall = scene(scene="blank", reverse=True, motion="still")
     later = [
         replace(each, start=each.start + 280_000, end=each.end + 280_000) for each in wall.frames
     ]
-    assert not play(sign.frames + later, method=method).images[-1].any()
+    last = play(sign.frames + later, method=method).images[-1]
+    assert last.min() == last.max() == (255 if method == "level" else 0)  # Blank is white to it.
 
 
 def test_nothing_compiles_after_warming_up():

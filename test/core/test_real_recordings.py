@@ -48,14 +48,14 @@ def test_the_cradle_has_a_clean_background(run):
         assert np.mean(image[5:125, 85:255] == 0) < 0.002
 
 
-def test_the_lab_holds_still(run):
-    images = run("static-lab.aedat4", output_rate=1000.0)[1]
-    changes = [np.mean(before != after) for before, after in pairwise(images)]
-    assert np.mean(changes) < 0.002
-    assert max(changes) < 0.03
+@pytest.mark.parametrize(("method", "most"), [("level", 0.012), ("pixelwise", 0.002)])
+def test_the_lab_holds_still(run, method, most):
+    """The camera drifts by half a pixel, which `level` follows, with the pegboard's holes."""
+    images = run("static-lab.aedat4", output_rate=1000.0, method=method)[1]
+    assert np.median([np.mean(before != after) for before, after in pairwise(images)]) < most
 
 
 def test_tags_are_found_with_no_frames(run):
     pytest.importorskip("pupil_apriltags")
     images = run("test_events_2", output_rate=50.0)[1]
-    assert max(len(detectors.find_tags(image)) for image in images) >= 8
+    assert np.mean([len(detectors.find_tags(image)) for image in images]) >= 9

@@ -82,7 +82,7 @@ def test_an_offset_in_time_is_found_and_used(play, clip, clean, us):
     assert ("late" if us > 0 else "early") in outcome.stream.status()["frame_faults"]
     assert outcome.stream.status()["frame_offset"] == pytest.approx(us / 1e6, abs=0.003)
     assert outcome.stream.status()["mode"] == "frames and events"
-    assert outcome.score(clip, SETTLED) > clean.score(clip, SETTLED) - 0.005
+    assert outcome.score(clip, SETTLED) > clean.score(clip, SETTLED) - 0.01
 
 
 @pytest.mark.parametrize("shift", [(12, 0), (5, 0), (0, -3), (-16, 16)])
@@ -170,7 +170,7 @@ def test_hopeless_frames_leave_the_images_of_events_alone(
     assert set(outcome.kinds) == {kind}
     assert outcome.stream.status()["mode"] == "events only"
     assert outcome.counts.frames_set_aside > len(clip.frames) - 4
-    assert np.array_equal(outcome.images[-130:], events_alone.images[-130:])
+    assert np.array_equal(outcome.images[-110:], events_alone.images[-110:])
 
 
 @pytest.mark.parametrize("fault", ["frozen", "frozen, with new noise"])

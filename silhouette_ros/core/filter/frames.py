@@ -26,6 +26,7 @@ _MID_EXPOSURE = 0.5  # The share of the exposure's events that deblurring rests 
 _LARGEST_STEP = 0.5  # The most that one event counts for inside the integral.
 _FURTHEST = 2.5  # Deblurring changes no pixel by more than a print's contrast.
 _UNSEEN = 100.0  # The variance of a reading that no frame has told of: so large that one rules.
+_GATE = 25.0  # Times its variance. An innovation's power beyond that is a change with no events.
 _SHARED_NOISE = 0.05  # A variance, which keeps the best pixels from ruling the frame's gain.
 _MOSAIC_STRIDE = 6  # Pixels between the quads that are sampled for the colour filters' gains.
 
@@ -99,7 +100,9 @@ def correct(reading: Reading, sharp: Reading, clipped: PerPixel, unseen: PerTile
         seen, variance = sharp.brightness[y], sharp.variance[y]
         clips, unsure = clipped[y], doubt[y // TILE]
         for x in range(len(gain)):
-            gain[x] = (own[x] + unsure[x]) / (own[x] + unsure[x] + variance[x])
+            power = (seen[x] - brightness[x] - shift) ** 2
+            missed = clamp(power - f32(_GATE) * (own[x] + variance[x]), 0, np.inf)
+            gain[x] = (own[x] + unsure[x] + missed) / (own[x] + unsure[x] + missed + variance[x])
         for x in range(len(gain)):
             innovation = seen[x] - brightness[x] - shift
             brightness[x] += shift + gain[x] * (

@@ -45,10 +45,8 @@ _MIDDLE = 0.53  # For a low contrast.
 _BOW = 0.067  # Added for each unit of contrast: half-way in light is higher than half-way in logs,
 _MOST_BOW = 2.0  # up to this contrast.
 _DARK_GROUND = 0.45  # For a plain area. In doubt it is white, as a code's margin must be.
-_WHITE_UNSEEN = 0.2  # Taken from that while the scene is unseen: what has not moved is mid-grey.
 
-_THIN = 0.12  # Of its distance from the mean, by which print's cut moves off: blur fattens it.
-_DECIDED = 30.0  # The same for a plain area, which keeps its noise from crossing the cut,
+_DECIDED = 30.0  # Times its distance from a plain area, by which the cut moves clear of its noise,
 _FURTHEST = 1.2  # up to this contrast, so that print beside it is not outweighed.
 _PLAINNESS = 6.0  # Per unit of contrast: how fast edges rule a tile out as a measure of the light.
 _STRONGEST = 2.0  # A contrast. An edge beyond it is a lamp's, which must not set the cut of all.
@@ -71,7 +69,7 @@ class _Range(NamedTuple):
 
 def find_threshold(coarse: PerPixel, soft: PerPixel, noise: PerQuad, unseen: PerTile) -> Threshold:
     """From the average at the sensor's resolution, as it is and softened."""
-    mean, doubt = halved(soft), mean_of(unseen)
+    mean = halved(soft)
     noise, grainy = blur(noise, _AROUND), blur(grain(coarse), _AROUND)
     least, most = _extremes(coarse, soft, mean, 1 / (1 + noise / _ROUGH_NOISE))
     ink = cv2.morphologyEx(least, cv2.MORPH_OPEN, _PRINT)
@@ -82,10 +80,10 @@ def find_threshold(coarse: PerPixel, soft: PerPixel, noise: PerQuad, unseen: Per
     printed, edge = _Range(ink, paper), _Range(cv2.erode(mean, _EDGE), cv2.dilate(mean, _EDGE))
     faint = (
         _FAINT
-        + _FAINT_UNSEEN * doubt
+        + _FAINT_UNSEEN * mean_of(unseen)
         + _NOISE * np.sqrt(np.maximum(noise, limited(_GRAIN * grainy, 0.0, _MOST_GRAIN)))
     )
-    ground = to_quads(_ground_cut(mean, edge, faint, doubt), mean)
+    ground = to_quads(_ground_cut(mean, edge, faint), mean)
     level = _level(printed, edge, blur(mean, _AROUND), ground, faint)
     return Threshold(level, _smoothing(printed, edge, noise))
 
@@ -111,11 +109,11 @@ def _extremes(coarse: PerPixel, soft: PerPixel, mean: PerQuad, rough: PerQuad) -
     return extremes
 
 
-def _ground_cut(mean: PerQuad, edge: _Range, faint: PerQuad, doubt: float) -> PerTile:
+def _ground_cut(mean: PerQuad, edge: _Range, faint: PerQuad) -> PerTile:
     """The edges' own cuts, spread out from them along the light."""
     contrast = limited(edge.white - edge.black, 0.0, _STRONGEST)
     weights = np.square(limited(contrast - faint, 0.0, np.inf))
-    sums = quartered(weights * (edge.black + (_DARK_GROUND - _WHITE_UNSEEN * doubt) * contrast))
+    sums = quartered(weights * (edge.black + _DARK_GROUND * contrast))
     level, strength = quartered(mean), quartered(weights)
     light = illumination(level, np.exp(-_PLAINNESS * np.sqrt(strength)))
     sums -= strength * light
@@ -141,8 +139,7 @@ def _level(
     for i in range(len(level)):
         needed = need[i] * (f32(1) - f32(_EXPECTED) * _straddles(ink[i], paper[i], base[i]))
         own = clamp((paper[i] - ink[i] - needed) / (f32(_SURE) * need[i]), 0, 1)
-        middle = _middle(ink[i], paper[i])
-        level[i] += own * (middle + f32(_THIN) * (middle - mean[i]) - level[i])
+        level[i] += own * (_middle(ink[i], paper[i]) - level[i])
     return result
 
 
