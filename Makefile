@@ -52,6 +52,7 @@ results: $(READY)
 	cp out/fine/tables.md docs/results/fine.md
 	$(BIN)/silhouette evaluate --flight --full --out out/flight
 	cp out/flight/tables.md docs/results/flight.md
+	$(BIN)/python dev/pictures
 ifdef SILHOUETTE_RECORDINGS
 	$(call real,book-title.npz,--text "THE CAMBRIDGE ECONOMIC HISTORY OF EUROPE") > docs/results/real.md
 	$(call real,dark-model.npz,--text "Smolny Cathedral") >> docs/results/real.md

@@ -32,11 +32,11 @@ class CompileProgress:
 
     def __init__(
         self,
-        say: Callable[[str], object],
+        log: Callable[[str], object],
         kernels: Sequence[Any],
         folder: Callable[[], Path | None],
     ) -> None:
-        self._say, self._kernels, self._folder = say, kernels, folder
+        self._log, self._kernels, self._folder = log, kernels, folder
         self._part, self._depth = "", 0
         self._began = 0.0
         self._done = threading.Event()
@@ -65,8 +65,8 @@ class CompileProgress:
         self._timer.start()
         if self._is_first():
             when = "only this once" if self._folder() else "at every start: see docs/install.md"
-            self._say(f"compiling the kernels, which can take a few minutes, {when}")
-        self._say(self._progress())
+            self._log(f"compiling the kernels, which can take a few minutes, {when}")
+        self._log(self._progress())
 
     def end(self) -> None:
         self._depth -= 1
@@ -75,7 +75,7 @@ class CompileProgress:
         while not self._done.wait(PERIOD_SECONDS):
             if self._depth and _active[-1] is self:
                 self._is_first()  # Keeps the stamp fresh.
-                self._say(self._progress())
+                self._log(self._progress())
 
     def _progress(self) -> str:
         """Which kernels are needed depends on the input, so their number is only a bound."""

@@ -99,12 +99,12 @@ def on_compile(call: Callable[[], None]) -> Iterator[None]:
 
 
 @contextmanager
-def announcing_compilation(say: Callable[[str], object]) -> Iterator[None]:
+def announcing_compilation(log: Callable[[str], object]) -> Iterator[None]:
     """If kernels have to be compiled, explain the wait at once, and then show progress.
 
     Progress is said from another thread, and never after the block.
     """
-    progress = CompileProgress(say, _kernels, writable_folder)
+    progress = CompileProgress(log, _kernels, writable_folder)
     with progress.reporting(), _listening(progress.begin, progress.end):
         yield
 

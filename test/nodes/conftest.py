@@ -116,9 +116,9 @@ def reused_processes(spare_processes, monkeypatch):
         is_idle = False
         end = slow_stage.SlowProcess.kill
 
-        def wait_until_ready(self, say):
+        def wait_until_ready(self, log):
             if not self.is_idle:
-                super().wait_until_ready(say)
+                super().wait_until_ready(log)
                 self.is_idle = True
 
         def work(self, batch):

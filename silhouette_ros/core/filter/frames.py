@@ -93,12 +93,12 @@ def change_during(frame: Frame, history: History, now: int) -> Change:
 @kernel
 def correct(reading: Reading, sharp: Reading, clipped: PerPixel, unseen: PerTile) -> None:
     """Move the readings towards a frame's, in place."""
-    shift, doubt = _exposure_change(reading, sharp, clipped), widen(unseen * unseen * f32(_UNSEEN))
+    shift, prior = _exposure_change(reading, sharp, clipped), widen(unseen * unseen * f32(_UNSEEN))
     gain = np.empty(clipped.shape[1], f32)
     for y in range(len(clipped)):
         brightness, own = reading.brightness[y], reading.variance[y]
         seen, variance = sharp.brightness[y], sharp.variance[y]
-        clips, unsure = clipped[y], doubt[y // TILE]
+        clips, unsure = clipped[y], prior[y // TILE]
         for x in range(len(gain)):
             power = (seen[x] - brightness[x] - shift) ** 2
             missed = clamp(power - f32(_GATE) * (own[x] + variance[x]), 0, np.inf)

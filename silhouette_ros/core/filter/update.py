@@ -120,8 +120,8 @@ def _age(
         slope, wrong, poor = survey.slope[y], misfit[y], activity.error[y]
         for x in range(len(warped)):
             warped[x] += f32(_AGEING) + f32(_SLIP) * slope[x]
-            doubt = f32(1) + poor[x] * poor[x] / f32(_POOR_FOR_CHANGE**2)
-            warped[x] += f32(_MISFIT) * clamp(wrong[x] / doubt, 0, UNKNOWN)
+            discount = f32(1) + poor[x] * poor[x] / f32(_POOR_FOR_CHANGE**2)
+            warped[x] += f32(_MISFIT) * clamp(wrong[x] / discount, 0, UNKNOWN)
     return rounding, float(found / expected)
 
 

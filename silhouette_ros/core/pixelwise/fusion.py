@@ -16,7 +16,7 @@ from silhouette_ros.core.pixelwise.response import Travel
 from silhouette_ros.core.pixelwise.threshold import Thresholds
 
 _QUIET_WEIGHT = 0.5  # A frame's share in a silent pixel. Averaging keeps noise from flickering.
-_DOUBT = 0.6  # Per edge that has crossed a pixel. At 1 in all, the frame's share is halved.
+_DRIFT = 0.6  # Per edge that has crossed a pixel. At 1 in all, the frame's share is halved.
 _HOLD = 20.0  # Levels by which a frame has to overrule a pixel where nothing moves,
 _RELEASE = 3.0  # and how fast, per event of motion, that need falls away.
 _DECIDED = 8.0  # Levels from the cut at which a pixel is held with full force.
@@ -39,7 +39,7 @@ class _Belief(NamedTuple):
 
     weight: float
     events: PerPixel
-    doubt: PerTile  # For each of those.
+    drift: PerTile  # For each of those.
     hold: PerTile
 
 
@@ -59,8 +59,8 @@ def correct(levels: Levels, view: View, travel: Travel) -> None:
 
     Errors in deblurring add up from event to event, where the clamped level's do not.
     """
-    doubt, hold = _DOUBT * travel.step, _HOLD * np.exp(-_RELEASE * travel.motion)
-    _fuse(levels, view, _Belief(_QUIET_WEIGHT, travel.events, widen(doubt), widen(hold)))
+    drift, hold = _DRIFT * travel.step, _HOLD * np.exp(-_RELEASE * travel.motion)
+    _fuse(levels, view, _Belief(_QUIET_WEIGHT, travel.events, widen(drift), widen(hold)))
 
 
 def _clipped_is_white(frame: Graded, thresholds: Thresholds) -> PerTile:
@@ -74,7 +74,7 @@ def _clipped_is_white(frame: Graded, thresholds: Thresholds) -> PerTile:
 def _fuse(levels: Levels, view: View, belief: _Belief) -> None:
     level, cut = levels.values, f32(levels.cut)
     sharp, image, clip, threshold, scale, white = view
-    weight, events, doubt, hold = belief
+    weight, events, drift, hold = belief
     for y in range(level.shape[0]):
         row, (other, share) = y // TILE, neighbour_row(y, len(threshold))
         for x in range(level.shape[1]):
@@ -84,5 +84,5 @@ def _fuse(levels: Levels, view: View, belief: _Belief) -> None:
             target += hold[row, x] * clamp((old - cut) / f32(_DECIDED), -1, 1)
             raised = (f32(255) - old) * clamp(f32(2) * white[row, x] - f32(1), 0, 1)
             gap = raised if f32(image[y, x]) >= f32(clip) else clamp(target, 0, 255) - old
-            error = f32(events[y, x]) * doubt[row, x]
+            error = f32(events[y, x]) * drift[row, x]
             level[y, x] = np.int32(old + gap * f32(weight) / (f32(1) + error * error) + f32(0.5))

@@ -69,9 +69,9 @@ def _carry(level: PerPixel, old_cut: int, cut: int) -> None:
 
 
 def _step(span: PerTile, trust: PerTile, flickering: PerTile) -> PerTile:
-    doubt = 1 - trust
-    fewest = _FEWEST_TRUSTED + (_FEWEST_UNTRUSTED - _FEWEST_TRUSTED) * doubt
-    events = np.maximum(span, fewest) * (1 + _LAMP_DAMPING * flickering * doubt)
+    distrust = 1 - trust
+    fewest = _FEWEST_TRUSTED + (_FEWEST_UNTRUSTED - _FEWEST_TRUSTED) * distrust
+    events = np.maximum(span, fewest) * (1 + _LAMP_DAMPING * flickering * distrust)
     return np.asarray(_OVERSHOOT / events)
 
 

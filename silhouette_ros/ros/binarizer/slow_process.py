@@ -94,10 +94,10 @@ class SlowProcess:
                 pass_fds=[theirs.fileno()],
             )
 
-    def wait_until_ready(self, say: Callable[[str], object]) -> None:
+    def wait_until_ready(self, log: Callable[[str], object]) -> None:
         """Raises ProcessError."""
         while message := self._receive():
-            say(message)
+            log(message)
 
     def work(self, batch: Batch) -> Iterator[Result]:
         """Raises ProcessError."""

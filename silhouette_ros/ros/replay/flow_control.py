@@ -26,8 +26,8 @@ _QUIET_SECONDS = 5.0  # A shorter wait is not worth a line.
 class FlowControl:
     """Call `start`, then `advance` after each packet or frame, then `end`."""
 
-    def __init__(self, player: Node, looping: bool, say: Callable[[str], object]) -> None:
-        self._player, self._say = player, say
+    def __init__(self, player: Node, looping: bool, log: Callable[[str], object]) -> None:
+        self._player, self._log = player, log
         self._cue, self._items = Cue(looping=looping), 0
         self._cues = player.create_publisher(String, CUES, DEPTH)
         types = ["diagnostic_msgs/msg/KeyValue"]
@@ -99,7 +99,7 @@ class FlowControl:
     def _explain(self, names: list[str], since: float) -> None:
         if time.monotonic() - since > _QUIET_SECONDS and not self._said.issuperset(names):
             self._said.update(names)
-            self._say(f"waiting for {', '.join(names)}")
+            self._log(f"waiting for {', '.join(names)}")
 
 
 def _full_name(endpoint: Any) -> str:

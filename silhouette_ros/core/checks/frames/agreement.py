@@ -57,12 +57,12 @@ class _Change(NamedTuple):
 
     values: Array  # By probe.
     power: float  # What the diagonals have in common,
-    doubt: float  # and its standard error.
+    error: float  # and its standard error.
     each_way: int  # Probes that clearly rose, or that clearly fell, whichever are fewer.
 
     @property
     def stands_out(self) -> bool:
-        return self.power > _ABOVE_NOISE * self.doubt
+        return self.power > _ABOVE_NOISE * self.error
 
 
 def compare(probes: Probes, pair: Sequence[Frame], alignment: Alignment) -> Agreement | None:
