@@ -42,6 +42,7 @@ class Rectifier:
 
     def grey(self, image: Image) -> Image:
         """For an image of the same size that need not stay binary."""
+        whole, fractions = self._bilinear
         return np.asarray(
-            cv2.remap(image, *self._bilinear, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+            cv2.remap(image, whole, fractions, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
         )

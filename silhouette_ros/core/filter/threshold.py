@@ -162,11 +162,11 @@ def _straddles(black: f32, white: f32, cut: f32) -> f32:
 
 
 @helper
-def middle_share(contrast: f32) -> float:
+def middle_share(contrast: f32) -> f32:
     """Of the way from black to white."""
     return f32(_MIDDLE) + f32(_BOW) * clamp(contrast, 0, _MOST_BOW)
 
 
 @helper
 def _middle(black: f32, white: f32) -> f32:
-    return black + (white - black) * f32(middle_share(white - black))
+    return black + (white - black) * middle_share(white - black)

@@ -26,7 +26,7 @@ class _Type(types.Type):
 @extending.register_model(_Type)
 class _Model(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: _Type) -> None:
-        super().__init__(manager, lanes, lanes.vector)
+        super().__init__(manager, lanes, lanes.vector)  # type: ignore[no-untyped-call]
 
 
 def _intrinsic(typed: Callable[..., Any]) -> Callable[..., Any]:
