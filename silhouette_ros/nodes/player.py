@@ -16,7 +16,7 @@ from silhouette_ros.core.exposure import stamp_and_exposure
 from silhouette_ros.recordings.bags.writer import EVENT_ARRAY_TYPE, FRAME_ID
 from silhouette_ros.recordings.delivery import arrival_time
 from silhouette_ros.ros.inbox import QOS_OVERRIDES, message_class
-from silhouette_ros.ros.replay.playback import is_loading
+from silhouette_ros.ros.replay.playback import is_loading_unseen
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
 from silhouette_ros.wire.event_array import encode_event_array
 from silhouette_ros.wire.image import IMAGE_TYPE, encode_image
@@ -55,7 +55,7 @@ class Player(Node):
         names = [f"the node {name}" for name in node_names if not self._subscribes(name)]
         if not names and not self.has_listener():
             names.append(f"a subscriber to {self._events.topic_name}")
-        return names or ["a node that is loading"] * is_loading(self)
+        return names or ["a node that is loading"] * is_loading_unseen(self)
 
     def _subscribes(self, node_name: str) -> bool:
         if self.has_listener(node_name):

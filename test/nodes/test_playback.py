@@ -19,7 +19,7 @@ from silhouette_ros.ros.detection.image_feed import ImageFeed
 from silhouette_ros.ros.inbox import Inbox, message_class
 from silhouette_ros.ros.replay import flow_control
 from silhouette_ros.ros.replay.flow_control import FlowControl
-from silhouette_ros.ros.replay.playback import loading
+from silhouette_ros.ros.replay.playback import Playback, loading
 from silhouette_ros.wire.image import IMAGE_TYPE
 
 
@@ -98,6 +98,10 @@ def test_a_process_that_is_loading_is_waited_for_unnamed(rig):
     with loading(player.context):
         rig.wait_for(lambda: player.missing([]) == ["a node that is loading"], "show itself")
     rig.wait_for(lambda: player.missing([]) == [], "be ready")
+    with loading(player.context):  # As if the mark's end were lost.
+        rig.wait_for(lambda: player.missing([]), "show itself again")
+        Playback(player)
+        rig.wait_for(lambda: player.missing([]) == [], "speak for itself")
     player.destroy_node()
 
 

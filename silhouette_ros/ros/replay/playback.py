@@ -20,6 +20,7 @@ from std_msgs.msg import String
 CUES, ANSWERS, LOADING = "_playback/cues", "_playback/answers", "_playback/loading"
 DEPTH = 100
 
+_GUID_PREFIX = 12  # Bytes of an endpoint's id, which name its DDS participant.
 _RESUMING_SECONDS = 3.0  # After a wait, every topic has had a message by then.
 
 
@@ -82,3 +83,16 @@ def loading(context: Context) -> Iterator[None]:
 def is_loading(node: Node) -> bool:
     """Whether any of our processes in its namespace is."""
     return bool(node.count_publishers(node.resolve_topic_name(LOADING)))
+
+
+def is_loading_unseen(node: Node) -> bool:
+    """Whether one that is loading has no node yet that a cue would wait for.
+
+    DDS can miss the end of a publisher that lived only briefly, so that is never waited for.
+    """
+    return bool(_processes(node, LOADING) - _processes(node, ANSWERS))
+
+
+def _processes(node: Node, topic: str) -> set[bytes]:
+    publishers = node.get_publishers_info_by_topic(node.resolve_topic_name(topic))
+    return {bytes(each.endpoint_gid[:_GUID_PREFIX]) for each in publishers}
