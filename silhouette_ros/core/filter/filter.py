@@ -76,7 +76,8 @@ class Filter:
     def _advance(self, new: Input) -> None:
         self.state, activity, noise_ratio = advance(self.state, new, self.estimator.sensor)
         move = self.state.motion.path[0]
-        self.schedule.note(move, mean_of(activity.total), self._deblurred is not None)
+        blind = mean_of(self._deblurred.saturated) if self._deblurred else 1.0
+        self.schedule.note(move, mean_of(activity.total), blind)
         if not activity.at_rest:
             self.estimator.note_step(activity, noise_ratio, move.duration)
 

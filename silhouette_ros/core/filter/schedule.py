@@ -13,6 +13,7 @@ TICK_US = 1000  # Between the times at which a step may be taken.
 # Pixels from keyframe to keyframe that one step can do, without frames and with. Beyond that a bus
 # fills too, so that each look is worth less, and steps shorten with the square of the speed.
 _STRIDES = (7.0, 14.0)
+_GLARE = 0.2  # Frames that clip in this share of the view count as none: the print may be there.
 _SHORTEST_US = 5000  # On average, which bounds the cost.
 _BODY = 6  # Passes of blur over tiles, so that a few wrong ones do not set the speed.
 # Equal strides cannot reveal an error that repeats with each, so they vary by this share.
@@ -33,12 +34,15 @@ class Schedule:
         keyframe = after - after % KEYFRAME_US + KEYFRAME_US
         return due if keyframe - due > self._interval / 2 else keyframe
 
-    def note(self, move: Move, events: float, has_frames: bool) -> None:
-        """After a step, in which a pixel fired so many `events` on average."""
+    def note(self, move: Move, events: float, blind: float) -> None:
+        """After a step, in which a pixel fired so many `events` on average.
+
+        `blind` is the share of the view that no frame shows.
+        """
         self.steps, self._last = self.steps + 1, move.end
         if self.steps <= _FIRST_STEPS:
             travel = _PIXELS_PER_EVENT * events if self.steps > 1 else math.inf
         else:
             travel = float(blur(lengths(move.flow), _BODY).max())
-        steps = (travel * KEYFRAME_US / move.duration / _STRIDES[has_frames]) ** 2
+        steps = (travel * KEYFRAME_US / move.duration / _STRIDES[blind < _GLARE]) ** 2
         self._interval = max(KEYFRAME_US / max(steps, 0.5), _SHORTEST_US)
