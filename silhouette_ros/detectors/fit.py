@@ -3,6 +3,8 @@
 A binary image places one edge only to the nearest pixel, but a tag has about 90.
 """
 
+import math
+
 import numpy as np
 
 from silhouette_ros.core.data import Array, Image
@@ -26,6 +28,7 @@ _LEAST_SCORE = 0.45  # Below this, corners are a pixel or more out. AprilTag 3 g
 # fits the simulator, where neighbouring edges stray together.
 _CORNER_ERROR = 7.0
 _LEAST_ERROR = 0.08  # Pixels. Edges that run along the pixels' rows can all be out alike.
+_DISTORTION = 0.003  # Of a tag's side. An error of the flow bends it smoothly, so its edges fit.
 _MOST_DILUTION = 4.0  # A tag whose size is this much less sure is too far out of the image.
 _HOPELESS_SHARE = 0.3  # Of all cells: with more wrong at the start, no fit is tried.
 
@@ -49,6 +52,7 @@ def fit_tag(image: Image, pattern: Pattern, tag: Tag, reach: float = 0.0) -> Tag
         and in_code <= pattern.most_wrong_in_code
         and in_frame <= pattern.most_wrong_in_frame
     )
+    error = math.hypot(error, _DISTORTION * tag.side)
     return Tag(tag.id, corners, tag.style, score, tag.copy, error) if fits else None
 
 
