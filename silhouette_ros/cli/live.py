@@ -22,6 +22,7 @@ _COLUMNS = {
     "Events lost": ">11",
     "Images": ">15",
     "Fine": ">5",
+    "By level": ">8",
     "p50 ms": ">6",
     "p99 ms": ">6",
     "x relay p99": ">11",
@@ -54,9 +55,17 @@ def main(args: argparse.Namespace) -> None:
     fast = Trial(clip, args.seconds, {"method": method, "output_rate": 1000}, args.node_prefix)
     slow = replace(fast, parameters=fast.parameters | {"output_rate": 200})
     dense, unheard = replace(fast, clip=scaled(clip, 2)), replace(fast, listen=False)
+    mild = replace(fast, clip=reference_load(2e6))
     # Each group follows a relay on its first load, so that the host treats them alike.
     groups = [
-        {"5 Mev/s, 1,000 Hz": fast, "The same, and fine images": replace(fast, fine=True)},
+        {
+            "5 Mev/s, 1,000 Hz": fast,
+            "The same, and fine images": replace(fast, fine=True),
+            "The same, by `pixelwise`": replace(
+                fast, parameters=fast.parameters | {"method": "pixelwise"}
+            ),
+        },
+        {"2 Mev/s, 1,000 Hz": mild, "That, and fine images": replace(mild, fine=True)},
         {"10 Mev/s, 1,000 Hz": dense},
         {"5 Mev/s, 200 Hz": slow},
         {
@@ -74,7 +83,7 @@ def main(args: argparse.Namespace) -> None:
         floor = run_trial(replace(first, relay=True))
         _print_row(["Relay" if first.listen else "Bare subscriber", *_cells(floor)][:columns])
         for name, trial in trials.items():
-            _print_row([name, *_cells(run_trial(trial), floor, clip)][:columns])
+            _print_row([name, *_cells(run_trial(trial), floor, trial.clip)][:columns])
     if args.soak:
         _soak(args.soak, method, args.node_prefix)
 
@@ -99,6 +108,7 @@ def _cells(result: Result, floor: Result | None = None, clip: Clip | None = None
         f"{result.lost_events:,}" if clip else "-",
         f"{result.delivered:,}/{result.due:,}",
         f"{result.fine_delivered:,}",
+        f"{result.level_share:.0%}" if clip and result.delivered else "-",
         *(f"{1e3 * result.latency(share):.2f}" if result.delivered else "-" for share in (50, 99)),
         f"{result.latency(99) / floor.latency(99):.2f}" if floor and timed else "-",
         f"{fmean(scores):.3f}" if scores else "-",

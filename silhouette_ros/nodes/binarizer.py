@@ -14,6 +14,7 @@ from silhouette_ros.core.propagator.propagator import warm_up as warm_up_propaga
 from silhouette_ros.core.stream import Stream, warm_up
 from silhouette_ros.ros.binarizer.backlog import Backlog, joined
 from silhouette_ros.ros.binarizer.camera import Camera
+from silhouette_ros.ros.binarizer.heap import prefault
 from silhouette_ros.ros.binarizer.labels import Label, Labeller
 from silhouette_ros.ros.binarizer.output import Output
 from silhouette_ros.ros.binarizer.plain_method import PlainMethod
@@ -60,7 +61,7 @@ class BinarizerNode(Node):
         self._worth_drawing = True
         self._look_at = 0.0
         self._shed_events = 0
-        self._worst_lag = 0.0
+        self._lag = self._worst_lag = 0.0
 
         self._poll()
 
@@ -100,6 +101,7 @@ class BinarizerNode(Node):
                 settings = replace(settings, method="pixelwise")  # What it falls back on.
             warm_up(settings)
             warm_up_decoders()
+        prefault()
 
     def _retune(self, settings: BinarizerSettings) -> None:
         if settings.method != self._settings.method:
@@ -115,7 +117,7 @@ class BinarizerNode(Node):
             slow.output.subscribers() > 0,
         )
         self._is_heard = plain or fine
-        if self._method.review():
+        if self._method.review(self._lag):
             self._stream.renew()
         slow.wanted = Wanted(
             plain and self._method.name == "level", fine, slow.output.grey_subscribers > 0
@@ -128,6 +130,7 @@ class BinarizerNode(Node):
             slow.forget()
 
     def _poll(self) -> None:
+        self._lag *= self._camera.has_input
         self._count_subscribers()
         # A player waits for our subscription, so a replay loses nothing to a first compilation.
         replay_is_due = self._settings.reliable_input and not self._stream.counts.events
@@ -159,9 +162,10 @@ class BinarizerNode(Node):
         began = time.monotonic()
         packets, frames = self._camera.read(self._settings)
         if not packets and not frames:
-            self._look_at = 0.0  # The camera may be holding its input.
+            self._lag = self._look_at = 0.0  # The camera may be holding its input.
             return
         backlog = Backlog(packets, frames, self._camera.sent_over, self._settings.max_lag)
+        self._lag = backlog.seconds
         self._count_subscribers()
         self._label = self._labeller.arrive(backlog.reached)
         if self._is_heard:

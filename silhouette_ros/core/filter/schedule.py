@@ -13,6 +13,7 @@ TICK_US = 1000  # Between the times at which a step may be taken.
 # Pixels from keyframe to keyframe that one step can do, without frames and with. Beyond that a bus
 # fills too, so that each look is worth less, and steps shorten with the square of the speed.
 _STRIDES = (7.0, 14.0)
+_FEWEST_EVENTS = 0.7  # A pixel, that a step is worth beside frames, unless it would be two strides.
 _GLARE = 0.2  # Frames that clip in this share of the view count as none: the print may be there.
 _SHORTEST_US = 5000  # On average, which bounds the cost.
 _BODY = 6  # Passes of blur over tiles, so that a few wrong ones do not set the speed.
@@ -44,5 +45,8 @@ class Schedule:
             travel = _PIXELS_PER_EVENT * events if self.steps > 1 else math.inf
         else:
             travel = float(blur(lengths(move.flow), _BODY).max())
-        steps = (travel * KEYFRAME_US / move.duration / _STRIDES[blind < _GLARE]) ** 2
+        scale, sees = KEYFRAME_US / move.duration, blind < _GLARE
+        steps = (travel * scale / _STRIDES[sees]) ** 2
+        if sees and self.steps > 1:
+            steps = min(steps, max(events * scale / _FEWEST_EVENTS, math.sqrt(steps) / 2))
         self._interval = max(KEYFRAME_US / max(steps, 0.5), _SHORTEST_US)

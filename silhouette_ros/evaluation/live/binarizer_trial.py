@@ -51,7 +51,6 @@ class Result:
     network_bits: tuple[float, ...] = ()  # A second, into the node's host and out of it.
     peak_megabytes: float = 0.0
     level_share: float = 0.0  # Of the time, in which the node said that it used `level`.
-    messages: set[str] = field(default_factory=set)  # Of its diagnostics.
 
     def latency(self, percentile: float) -> float:
         """Seconds from sending the packet that completes an image to receiving the image."""
@@ -126,7 +125,6 @@ def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> Non
             reached.append(int(item.t[-1]))
             sent_at.append(time.monotonic())
             with_level += rig.status.get("method") == "level"
-            result.messages.add(rig.status.get("message", ""))
         rig.player.send(item)
         rig.spin(0)
     rates = (process_usage(proc) - used) / (time.monotonic() - sent_at[0])

@@ -19,7 +19,9 @@ from silhouette_ros.ros.settings import BinarizerSettings
 
 _PATIENCE = 0.4  # The share of `max_lag` for which an image waits for its keyframe.
 _STALE_US = 100_000  # By which a keyframe may be late. The history reaches no further.
-_PROBATION_SECONDS = 2.0  # For which a slow stage must keep up, to be relied on again.
+_TRANSIENT_SECONDS = 0.5  # For which the node may lag by more than that.
+# For which it must then keep up, to go back to `level`. That doubles each time it soon fails again.
+_PROBATION_SECONDS, _LONGEST_PROBATION_SECONDS, _SOON_SECONDS = 2.0, 32.0, 10.0
 _REST_SECONDS = 10.0  # After it has shed its input, before it is tried again.
 _ADVICE = "lower the camera's event rate, free a core, or set method to pixelwise"
 
@@ -34,7 +36,8 @@ class PlainMethod:
         self.name = settings.method  # Of the method that is in use.
         self._wants_level = settings.method == "level"
         self._keeps_up, self._restarts = True, 0
-        self._behind_at = self._rest_until = -math.inf
+        self._behind_at = self._rest_until = self._returned_at = -math.inf
+        self._on_time_at, self._probation = time.monotonic(), _PROBATION_SECONDS
 
     @property
     def needs_stage(self) -> bool:
@@ -51,19 +54,27 @@ class PlainMethod:
             return _Fallback(size, parameters)
         return make_method(size, parameters)
 
-    def review(self) -> bool:
+    def review(self, packet_lag: float) -> bool:
         """Call it often. Returns whether the method has to be made anew."""
         stage, settings, now, kept_up = self.stage, self.settings, time.monotonic(), self._keeps_up
         if stage.restarts != self._restarts:
             self._restarts, self._keeps_up = stage.restarts, False
             self._rest_until = now + _REST_SECONDS
-        lag = 0.0 if settings.reliable_input else stage.lag
-        if lag > settings.max_lag or not (stage.is_ready and self.needs_stage):
-            self._keeps_up = False
-        if lag > _PATIENCE * settings.max_lag or not (stage.is_ready and self.needs_stage):
+        lag = 0.0 if settings.reliable_input else max(stage.lag, packet_lag) / settings.max_lag
+        if not (stage.is_ready and self.needs_stage):
+            lag = math.inf
+        if lag > _PATIENCE:
             self._behind_at = now
-        elif now - self._behind_at > _PROBATION_SECONDS:
-            self._keeps_up = True
+            self._keeps_up &= lag <= 1 and now - self._on_time_at < _TRANSIENT_SECONDS
+        else:
+            self._on_time_at = now
+            self._keeps_up |= now - self._behind_at > self._probation
+        if self._keeps_up and not kept_up:
+            self._returned_at = now
+        elif kept_up and not self._keeps_up:
+            longer = min(2 * self._probation, _LONGEST_PROBATION_SECONDS)
+            is_soon = now - self._returned_at < _SOON_SECONDS
+            self._probation = longer if is_soon else _PROBATION_SECONDS
         if self._wants_level and not self._keeps_up:
             what = "the slow stage is behind, so plain images come from the pixelwise method"
             self.notify(Notice("slow stage", f"{what}; {_ADVICE}"))

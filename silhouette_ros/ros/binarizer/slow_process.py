@@ -25,6 +25,7 @@ from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.propagator.keyframe import Keyframe
 from silhouette_ros.core.report import Notice
 from silhouette_ros.core.stream import Stream, warm_up
+from silhouette_ros.ros.binarizer.heap import prefault
 
 # Its own group is out of reach of Ctrl-C, and the end of its input tells it of the node's, however
 # that came. It imports from the node's path, and not from the working folder. SciPy's BLAS would
@@ -127,6 +128,7 @@ def serve(descriptor: int) -> None:
     with Connection(descriptor) as pipe, suppress(EOFError, OSError):  # The node has ended.
         with announcing_compilation(lambda text: _send(pipe, text)):
             warm_up(Parameters(), fine=True)
+        prefault()
         _send(pipe, None)
         worker = None
         while True:

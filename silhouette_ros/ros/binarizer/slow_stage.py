@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from rclpy.node import Node
 
 from silhouette_ros.core.data import FINE_SCALE, Events, Frame
-from silhouette_ros.core.propagator.propagator import KEYFRAME_US
 from silhouette_ros.core.report import Notice, Notify
 from silhouette_ros.ros.binarizer.backlog import HOPELESS, joined
 from silhouette_ros.ros.binarizer.labels import Label
@@ -27,6 +26,9 @@ from silhouette_ros.ros.settings import BinarizerSettings
 
 _MAX_WAITING_EVENTS = 10_000_000  # Two seconds at 5 million a second.
 _EVENTS_PER_PIXEL = 1 / 13  # What a frame counts as, by its memory.
+# Of input. Each batch takes time from the plain images, and a long one leaves all its steps to be
+# done just when its keyframe is due. It divides the keyframes' period.
+_BATCH_US = 10_000
 _RESTART_SECONDS = 1.0
 _ADVICE = "lower fine_rate or the camera's event rate, or free a core"
 
@@ -106,9 +108,8 @@ class SlowStage:
             self.wake()
         elif count := len(item.t):
             job.size += count
-            # Each waking takes time from the plain images, so there is one when a result is due.
             reached = item.t.item(-1) - 1 - settings.delay_us
-            due = reached // KEYFRAME_US + self.wanted.fine * (reached // settings.fine_period_us)
+            due = reached // _BATCH_US + self.wanted.fine * (reached // settings.fine_period_us)
             if due != self._due:
                 self._due = due
                 self.wake()
