@@ -20,6 +20,7 @@ from silhouette_ros.ros.settings import BinarizerSettings
 _PATIENCE = 0.4  # The share of `max_lag` for which an image waits for its keyframe.
 _STALE_US = 100_000  # By which a keyframe may be late. The history reaches no further.
 _TRANSIENT_SECONDS = 0.5  # For which the node may lag by more than that.
+_URGENT = 0.7  # A share at which it falls back at once, before any image has to be shed.
 # For which it must then keep up, to go back to `level`. That doubles each time it soon fails again.
 _PROBATION_SECONDS, _LONGEST_PROBATION_SECONDS, _SOON_SECONDS = 2.0, 32.0, 10.0
 _REST_SECONDS = 10.0  # After it has shed its input, before it is tried again.
@@ -65,7 +66,7 @@ class PlainMethod:
             lag = math.inf
         if lag > _PATIENCE:
             self._behind_at = now
-            self._keeps_up &= lag <= 1 and now - self._on_time_at < _TRANSIENT_SECONDS
+            self._keeps_up &= lag <= _URGENT and now - self._on_time_at < _TRANSIENT_SECONDS
         else:
             self._on_time_at = now
             self._keeps_up |= now - self._behind_at > self._probation
