@@ -29,8 +29,6 @@ _UPRIGHT = 5  # Samples within which an edge stays from band to band, if it is a
 
 # A part of a longer code can pass for one of these, so their quiet zones must be in view.
 _PARTS = {"ITF", "UPCE", "EAN8"}
-# These can be stacked, so that no one scan line crosses them. Their own checks must do.
-_STACKABLE = {"DataBar", "DataBarExpanded", "DXFilmEdge"}
 
 
 def read_barcodes(image: Image, patch: Patch) -> Iterator[Sighting]:
@@ -47,8 +45,8 @@ def read_barcodes(image: Image, patch: Patch) -> Iterator[Sighting]:
     for scan in _scan(lines):
         if _is_confirmed(image, code := placed(scan, _outline(lines, scan.corners, line_height))):
             yield code
-        elif scan.format in _STACKABLE:
-            yield placed(scan, scan.corners)
+        elif scan.value in (each.value for each in _scan(lines, only_stacked=True)):
+            yield placed(scan, scan.corners)  # No one line crosses it, so its checks must do.
 
 
 def _averaged(pixels: Image, count: int) -> Image:
@@ -56,10 +54,10 @@ def _averaged(pixels: Image, count: int) -> Image:
     return np.asarray(cv2.resize(pixels, size, interpolation=cv2.INTER_AREA), np.uint8)
 
 
-def _scan(lines: Image) -> list[Sighting]:
+def _scan(lines: Image, only_stacked: bool = False) -> list[Sighting]:
     # Every format, as an EAN-13 that is not looked for can pass for a UPC-E.
     doubled = lines.repeat(2, axis=0)  # zxing-cpp wants two lines that agree.
-    found = decode(doubled, LINEAR, try_rotate=False, try_downscale=False)
+    found = decode(doubled, LINEAR, only_stacked, try_rotate=False, try_downscale=False)
     return [each._replace(corners=each.corners / (1, 2)) for each in found]
 
 

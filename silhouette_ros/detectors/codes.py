@@ -17,6 +17,8 @@ _SEARCHES = ((3, 0.75), (7, 0.35))
 _WIDEST_BAR = 31  # Pixels. A wider dark area is taken for a shadow, unless it is darker than
 _DEEPEST_SHADOW = 0.3  # this share of the way from black to white.
 _MARGIN = 32  # Pixels around a patch, for the start and stop patterns and their quiet zones.
+_SIDE, _QUIET_ZONE = 44, 5  # Samples. That is half-way into a Micro QR code's two modules.
+_STRAY_INK = 0.15  # The share of one side of that zone which may be.
 
 
 def read_codes(
@@ -36,7 +38,18 @@ def read_codes(
             for patch in edges.patches(*search):
                 if not any(code.covers(patch.centre) for code in known):
                     found += _new(_read_patch(even, patch, formats), found)
+    found = [code for code in found if code.format != "MicroQRCode" or _stands_clear(even, code)]
     return [code for code in found if code.format in formats]
+
+
+def _stands_clear(image: Image, code: Sighting) -> bool:
+    """Whether it has a quiet zone. A QR code's corner, which can pass for one, does not."""
+    box = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], np.float32) * _SIDE + _QUIET_ZONE - 0.5
+    warp = cv2.getPerspectiveTransform(code.corners.astype(np.float32), box)
+    pixels = cv2.warpPerspective(image, warp, (_SIDE + 2 * _QUIET_ZONE,) * 2)
+    inside = pixels[_QUIET_ZONE:-_QUIET_ZONE, _QUIET_ZONE:-_QUIET_ZONE]
+    rim = np.array([pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]]) > inside.mean()
+    return bool((rim != (rim.mean() > 0.5)).mean(axis=1).max() < _STRAY_INK)
 
 
 def _evenly_lit(image: Image) -> Image:

@@ -41,13 +41,18 @@ def formats_named(names: Iterable[str]) -> tuple[str, ...]:
         ) from None
 
 
-def decode(image: Image, formats: Collection[str], **options: Any) -> list[Sighting]:
+def decode(
+    image: Image, formats: Collection[str], only_stacked: bool = False, **options: Any
+) -> list[Sighting]:
     """What zxing-cpp makes of an image; a barcode may be wrong. Raises MissingExtraError."""
     zxing = require("zxingcpp", "read")
     if not (names := [name for name in formats if hasattr(zxing.BarcodeFormat, name)]):
         return []
     chosen = _parsed(",".join(names))
     found = zxing.read_barcodes(image, chosen, text_mode=zxing.TextMode.Plain, **options)
+    if only_stacked:  # Version 2 does not tell which DataBars are.
+        stacked = "Stk|DXFilm" if hasattr(zxing.BarcodeFormat, "DataBarStk") else "DataBar|DXFilm"
+        found = [code for code in found if re.search(stacked, code.format.name)]
     return [_sighting(code) for code in found if _is_checked(code)]
 
 

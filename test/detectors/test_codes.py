@@ -120,3 +120,20 @@ def test_formats_can_be_chosen():
     assert formats_named([]) == FORMATS
     with pytest.raises(ParameterError, match=r"among QRCode, .* not 'ean14'"):
         formats_named(["EAN14"])
+
+
+@pytest.mark.parametrize("name", ["DataBarStk", "DataBarStkOmni", "MicroQRCode"])
+def test_small_and_stacked_variants_are_read(name):
+    if not hasattr(zxing.BarcodeFormat, name):
+        pytest.skip("this zxing-cpp cannot draw it")
+    value = "12345" if name == "MicroQRCode" else "00012345678905"
+    image = view_of(cells_of(name, value), 0, module=3.5)[0]
+    assert [code.value[-len(value) :] for code in read_codes(image)] == [value]
+
+
+def test_a_micro_qr_code_needs_the_quiet_zone_that_a_qr_codes_corner_lacks():
+    micro = cells_of("MicroQRCode", "12345")
+    corner = np.uint8(255) * (np.random.default_rng(0).random((16, 16)) < 0.5)
+    corner[:11, :11] = micro
+    assert read_codes(~view_of(micro, module=4)[0])
+    assert not read_codes(view_of(corner, module=4)[0])
