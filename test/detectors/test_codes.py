@@ -137,3 +137,12 @@ def test_a_micro_qr_code_needs_the_quiet_zone_that_a_qr_codes_corner_lacks():
     corner[:11, :11] = micro
     assert read_codes(~view_of(micro, module=4)[0])
     assert not read_codes(view_of(corner, module=4)[0])
+
+
+def test_a_databar_in_one_row_gets_no_pass_from_the_check_of_its_bands(monkeypatch):
+    if not hasattr(zxing.BarcodeFormat, "DataBarStk"):
+        pytest.skip("this zxing-cpp does not tell which are stacked")
+    image = view_of(cells_of("DataBar"), 30)[0]
+    assert read_codes(image)
+    monkeypatch.setattr("silhouette_ros.detectors.barcodes._is_confirmed", lambda *_: False)
+    assert not read_codes(image)
