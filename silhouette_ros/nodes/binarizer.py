@@ -111,12 +111,15 @@ class BinarizerNode(Node):
         self._look_at = 0.0
 
     def _count_subscribers(self) -> None:
-        slow, self._can_publish = self._slow, self._output.subscribers() > 0
-        plain, fine = (
-            self._preview.subscribers() > 0 or self._can_publish,
-            slow.output.subscribers() > 0,
-        )
+        self._can_publish = self._output.subscribers() > 0
+        plain = self._preview.subscribers() > 0 or self._can_publish
+        fine = self._slow.output.subscribers() > 0
         self._is_heard = plain or fine
+        self._direct_slow_stage(plain, fine)
+
+    def _direct_slow_stage(self, plain: bool, fine: bool) -> None:
+        """By which images are wanted, and by whether it keeps up."""
+        slow = self._slow
         if self._method.review(self._lag):
             self._stream.renew()
         slow.wanted = Wanted(
@@ -130,7 +133,8 @@ class BinarizerNode(Node):
             slow.forget()
 
     def _poll(self) -> None:
-        self._lag *= self._camera.has_input
+        if not self._camera.has_input:
+            self._lag = 0.0
         self._count_subscribers()
         # A player waits for our subscription, so a replay loses nothing to a first compilation.
         replay_is_due = self._settings.reliable_input and not self._stream.counts.events

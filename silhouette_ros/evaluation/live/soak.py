@@ -59,7 +59,8 @@ def soak(minutes: int, parameters: dict[str, Any], prefix: str = "") -> Iterator
         stages += [(f"{minute + 1} after", _RATE, 1) for minute in range(_AFTER_OVERLOAD)]
         for name, rate, laps in stages:
             began, used, shed = time.monotonic(), process_usage(proc)[0], _shed(rig)
-            rig.play(_laps(flight, range(lap, lap := lap + laps)), rate)
+            rig.play(_laps(flight, range(lap, lap + laps)), rate)
+            lap += laps
             cpu_share = (process_usage(proc)[0] - used) / (time.monotonic() - began)
             memory = megabytes(proc, "VmRSS")
             rig.idle(0.3)

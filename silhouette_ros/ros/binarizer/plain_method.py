@@ -17,8 +17,8 @@ from silhouette_ros.core.stream import make_method, method_name
 from silhouette_ros.ros.binarizer.slow_stage import SlowStage
 from silhouette_ros.ros.settings import BinarizerSettings
 
-_PATIENCE = 0.4  # The share of `max_lag` for which an image waits for its keyframe.
 _STALE_US = 100_000  # By which a keyframe may be late. The history reaches no further.
+_PATIENCE = 0.4  # The share of `max_lag` for which an image waits for its keyframe.
 _TRANSIENT_SECONDS = 0.5  # For which the node may lag by more than that.
 _URGENT = 0.7  # A share at which it falls back at once, before any image has to be shed.
 # For which it must then keep up, to go back to `level`. That doubles each time it soon fails again.
