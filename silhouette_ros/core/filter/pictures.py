@@ -7,10 +7,17 @@ from silhouette_ros.core.data import FINE_SCALE, Array, Image, PerPixel
 from silhouette_ros.core.filter.counter import event_steps, last_polarities
 from silhouette_ros.core.filter.integration import Sensor
 from silhouette_ros.core.filter.step import State
-from silhouette_ros.core.filter.threshold import Threshold, find_threshold
+from silhouette_ros.core.filter.threshold import find_threshold
 from silhouette_ros.core.imaging.dipole import edges_of
-from silhouette_ros.core.imaging.maps import PerFinePixel, enlarge_row, halved, quartered
-from silhouette_ros.core.imaging.pixels import clamp, f32
+from silhouette_ros.core.imaging.maps import (
+    PerFinePixel,
+    PerQuad,
+    enlarge_row,
+    halved,
+    quartered,
+    softened,
+)
+from silhouette_ros.core.imaging.pixels import clamp, f32, quick_log
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.propagator.keyframe import GREY_LEVELS, MARGIN, MIDDLE, NO_EDGES, Keyframe
 
@@ -22,7 +29,9 @@ _LEVELS = 64.0  # Of a picture, for each unit of log brightness.
 
 def keyframe_of(state: State, sensor: Sensor) -> Keyframe:
     threshold = find_threshold(state.coarse, state.soft, state.average.noise, state.unseen)
-    picture = _picture(state.average.brightness, _limits(threshold, state.soft))
+    in_light = np.exp(threshold.level), softened(np.exp(state.coarse))
+    limits = _limits(*in_light, threshold.smoothing, state.soft)
+    picture = _picture(state.average.brightness, limits)
     bits = state.coarse.view(np.uint32) & np.uint32(2**32 - 2) | last_polarities(state.counts)
     (least, most, *_), room = cv2.minMaxLoc(state.soft), _ROOM + 2 * sensor.contrast
     velocities = state.motion.velocity or np.zeros((2, 2, *state.unseen.shape), f32)
@@ -79,14 +88,20 @@ def _picture(image: PerFinePixel, thresholds: PerPixel) -> Image:
 
 
 @kernel
-def _limits(threshold: Threshold, soft: PerPixel) -> PerPixel:
-    """Mixing in the soft image is the same as moving the threshold, at a quarter of the cost."""
-    result, width = np.empty_like(soft), 2 * threshold.level.shape[1]
-    level, share = np.empty(width, f32), np.empty(width, f32)
+def _limits(level: PerQuad, soft_light: PerPixel, smoothing: PerQuad, soft: PerPixel) -> PerPixel:
+    """Mixing in the soft image is the same as moving the threshold, at a quarter of the cost.
+
+    A lens blurs light, so sharpening is done in light, as `level` is given. In logs it would move
+    an edge towards its dark side. Noise is even in logs, so smoothing is done there.
+    """
+    result, width = np.empty_like(soft), 2 * level.shape[1]
+    cut, share = np.empty(width, f32), np.empty(width, f32)
     for y in range(len(soft)):
-        enlarge_row(threshold.level, y, level)
-        enlarge_row(threshold.smoothing, y, share)
-        row, out = soft[y], result[y]
-        for x in range(len(row)):
-            out[x] = (level[x] - share[x] * row[x]) / (f32(1) - share[x])
+        enlarge_row(level, y, cut)
+        enlarge_row(smoothing, y, share)
+        light, logs, out = soft_light[y], soft[y], result[y]
+        for x in range(len(out)):
+            sharp, smooth = clamp(-share[x], 0, np.inf), clamp(share[x], 0, np.inf)
+            limit = quick_log((cut[x] + sharp * light[x]) / (f32(1) + sharp))
+            out[x] = (limit - smooth * logs[x]) / (f32(1) - smooth)
     return result

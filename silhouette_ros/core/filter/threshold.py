@@ -42,7 +42,7 @@ _SURE = 1.3  # The share by which a contrast must pass its need, to get wholly i
 
 # Where the cut lies, as a share of the way from black to white.
 _MIDDLE = 0.53  # For a low contrast.
-_BOW = 0.067  # Added for each unit of contrast: half-way in light is higher than half-way in logs,
+_BOW = 0.02  # Added for each unit of contrast: half-way in light is higher than half-way in logs,
 _MOST_BOW = 2.0  # up to this contrast.
 _DARK_GROUND = 0.45  # For a plain area. In doubt it is white, as a code's margin must be.
 
@@ -77,7 +77,10 @@ def find_threshold(coarse: PerPixel, soft: PerPixel, noise: PerQuad, unseen: Per
     # A quad's brightest pixel carries the light into a shadow, whose edge would be drawn as a line.
     lit = cv2.morphologyEx(most, cv2.MORPH_OPEN, _PRINT)  # Not light print.
     paper = paper - np.maximum(np.minimum(lit, paper) - cv2.erode(paper, _EDGE), 0) / 2
-    printed, edge = _Range(ink, paper), _Range(cv2.erode(mean, _EDGE), cv2.dilate(mean, _EDGE))
+    # Those end at the print's outer edge, so their middle goes half-way to that of a wider range.
+    shift = (cv2.erode(ink, _EDGE) - ink + cv2.dilate(paper, _EDGE) - paper) / 4
+    printed = _Range(ink + shift, paper + shift)
+    edge = _Range(cv2.erode(mean, _EDGE), cv2.dilate(mean, _EDGE))
     faint = (
         _FAINT
         + _FAINT_UNSEEN * mean_of(unseen)

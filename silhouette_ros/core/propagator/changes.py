@@ -68,8 +68,9 @@ def _smoothed(image: Array, keyframe: Keyframe, wanted: PerTile, noise: f32) -> 
                     below = _across(image, 1 + min(top + y + 1, height - 1) * width + left, beside)
                     store(tile, TILE * y, here + beside * (above + below - 2 * here))
                     above, here = here, below
-                for i in range(TILE * TILE):
-                    white, black = max(white, tile[i]), max(black, -tile[i])
+                for i in range(TILE * (TILE - 1)):  # It takes two, so no hot pixel counts.
+                    one, other = tile[i], tile[i + TILE]
+                    white, black = max(white, min(one, other)), max(black, -max(one, other))
             extremes[0, row, column], extremes[1, row, column] = white, black
     return tiles, extremes
 
