@@ -9,8 +9,7 @@ import numpy as np
 from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, Frame, Image, PerEvent, Size
 from silhouette_ros.core.filter.counter import count
 from silhouette_ros.core.filter.filter import Filter
-from silhouette_ros.core.filter.grey import grey_picture
-from silhouette_ros.core.filter.pictures import in_grey, keyframe_of, without_margin
+from silhouette_ros.core.filter.pictures import grey_of, in_grey, keyframe_of, without_margin
 from silhouette_ros.core.filter.schedule import TICK_US
 from silhouette_ros.core.history import History
 from silhouette_ros.core.method import Method
@@ -98,10 +97,10 @@ class LevelMethod(PropagatingMethod):
         return self._filter.status()
 
     def _stepped(self) -> Callable[[], Keyframe]:
-        state = self._filter.state
-        make = cache(partial(keyframe_of, state, self._filter.estimator.sensor))
-        if state.t % KEYFRAME_US == 0 or self.propagator.is_empty:
-            self.propagator.add(state.t, make)
+        scene, t = self._filter.scene, self._filter.scene.state.t
+        make = cache(partial(keyframe_of, scene, self._filter.estimator.sensor))
+        if t % KEYFRAME_US == 0 or self.propagator.is_empty:
+            self.propagator.add(t, make)
             self.on_keyframe(make)
         return make
 
@@ -130,14 +129,14 @@ class FineMethod(LevelMethod):
 
     def render_grey(self, out: Image) -> None:
         if self.now == self._grey.newest:
-            np.copyto(out, self._grey_picture())
+            np.copyto(out, self._grey_of()[0])
         else:
             self._grey.draw(self._history, self.now, out, is_binary=False)
 
     def _stepped(self) -> Callable[[], Keyframe]:
-        state, keyframe = self._filter.state, super()._stepped()
-        self._keyframe, self._grey_picture = keyframe, cache(partial(grey_picture, state))
+        scene, keyframe = self._filter.scene, super()._stepped()
+        self._keyframe, self._grey_of = keyframe, cache(partial(grey_of, scene))
         self._binary, self._grey = Propagator(0), Propagator(0)
-        self._binary.add(state.t, keyframe)
-        self._grey.add(state.t, lambda: in_grey(keyframe(), self._grey_picture(), state))
+        self._binary.add(scene.state.t, keyframe)
+        self._grey.add(scene.state.t, lambda: in_grey(keyframe(), *self._grey_of()))
         return keyframe

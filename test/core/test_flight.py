@@ -107,7 +107,7 @@ def test_steps_follow_the_motion_and_a_still_scene_rests():
 
         class Counting(FineMethod):
             def _stepped(self):
-                made.append(self._filter.state.average)
+                made.append(self._filter.scene.state.average)
                 return super()._stepped()
 
         stream = Stream(method=Counting)

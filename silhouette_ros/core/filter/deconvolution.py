@@ -9,11 +9,12 @@ import math
 
 import numpy as np
 
-from silhouette_ros.core.data import PerPixel
+from silhouette_ros.core.data import Array, PerPixel
 from silhouette_ros.core.filter.frames import DeblurredFrame
 from silhouette_ros.core.filter.path import Path, flows_to
-from silhouette_ros.core.imaging.maps import Average, PerQuad, halved, limited, scaled
+from silhouette_ros.core.imaging.maps import Average, PerQuad, halved, limited, quartered, scaled
 from silhouette_ros.core.imaging.pixels import clamp, f32, quick_log
+from silhouette_ros.core.imaging.region import Region
 from silhouette_ros.core.imaging.tiles import TILE, blur
 from silhouette_ros.core.imaging.warp import NEAREST, inverse, smear, warp
 from silhouette_ros.core.jit import kernel
@@ -23,6 +24,7 @@ _NOISE_GAIN = 5.0  # By which undoing a blur raises the variance of a frame's no
 _AROUND = 3  # Passes of blur over quads, for the weights.
 _WORTH = 0.4  # A weight that is worth the time that this takes,
 _SMALLEST_PLATE = 100  # if so many quads reach it.
+_BORDER = 16.0  # Pixels around those, beyond the blur's length, to which the work is confined.
 _SPACING = 1.2  # Pixels along the path between the moments that stand for the exposure,
 _MOST_SAMPLES = 7  # up to so many.
 _ROUNDS = 3
@@ -52,18 +54,30 @@ def deconvolve(
     start, end = deblurred.exposure
     travel = path[0].length * (end - start) / path[0].duration
     count = min(max(math.ceil(travel / _SPACING), 2), _MOST_SAMPLES)
+    region = Region.around(quartered(np.where(weight > _WORTH, f32(1), f32(0))) > 0)
+    region = region.grown(_BORDER + travel)
     back = flows_to(path, start + (end - start) * (np.arange(count) + 0.5) / count)
+    maps = coarse, deblurred.logs, deblurred.clipped, back, weight
+    image, logs, clipped, back, weight = map(region.cropped, maps)
+    kept = 1 - _SETTLED * weight * halved(warp(1 - clipped, back[count // 2], TILE, 0.0))
+    region.of(average.variance)[:] *= kept
+    noise = region.of(average.noise)
+    noise[:] = kept * noise + weight * weight * region.of(deblurred.noise)
+    correction = np.zeros_like(coarse)
+    region.of(correction)[:] = scaled(_richardson_lucy(image, logs, clipped, back), weight)
+    return correction
+
+
+def _richardson_lucy(image: PerPixel, logs: PerPixel, clipped: PerPixel, back: Array) -> PerPixel:
+    """What to add to the image. `back` has the flows to moments of the frame's exposure."""
     forth = np.array([inverse(each) for each in back])
-    image = limited(coarse - coarse[::4, ::4].mean(), -_RANGE, _RANGE)
-    correction, gain = np.zeros_like(coarse), None
+    image = limited(image - image[::4, ::4].mean(), -_RANGE, _RANGE)
+    correction, gain = np.zeros_like(image), None
     for _ in range(_ROUNDS):
-        innovation = _log_ratio(deblurred.logs, smear(np.exp(image + correction), forth, NEAREST))
+        innovation = _log_ratio(logs, smear(np.exp(image + correction), forth, NEAREST))
         gain = float(np.median(innovation[::7, ::7])) if gain is None else gain
-        correction += smear(_step(innovation, gain, deblurred.clipped), back, 0.0)
-    kept = 1 - _SETTLED * weight * halved(warp(1 - deblurred.clipped, back[count // 2], TILE, 0.0))
-    average.variance[:] *= kept
-    average.noise[:] = kept * average.noise + weight * weight * deblurred.noise
-    return scaled(correction, weight)
+        correction += smear(_step(innovation, gain, clipped), back, 0.0)
+    return correction
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,12 +10,14 @@ from silhouette_ros.core.data import Frame, Size
 from silhouette_ros.core.filter.counter import count
 from silhouette_ros.core.filter.frames import DeblurredFrame, change_during, deblur
 from silhouette_ros.core.filter.integration import assess
+from silhouette_ros.core.filter.region_of_interest import Scene, Survey
 from silhouette_ros.core.filter.schedule import Schedule
 from silhouette_ros.core.filter.sensor_estimator import SensorEstimator
 from silhouette_ros.core.filter.step import Input, State, advance
 from silhouette_ros.core.filter.threshold import middle_share
-from silhouette_ros.core.history import History
+from silhouette_ros.core.history import History, Window
 from silhouette_ros.core.imaging.pixels import f32
+from silhouette_ros.core.imaging.region import Region
 from silhouette_ros.core.imaging.smear import remove_smear
 from silhouette_ros.core.imaging.tiles import TILE, mean_of
 from silhouette_ros.core.propagator.propagator import KEYFRAME_US
@@ -33,17 +36,26 @@ class Filter:
         self.estimator = SensorEstimator()
         self.schedule = Schedule()
         self._size = size
-        self.state = State.blank(size)
+        self.scene = Scene(State.blank(size))
         self._deblurred: DeblurredFrame | None = None
-        self.counts = self.state.counts.copy()
+        self.counts = self.scene.state.counts.copy()
+        self._survey: Survey | None = None  # While there are no frames.
 
     def step(self, history: History, now: int) -> None:
-        new = Input(now, self.counts.copy(), history, self._deblurred, now % KEYFRAME_US == 0)
-        self._advance(new)
+        is_keyframe, counts, events = now % KEYFRAME_US == 0, self.counts, history.between
+        if not self._deblurred and (is_keyframe or not self._survey):
+            self._survey = survey = self._survey or Survey(self.scene.state.counts)
+            sensor, travel = self.estimator.sensor, self.schedule.travel
+            self.scene = survey.follow(self.scene, counts.copy(), sensor, travel)
+        if region := self.scene.region:
+            counts, events = region.of(counts), partial(_events_in, region, history, self._size)
+        self._advance(Input(now, counts.copy(), events, self._deblurred, is_keyframe))
 
     def add_frame(self, frame: Frame, history: History, now: int) -> bool:
         """Returns whether the filter started on it, and so has stepped."""
         estimator, before = self.estimator, self._deblurred
+        if self._survey:
+            self.scene, self._survey = self._survey.widened(self.scene), None
         if not estimator.has_seen_frame:
             frame = self._prepare_first(frame, history, now)
         sensor = estimator.sensor
@@ -53,19 +65,21 @@ class Filter:
             if abs(math.log(estimator.sensor.contrast / sensor.contrast)) > _NEW_CONTRAST:
                 self._deblurred = deblur(frame, history, now, self.counts, estimator.sensor)
         if estimator.sensor.contrast > _LOST_TRACK * sensor.contrast:
-            self.state, self.schedule = State.blank(self._size), Schedule()
+            self.scene, self.schedule = Scene(State.blank(self._size)), Schedule()
         if starts := not self.schedule.steps:
             self._initialise(frame, history, now)
         return starts
 
     def lose_frames(self) -> None:
         if self._deblurred:  # The last frame may have been a wrong one, which motion has to undo.
-            self.state = self.state._replace(unseen=np.ones_like(self.state.unseen))
+            state = self.scene.state
+            self.scene = Scene(state._replace(unseen=np.ones_like(state.unseen)))
         self._deblurred = None
 
     def status(self) -> dict[str, float]:
         contrast, tilt, _ = self.estimator.sensor
-        black, white = np.percentile(self.state.soft[::TILE, ::TILE], _EXTREMES).astype(f32)
+        sample = self.scene.state.soft[::TILE, ::TILE]
+        black, white = np.percentile(sample, _EXTREMES).astype(f32)
         return {
             "c": contrast,
             "on_off_ratio": tilt**2,
@@ -74,8 +88,8 @@ class Filter:
         }
 
     def _advance(self, new: Input) -> None:
-        self.state, activity, noise_ratio = advance(self.state, new, self.estimator.sensor)
-        move = self.state.motion.path[0]
+        state, activity, noise_ratio = advance(self.scene.state, new, self.estimator.sensor)
+        self.scene, move = self.scene._replace(state=state), state.motion.path[0]
         blind = mean_of(self._deblurred.saturated) if self._deblurred else 1.0
         self.schedule.note(move, mean_of(activity.total), blind)
         if not activity.at_rest:
@@ -98,6 +112,11 @@ class Filter:
         for step in range(steps + 1):
             time = frame.start + (now - frame.start) * step // max(steps, 1)
             count(history.between(since, time).codes, counts.ravel())
-            self._advance(Input(time, counts.copy(), history, deblurred))
+            self._advance(Input(time, counts.copy(), history.between, deblurred))
             since = time
-        self.state = self.state._replace(counts=self.counts.copy(), deblurred=self._deblurred)
+        state = self.scene.state._replace(counts=self.counts.copy(), deblurred=self._deblurred)
+        self.scene = Scene(state)
+
+
+def _events_in(region: Region, history: History, size: Size, after: int, until: int) -> Window:
+    return region.events(history.between(after, until), size.width)

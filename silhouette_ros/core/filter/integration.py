@@ -9,6 +9,7 @@ from silhouette_ros.core.filter.counter import Change
 from silhouette_ros.core.imaging.maps import (
     PerQuad,
     Reading,
+    halved,
     limited,
     quartered,
     repeat_row,
@@ -68,18 +69,33 @@ def assess(change: Change, sensor: Sensor) -> Activity:
     """An edge makes a quad's pixels fire alike, so their sum has more power than that of noise."""
     net, whole, twist, cancelled = _by_quad(change)
     total = limited(whole, 0.0, _MOST_EVENTS)
-    power, events = 4 * blur(quartered(net * net), 1), blur(quartered(total), 1)
-    quiet = int(_QUIET_TILES * events.size)
-    noise = float(np.partition(events.ravel(), quiet)[quiet])
-    expected = np.minimum(events, min(_NOISE_SPREAD * noise, _MOST_NOISE))
+    power, expected, events, noise = _powers(net, total)
     ratio = power / (expected + _LEAST_NOISE)
-    at_rest = (power / (expected + _FEW_EVENTS)).max() < _EDGE_POWER * (1 - sensor.lost)
+    at_rest = not _stands_out(power, expected, sensor).any()
     # Events that are few enough never fire alike, so this test cannot refuse them.
     trust = limited((ratio - _NOISE_POWER) / (_EDGE_POWER - _NOISE_POWER), sensor.lost, 1.0)
     trust = np.maximum(trust, limited(_BORROWED * blur(trust, _NEARBY), 0.0, 1.0))
     scatter, error = _errors(whole, twist, cancelled, to_quads(trust, net), sensor)
     trusted = trust * quartered(net), trust * events
-    return Activity(trust, noise, bool(at_rest), blur(total, 1), scatter, error, *trusted)
+    return Activity(trust, noise, at_rest, blur(total, 1), scatter, error, *trusted)
+
+
+def moving_tiles(change: Change, sensor: Sensor) -> PerTile:
+    """True where the events would end a rest."""
+    total = limited(halved(change.total), 0.0, _MOST_EVENTS)
+    return _stands_out(*_powers(halved(change.net), total)[:2], sensor)
+
+
+def _powers(net: PerQuad, total: PerQuad) -> tuple[PerTile, PerTile, PerTile, float]:
+    """That of the quads' sums, and what noise would give; and the events, and the quietest's."""
+    power, events = 4 * blur(quartered(net * net), 1), blur(quartered(total), 1)
+    quiet = int(_QUIET_TILES * events.size)
+    noise = float(np.partition(events.ravel(), quiet)[quiet])
+    return power, np.minimum(events, min(_NOISE_SPREAD * noise, _MOST_NOISE)), events, noise
+
+
+def _stands_out(power: PerTile, expected: PerTile, sensor: Sensor) -> PerTile:
+    return np.asarray(power / (expected + _FEW_EVENTS) >= _EDGE_POWER * (1 - sensor.lost))
 
 
 @kernel

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import cv2
@@ -13,7 +14,7 @@ from silhouette_ros.core.filter.flow import Flows, first_guess, refine
 from silhouette_ros.core.filter.integration import Activity
 from silhouette_ros.core.filter.path import Move, Path, extended
 from silhouette_ros.core.filter.tracking import track
-from silhouette_ros.core.history import History
+from silhouette_ros.core.history import Window
 from silhouette_ros.core.imaging.maps import PerQuad, lengths, limited, quartered, to_quads
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import blur, mean_of
@@ -31,6 +32,8 @@ _STEADY = 0.4  # Pixels by which the last velocity may miss, and spare the next 
 _POOR = 0.7  # A variance at which events count as half poor.
 _POOR_EDGES = 0.3  # The share of edges with poor events, from which the whole image is tracked,
 _GHOSTLY = 0.5  # unless so much of the scene is unseen.
+
+EventsBetween = Callable[[int, int], Window]
 
 
 class Motion(NamedTuple):
@@ -56,7 +59,12 @@ class Views(NamedTuple):
 
 
 def find_motion(
-    last: Motion, views: Views, history: History, activity: Activity, lost: float, searches: bool
+    last: Motion,
+    views: Views,
+    events: EventsBetween,
+    activity: Activity,
+    lost: float,
+    searches: bool,
 ) -> Motion:
     """Unless it `searches`, steady motion is only refined. `lost` is a share of the events."""
     span, now, before, sharp, unseen = views
@@ -80,7 +88,7 @@ def find_motion(
     move = Move(*span, flows.smooth + flows.own)
     is_poor = _poor_share(sharp, before, activity.error) > _POOR_EDGES
     if is_poor and span[1] > span[0] and mean_of(unseen) < _GHOSTLY:
-        move = move._replace(offsets=track(history.between(*span), span, before, move.flow))
+        move = move._replace(offsets=track(events(*span), span, before, move.flow))
         flows = flows._replace(smooth=move.whole - flows.own)
     drift = mean_of(lengths(flows.smooth - expected.smooth)) if expected else math.inf
     return Motion(extended(last.path, move), flows.times(1 / duration), drift < _STEADY)

@@ -3,9 +3,11 @@
 import cv2
 import numpy as np
 
-from silhouette_ros.core.data import FINE_SCALE, Array, Image, PerPixel
+from silhouette_ros.core.data import FINE_SCALE, Array, Image, PerPixel, PerTile
 from silhouette_ros.core.filter.counter import event_steps, last_polarities
+from silhouette_ros.core.filter.grey import grey_picture
 from silhouette_ros.core.filter.integration import Sensor
+from silhouette_ros.core.filter.region_of_interest import Scene
 from silhouette_ros.core.filter.step import State
 from silhouette_ros.core.filter.threshold import find_threshold
 from silhouette_ros.core.imaging.dipole import edges_of
@@ -27,41 +29,63 @@ _ROOM = 1.0  # Of log brightness, beyond the scene's range, for a change of ligh
 _LEVELS = 64.0  # Of a picture, for each unit of log brightness.
 
 
-def keyframe_of(state: State, sensor: Sensor) -> Keyframe:
-    threshold = find_threshold(state.coarse, state.soft, state.average.noise, state.unseen)
-    in_light = np.exp(threshold.level), softened(np.exp(state.coarse))
-    limits = _limits(*in_light, threshold.smoothing, state.soft)
-    picture = _picture(state.average.brightness, limits)
-    bits = state.coarse.view(np.uint32) & np.uint32(2**32 - 2) | last_polarities(state.counts)
-    (least, most, *_), room = cv2.minMaxLoc(state.soft), _ROOM + 2 * sensor.contrast
-    velocities = state.motion.velocity or np.zeros((2, 2, *state.unseen.shape), f32)
+def keyframe_of(scene: Scene, sensor: Sensor) -> Keyframe:
+    picture, brightness, threshold, velocities, event_error = scene.draw(_maps)
+    state, room = scene.state, _ROOM + 2 * sensor.contrast
+    least, most, *_ = cv2.minMaxLoc(state.soft)
     is_poor = sensor.lost > _SPARSE or any(move.offsets for move in state.motion.path[:2])
     return Keyframe(
         state.t,
         _with_margin(picture, FINE_SCALE),
-        _with_margin(bits.view(f32), 1),
+        _with_margin(brightness, 1),
         (least - room, most + room),
-        quartered(threshold.level),
+        threshold,
         velocities[0],
         velocities[1],
         event_steps(sensor.contrast, sensor.tilt, sensor.lost),
         float(sensor.lost),
-        quartered(state.event_error),
-        edges_of(state.soft) if is_poor else NO_EDGES,
+        event_error,
+        edges_of(*scene.draw(_soft)) if is_poor else NO_EDGES,
     )
 
 
-def in_grey(keyframe: Keyframe, picture: Image, state: State) -> Keyframe:
-    """The keyframe of the same state, with a grey picture."""
-    brightness = halved(quartered(state.soft))
-    greys = cv2.resize(picture, brightness.shape[::-1], interpolation=cv2.INTER_AREA).astype(f32)
-    middle = brightness + (MIDDLE - greys) / f32(GREY_LEVELS)
+def grey_of(scene: Scene) -> tuple[Image, PerTile]:
+    """The grey picture, and the brightness that it shows as MIDDLE."""
+    picture, middle = scene.draw(_grey_maps)
+    return picture, middle
+
+
+def in_grey(keyframe: Keyframe, picture: Image, middle: PerTile) -> Keyframe:
     return keyframe._replace(picture=_with_margin(picture, FINE_SCALE), threshold=middle)
 
 
 def without_margin(picture: Image) -> Image:
     side = FINE_SCALE * MARGIN
     return picture[side:-side, side:-side]
+
+
+def _maps(state: State) -> tuple[Array, ...]:
+    threshold = find_threshold(state.coarse, state.soft, state.average.noise, state.unseen)
+    in_light = np.exp(threshold.level), softened(np.exp(state.coarse))
+    limits = _limits(*in_light, threshold.smoothing, state.soft)
+    bits = state.coarse.view(np.uint32) & np.uint32(2**32 - 2) | last_polarities(state.counts)
+    return (
+        _picture(state.average.brightness, limits),
+        bits.view(f32),
+        quartered(threshold.level),
+        np.array(state.motion.velocity or np.zeros((2, 2, *state.unseen.shape), f32)),
+        quartered(state.event_error),
+    )
+
+
+def _soft(state: State) -> tuple[Array]:
+    return (state.soft,)
+
+
+def _grey_maps(state: State) -> tuple[Array, ...]:
+    picture, brightness = grey_picture(state), halved(quartered(state.soft))
+    greys = cv2.resize(picture, brightness.shape[::-1], interpolation=cv2.INTER_AREA).astype(f32)
+    return picture, brightness + (MIDDLE - greys) / f32(GREY_LEVELS)
 
 
 def _with_margin(image: Array, scale: int) -> Array:

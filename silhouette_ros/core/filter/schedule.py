@@ -27,6 +27,7 @@ _PIXELS_PER_EVENT = 10.0  # Of motion, for an event at every pixel: the speed's 
 class Schedule:
     def __init__(self) -> None:
         self.steps = 0
+        self.travel = 0.0  # Pixels from keyframe to keyframe, at the latest speed.
         self._last, self._interval = -MAX_TIME, float(_SHORTEST_US)
 
     def next_step(self, after: int) -> int:
@@ -46,6 +47,7 @@ class Schedule:
         else:
             travel = float(blur(lengths(move.flow), _BODY).max())
         scale, sees = KEYFRAME_US / move.duration, blind < _GLARE
+        self.travel = travel * scale if self.steps > 1 else 0.0
         steps = (travel * scale / _STRIDES[sees]) ** 2
         if sees and self.steps > 1:
             steps = min(steps, max(events * scale / _FEWEST_EVENTS, math.sqrt(steps) / 2))

@@ -18,9 +18,8 @@ from silhouette_ros.core.filter.integration import (
     assess,
     integrate,
 )
-from silhouette_ros.core.filter.motion import Motion, Views, find_motion
+from silhouette_ros.core.filter.motion import EventsBetween, Motion, Views, find_motion
 from silhouette_ros.core.filter.update import ENTERING, UNKNOWN, update
-from silhouette_ros.core.history import History
 from silhouette_ros.core.imaging.maps import (
     QUADS,
     Average,
@@ -84,7 +83,7 @@ class Input(NamedTuple):
 
     t: int
     counts: Counts
-    history: History
+    events: EventsBetween
     deblurred: DeblurredFrame | None  # The newest frame.
     searches: bool = True
 
@@ -122,7 +121,7 @@ def advance(last: State, new: Input, sensor: Sensor) -> Step:
 
     # Carry the average to where the readings and the events show the scene.
     views = Views(span, softened(reading.brightness), last.soft, last.coarse, unseen)
-    motion = find_motion(last.motion, views, new.history, activity, sensor.lost, new.searches)
+    motion = find_motion(last.motion, views, new.events, activity, sensor.lost, new.searches)
     flow = motion.path[0].whole
     warped = warp(variance, flow, QUADS, ENTERING)
     brightness = warp(last.average.brightness, flow, FINE_SCALE * TILE, NEAREST)

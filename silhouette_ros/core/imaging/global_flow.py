@@ -3,7 +3,7 @@
 import numpy as np
 
 from silhouette_ros.core.data import Array
-from silhouette_ros.core.imaging.lanes import load_8, store
+from silhouette_ros.core.imaging.lanes import load_8, repeat_8, store
 from silhouette_ros.core.imaging.lucas_kanade import NormalEquations
 from silhouette_ros.core.imaging.maps import Flow
 from silhouette_ros.core.imaging.pixels import f32
@@ -28,7 +28,7 @@ def fit_terms(equations: NormalEquations, first: int, every: int, stiffness: Arr
             across[8 * x + j], power = power, power * _place(x, columns, longest)
     for y in range(first, rows, every):
         for k in range(5):
-            values, sums = equations[k, y], load_8(across, 0) * 0
+            values, sums = equations[k, y], repeat_8(0)
             for x in range(columns):
                 sums += values[x] * load_8(across, 8 * x)
             for i in range(_POWERS):

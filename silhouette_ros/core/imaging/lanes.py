@@ -76,6 +76,16 @@ load_8_of_16 = _loader(8, skips=True)  # Every second byte.
 
 
 @_intrinsic
+def repeat_8(context: Any, number: Any) -> Any:
+    lanes = _Type(8)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _as_lanes(context, builder, arguments[0], signature.args[0], lanes)
+
+    return lanes(number), generate
+
+
+@_intrinsic
 def store(context: Any, array: Any, index: Any, lanes: Any) -> Any:
     """For an array of bytes, the values must be from 0 to 255."""
 
@@ -119,21 +129,27 @@ _overload((operator.add, operator.iadd), "fadd")
 _overload((operator.sub, operator.isub), "fsub")
 _overload((operator.mul, operator.imul), "fmul")
 
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
 minimum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-maximum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+maximum = _elementwise(_larger)
 #: 255 where the first is at least the second, and otherwise 0.
 white_from = _elementwise(
     lambda builder, a, b: builder.select(builder.fcmp_ordered(">=", a, b), a.type(255), a.type(0))
 )
 
 
-@_intrinsic
-def total(context: Any, lanes: Any) -> Any:
+def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Callable[[Lanes], Any]:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        run, half = arguments[0], lanes.count
+        run, half = arguments[0], signature.args[0].count
         while half := half // 2:
-            low, high = (_pick(builder, run, range(at, at + half)) for at in (0, half))
-            run = builder.fadd(low, high)
+            run = combine(builder, *(_pick(builder, run, range(at, at + half)) for at in (0, half)))
         return builder.extract_element(run, _INT(0))
 
-    return types.float32(lanes), generate
+    return _intrinsic(lambda context, lanes: (types.float32(lanes), generate))
+
+
+total, largest = _reduction(lambda builder, a, b: builder.fadd(a, b)), _reduction(_larger)

@@ -2,8 +2,17 @@
 
 import numpy as np
 
-from silhouette_ros.core.data import Array, Image, PerTile
-from silhouette_ros.core.imaging.lanes import Lanes, load_8, store
+from silhouette_ros.core.data import FINE_SCALE, Array, Image, PerTile
+from silhouette_ros.core.imaging.lanes import (
+    Lanes,
+    largest,
+    load_8,
+    maximum,
+    minimum,
+    repeat_8,
+    store,
+    white_from,
+)
 from silhouette_ros.core.imaging.maps import variable
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE, blur, grow, weighted_sums
@@ -38,6 +47,7 @@ def draw_changes(
     usual = f32(weighted_sums(noise, noise)[1] / noise.size)
     tiles, extremes = _smoothed(track.image, keyframe, grow(is_new), usual)
     whites, blacks, scale = grow(extremes[0]), grow(extremes[1]), len(out) // size_of(keyframe)[0]
+    flat = out.ravel()
     for row in range(is_new.shape[0]):
         for column in range(is_new.shape[1]):
             if is_new[row, column]:
@@ -46,9 +56,13 @@ def draw_changes(
                 faint = _FAINT + _NOISE * np.sqrt(max(noise[row, column], usual, f32(0)))
                 if is_binary and contrast > faint:
                     level = black + f32(_LEVEL) * contrast
-                _write(
-                    tiles[row, column], level, corner(keyframe, row, column), scale, is_binary, out
-                )
+                tile, (top, left) = tiles[row, column], corner(keyframe, row, column)
+                if scale > 1:
+                    _write_fine(tile, level, (top, left), is_binary, out)
+                    continue
+                for y in range(TILE):  # Plain images are always binary.
+                    white = white_from(load_8(tile, TILE * y), level)
+                    store(flat, (top + y) * out.shape[1] + left, white)
 
 
 @helper
@@ -68,11 +82,19 @@ def _smoothed(image: Array, keyframe: Keyframe, wanted: PerTile, noise: f32) -> 
                     below = _across(image, 1 + min(top + y + 1, height - 1) * width + left, beside)
                     store(tile, TILE * y, here + beside * (above + below - 2 * here))
                     above, here = here, below
-                for i in range(TILE * (TILE - 1)):  # It takes two, so no hot pixel counts.
-                    one, other = tile[i], tile[i + TILE]
-                    white, black = max(white, min(one, other)), max(black, -max(one, other))
+                white, black = _extremes(tile)
             extremes[0, row, column], extremes[1, row, column] = white, black
     return tiles, extremes
+
+
+@lean
+def _extremes(tile: Array) -> tuple[f32, f32]:
+    """Each takes two pixels, so that no hot one counts."""
+    white, black = repeat_8(-np.inf), repeat_8(np.inf)
+    for at in range(TILE, TILE * TILE, TILE):
+        one, other = load_8(tile, at - TILE), load_8(tile, at)
+        white, black = maximum(white, minimum(one, other)), minimum(black, maximum(one, other))
+    return largest(white), largest(0 - black)
 
 
 @lean
@@ -82,18 +104,14 @@ def _across(flat: Array, at: int, beside: f32) -> Lanes:
 
 
 @lean
-def _write(
-    tile: Array, level: f32, at: tuple[int, int], scale: int, is_binary: bool, out: Image
-) -> None:
-    for i in range(scale * TILE):
-        y = i // scale
+def _write_fine(tile: Array, level: f32, at: tuple[int, int], is_binary: bool, out: Image) -> None:
+    for i in range(FINE_SCALE * TILE):
+        y = i // 2
         other_y = min(max(y + 2 * (i % 2) - 1, 0), TILE - 1)
-        for j in range(scale * TILE):
-            value = tile[np.uint32(y * TILE + (j >> scale - 1))]
-            if scale > 1:
-                other_x = min(max(j // 2 + 2 * (j % 2) - 1, 0), TILE - 1)
-                beside = tile[other_y * TILE + j // 2] + tile[y * TILE + other_x]
-                value = f32(0.5) * value + f32(0.25) * beside
+        for j in range(FINE_SCALE * TILE):
+            other_x = min(max(j // 2 + 2 * (j % 2) - 1, 0), TILE - 1)
+            beside = tile[other_y * TILE + j // 2] + tile[y * TILE + other_x]
+            value = f32(0.5) * tile[y * TILE + j // 2] + f32(0.25) * beside
             grey = np.int32(clamp(f32(MIDDLE) + f32(GREY_LEVELS) * (value - level), 0, 255))
             shown = 255 * (grey >= MIDDLE) if is_binary else grey
-            out[np.uint32(scale * at[0] + i), np.uint32(scale * at[1] + j)] = shown
+            out[np.uint32(FINE_SCALE * at[0] + i), np.uint32(FINE_SCALE * at[1] + j)] = shown

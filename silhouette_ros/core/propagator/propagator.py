@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -12,12 +13,30 @@ from silhouette_ros.core.imaging.tiles import TILE
 from silhouette_ros.core.propagator.changes import draw_changes
 from silhouette_ros.core.propagator.keyframe import MARGIN, NO_EDGES, Keyframe
 from silhouette_ros.core.propagator.tracker import Tracker
-from silhouette_ros.core.propagator.warping import warp
+from silhouette_ros.core.propagator.warping import colours_of, warp
 
 KEYFRAME_US = 20_000  # From one to the next. Over longer, the flow outruns the slow stage's search.
 LAG_US = 20_000  # The time that the slow stage is given, so that no plain image need wait for it.
 
 _PIXEL_LAG_US = 250  # By which the sum of the events trails the scene, in good light.
+# A tracker starts a whole lag behind. It catches up at this many times the pace of the images
+# before it is due, so that no one image waits for all of that.
+_CATCH_UP = 4
+
+
+class _Source:
+    """A keyframe, which is made only if an image needs it."""
+
+    def __init__(self, t: int, make: Callable[[], Keyframe]) -> None:
+        self.t, self._make = t, make
+
+    @cached_property
+    def tracker(self) -> Tracker:
+        return Tracker(self._make())
+
+    @cached_property
+    def colours(self) -> Image:
+        return colours_of(self.tracker.keyframe.picture)
 
 
 class Propagator:
@@ -25,34 +44,38 @@ class Propagator:
 
     def __init__(self, lag_us: int) -> None:
         self.newest = -MAX_TIME  # Of the keyframes' times.
-        self._lag_us = lag_us
-        self._keyframes: deque[tuple[int, Callable[[], Keyframe]]] = deque()
-        self._tracker: Tracker | None = None
+        self._lag_us, self._drawn_at = lag_us, -MAX_TIME
+        self._sources: deque[_Source] = deque()
 
     @property
     def is_empty(self) -> bool:
-        return not self._keyframes
+        return not self._sources
 
     def add(self, t: int, make: Callable[[], Keyframe]) -> None:
-        """A keyframe is made only if an image needs it."""
         if t > self.newest:
-            self._keyframes.append((t, make))
+            self._sources.append(_Source(t, make))
             self.newest = t
 
     def move_to(self, now: int) -> None:
         """Let go of the keyframes that no image from `now` on needs."""
-        while len(self._keyframes) > 1 and self._keyframes[1][0] <= now - self._lag_us:
-            self._keyframes.popleft()
-            self._tracker = None
+        while len(self._sources) > 1 and self._sources[1].t <= now - self._lag_us:
+            self._sources.popleft()
 
     def draw(self, history: History, now: int, out: Image, is_binary: bool = True) -> None:
         self.move_to(now)
-        tracker = self._tracker = self._tracker or Tracker(self._keyframes[0][1]())
+        source = self._sources[0]
+        tracker = source.tracker
         keyframe, ahead = tracker.keyframe, tracker.advance(history, now)
         if self._lag_us and not keyframe.edges.detail.size:
             ahead += _PIXEL_LAG_US
-        is_outside = warp(tracker.track, ahead, keyframe, is_binary, out)
+        is_outside = warp(tracker.track, ahead, keyframe, source.colours, is_binary, out)
         draw_changes(tracker.track, keyframe, is_outside, is_binary, out)
+
+        stride, self._drawn_at = _CATCH_UP * (now - self._drawn_at), now
+        if len(self._sources) > 1 and stride < self._lag_us:
+            following = self._sources[1].tracker
+            if following.time + stride <= now:
+                following.advance(history, following.time + stride)
 
 
 def warm_up() -> None:

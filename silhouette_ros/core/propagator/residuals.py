@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from silhouette_ros.core.data import Array, PerPixel
-from silhouette_ros.core.imaging.lanes import Lanes, load_8, maximum, minimum, total
+from silhouette_ros.core.imaging.lanes import Lanes, load_8, maximum, minimum, repeat_8, total
 from silhouette_ros.core.imaging.lucas_kanade import NormalEquations
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import TILE
@@ -76,7 +76,7 @@ def _moments(
     start = (top + MARGIN) * pitch + left + MARGIN
     near = start + pitch * (down > 0.5) + (right > 0.5)  # Slopes are only weights.
     above = _between(keyframe, start, right)
-    xx = xy = yy = x_error = y_error = power = shared = xs = ys = errors = last = above * 0
+    xx = xy = yy = x_error = y_error = power = shared = xs = ys = errors = last = repeat_8(0)
     for _ in range(TILE):
         below = _between(keyframe, start + pitch, right)
         error = load_8(image, at) - (above + down * (below - above))

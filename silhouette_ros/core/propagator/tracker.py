@@ -54,11 +54,11 @@ class Tracker:
         velocities = np.array([keyframe.global_velocity, keyframe.local_velocity])
         self.track = Track(image, np.zeros_like(velocities), velocities, maps[:5], *maps[5:])
         self._clock = np.array([t, t - t % _TICK_US + _TICK_US, 0, t, t])
-        self._time = t
+        self.time = t
 
     def advance(self, history: History, until: int) -> int:
         """Returns the time from the latest tick to `until`."""
-        since, self._time = self._time, until
+        since, self.time = self.time, until
         events = history.between(max(since - _RUN_US, self.keyframe.t), until)
         return _advance(self.track, self._clock, self.keyframe, events, (since, until))
 

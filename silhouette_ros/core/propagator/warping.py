@@ -5,7 +5,14 @@ import math
 import numpy as np
 
 from silhouette_ros.core.data import FINE_SCALE, Array, Image, PerTile
-from silhouette_ros.core.imaging.lanes import Lanes, load_8, load_8_of_16, store, white_from
+from silhouette_ros.core.imaging.lanes import (
+    Lanes,
+    load_8,
+    load_8_of_16,
+    repeat_8,
+    store,
+    white_from,
+)
 from silhouette_ros.core.imaging.maps import Flow
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE
@@ -16,9 +23,41 @@ from silhouette_ros.core.propagator.residuals import Track
 _SLACK = 2.5  # Pixels by which a tile may reach into the margin.
 _RIGID = 0.6  # Pixels by which the flow may differ across a tile that moves as one.
 
+_BLOCK, _BLOCKS = 8, 4  # Fine pixels, and blocks of them that hold a tile wherever it starts,
+_SPARE = 4  # with so many fine pixels around it for turning.
+_WHITE, _BLACK, _BOTH = 1, 2, 3
+_TOP_BITS = np.uint64(0x8080808080808080)  # Set from MIDDLE on.
+
 
 @kernel
-def warp(track: Track, ahead: int, keyframe: Keyframe, is_binary: bool, out: Image) -> PerTile:
+def colours_of(picture: Image) -> Image:
+    """Whether the square of blocks that starts at each block has white, black or both."""
+    height, width = picture.shape
+    rows, columns = -(-height // _BLOCK), -(-width // _BLOCK)
+    colours = np.zeros((rows + _BLOCKS, columns + _BLOCKS), np.uint8)
+    whites, blacks = np.empty(columns, np.uint64), np.empty(columns, np.uint64)
+    for row in range(rows):
+        whites[:] = blacks[:] = 0
+        white, black = whites.view(np.uint8), blacks.view(np.uint8)
+        for y in range(row * _BLOCK, min(row * _BLOCK + _BLOCK, height)):
+            line = picture[y]
+            for x in range(width):
+                white[x], black[x] = white[x] | line[x], black[x] | ~line[x]
+        for x in range(columns):
+            has_white, has_black = whites[x] & _TOP_BITS != 0, blacks[x] & _TOP_BITS != 0
+            colours[row, x] = _WHITE * has_white + _BLACK * has_black
+    flat, pitch = colours.ravel(), colours.shape[1]
+    for step in (1, 2, pitch, 2 * pitch):  # Each doubles the reach, to _BLOCKS.
+        further = flat[step:].copy()
+        for i in range(len(further)):
+            flat[i] |= further[i]
+    return colours
+
+
+@kernel
+def warp(
+    track: Track, ahead: int, keyframe: Keyframe, colours: Image, is_binary: bool, out: Image
+) -> PerTile:
     """`out` is of the sensor's size or the fine images', and shows a time `ahead` of the flow's.
 
     Returns 1 for the tiles that the keyframe does not show, which are left as they were.
@@ -33,7 +72,13 @@ def warp(track: Track, ahead: int, keyframe: Keyframe, is_binary: bool, out: Ima
         sums[i] = flows[0, i] + flows[1, i] + f32(ahead) * (velocities[0, i] + velocities[1, i])
     flats = keyframe.picture.ravel(), out.ravel()
     _warp_tiles(
-        flow, track.flows[0], keyframe, (keyframe.picture, out), flats, is_binary, is_outside
+        flow,
+        track.flows[0],
+        keyframe,
+        (keyframe.picture, colours, out),
+        flats,
+        is_binary,
+        is_outside,
     )
     return is_outside
 
@@ -43,12 +88,12 @@ def _warp_tiles(
     flow: Flow,
     smooth: Flow,
     keyframe: Keyframe,
-    images: tuple[Image, Image],
+    images: tuple[Image, Image, Image],
     flats: tuple[Array, Array],
     is_binary: bool,
     is_outside: PerTile,
 ) -> None:
-    (picture, out), (rows, columns) = images, is_outside.shape
+    (picture, colours, out), (rows, columns) = images, is_outside.shape
     scale, pitches = len(out) // size_of(keyframe)[0], (picture.shape[1], out.shape[1])
     offset = f32(FINE_SCALE * MARGIN + (FINE_SCALE // scale - 1) / 2)
     for row in range(rows):
@@ -61,14 +106,32 @@ def _warp_tiles(
                 is_outside[row, column] = 1
                 continue
             start = f32(FINE_SCALE) * y + offset, f32(FINE_SCALE) * x + offset
+            to = scale * (top * pitches[1] + left)
+            colour = colours[_block(start[0]), _block(start[1])] if fits and is_binary else _BOTH
+            if colour != _BOTH:  # Most of a view has no print, and needs no sampling.
+                _fill(flats[1], pitches[1], to, scale, 255 * (colour == _WHITE))
+                continue
             i, j = max(min(column, columns - 2), 0), min(column + 1, columns - 1)
             xx, yx = smooth[0, up, j] - smooth[0, up, i], smooth[1, up, j] - smooth[1, up, i]
             xy, yy = smooth[0, down, i] - smooth[0, up, i], smooth[1, down, i] - smooth[1, up, i]
             if fits and max(max(abs(xx), abs(yx)), max(abs(xy), abs(yy))) < f32(_RIGID):
-                _shift(flats, pitches, start, scale * (top * pitches[1] + left), scale, is_binary)
+                _shift(flats, pitches, start, to, scale, is_binary)
             else:
                 at = scale * top, scale * left
-                _deform(images, start, (xx, xy, yx, yy), at, scale, is_binary)
+                _deform((picture, out), start, (xx, xy, yx, yy), at, scale, is_binary)
+
+
+@lean
+def _block(start: f32) -> int:
+    return max(math.floor(start) - _SPARE, 0) // _BLOCK
+
+
+@lean
+def _fill(target: Array, width: int, to: int, scale: int, value: int) -> None:
+    row = repeat_8(value)
+    for y in range(scale * TILE):
+        store(target, to + y * width, row)
+        store(target, to + y * width + (scale - 1) * TILE, row)
 
 
 @lean
