@@ -9,12 +9,12 @@ import numpy as np
 from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, Frame, Image, PerEvent, Size
 from silhouette_ros.core.filter.counter import count
 from silhouette_ros.core.filter.filter import Filter
-from silhouette_ros.core.filter.pictures import grey_of, in_grey, keyframe_of, without_margin
+from silhouette_ros.core.filter.pictures import grey_of, in_grey, keyframe_of
 from silhouette_ros.core.filter.schedule import TICK_US
 from silhouette_ros.core.history import History
 from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
-from silhouette_ros.core.propagator.keyframe import MIDDLE, Keyframe
+from silhouette_ros.core.propagator.keyframe import MIDDLE, Keyframe, without_margin
 from silhouette_ros.core.propagator.propagator import KEYFRAME_US, LAG_US, Propagator
 
 

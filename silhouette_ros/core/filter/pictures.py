@@ -59,11 +59,6 @@ def in_grey(keyframe: Keyframe, picture: Image, middle: PerTile) -> Keyframe:
     return keyframe._replace(picture=_with_margin(picture, FINE_SCALE), threshold=middle)
 
 
-def without_margin(picture: Image) -> Image:
-    side = FINE_SCALE * MARGIN
-    return picture[side:-side, side:-side]
-
-
 def _maps(state: State) -> tuple[Array, ...]:
     threshold = find_threshold(state.coarse, state.soft, state.average.noise, state.unseen)
     in_light = np.exp(threshold.level), softened(np.exp(state.coarse))

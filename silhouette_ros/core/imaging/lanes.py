@@ -1,8 +1,8 @@
 """Short vectors of floats for kernels, such as a row of a tile.
 
 LLVM leaves a loop that short scalar. These give it the vector outright, in its own portable terms.
-They add, subtract and multiply, with each other and with numbers. Loads and stores take flat arrays
-of floats or bytes, and check no bounds, even with NUMBA_BOUNDSCHECK.
+They add, subtract and multiply, with each other and with numbers. All arrays are flat. Loads
+and stores check no bounds, even with NUMBA_BOUNDSCHECK.
 """
 
 import operator
@@ -39,13 +39,15 @@ def _pick(builder: Any, vector: Any, places: Any) -> Any:
     return builder.shuffle_vector(vector, vector, mask)
 
 
+def _repeated(builder: Any, number: Any, count: int) -> Any:
+    first = builder.insert_element(ir.VectorType(number.type, count)(None), number, _INT(0))
+    return _pick(builder, first, [0] * count)
+
+
 def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: _Type) -> Any:
     if given == lanes:
         return value
-    number = context.cast(builder, value, given, types.float32)
-    return _pick(
-        builder, builder.insert_element(lanes.vector(None), number, _INT(0)), [0] * lanes.count
-    )
+    return _repeated(builder, context.cast(builder, value, given, types.float32), lanes.count)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, count: int) -> Any:
@@ -56,23 +58,52 @@ def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, count: 
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 
-def _loader(count: int, skips: bool = False) -> Callable[..., Lanes]:
+def _loader(count: int) -> Callable[..., Lanes]:
     lanes = _Type(count)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = _pointer(context, builder, signature, arguments, count)
-        if skips:  # The low halves of pairs, which is quicker than picking bytes.
-            pairs, words = (ir.VectorType(ir.IntType(bits), count) for bits in (16, 32))
-            run = builder.load(builder.bitcast(pointer, pairs.as_pointer()), align=1)
-            return builder.sitofp(builder.and_(builder.zext(run, words), words(255)), lanes.vector)
-        run = builder.load(pointer, align=1)
-        return builder.uitofp(run, lanes.vector) if signature.args[0].dtype == types.uint8 else run
+        return builder.load(pointer, align=1)
 
     return _intrinsic(lambda context, array, index: (lanes(array, index), generate))
 
 
 load_4, load_8, load_16 = _loader(4), _loader(8), _loader(16)
-load_8_of_16 = _loader(8, skips=True)  # Every second byte.
+
+
+@_intrinsic
+def sample(context: Any, array: Any, pitch: Any, y: Any, x: Any) -> Any:
+    """Bilinearly, from an image of bytes whose rows are `pitch` apart. No place is negative."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        down = context.cast(builder, arguments[1], pitch, types.int32)
+        words, pair = ir.VectorType(_INT, y.count), ir.IntType(16)
+        whole = [builder.fptosi(each, words) for each in arguments[2:]]
+        starts = builder.add(builder.mul(whole[0], _repeated(builder, down, y.count)), whole[1])
+        v, u = (
+            builder.fsub(each, builder.sitofp(floor, y.vector))
+            for each, floor in zip(arguments[2:], whole, strict=True)
+        )
+
+        def mix(one: Any, other: Any, share: Any) -> Any:
+            step = builder.fmul(builder.fsub(other, one), share, flags=_FUSED)
+            return builder.fadd(one, step, flags=_FUSED)
+
+        def along(row: Any) -> Any:
+            pairs = ir.VectorType(pair, y.count)(None)
+            for lane in map(_INT, range(y.count)):
+                at = builder.gep(row, [builder.extract_element(starts, lane)])
+                both = builder.load(builder.bitcast(at, pair.as_pointer()), align=1)
+                pairs = builder.insert_element(pairs, both, lane)
+            pairs = builder.zext(pairs, words)
+            halves = builder.and_(pairs, words(255)), builder.lshr(pairs, words(8))
+            left, right = (builder.sitofp(each, y.vector) for each in halves)
+            return mix(left, right, u)
+
+        return mix(along(data), along(builder.gep(data, [down])), v)
+
+    return y(array, pitch, y, x), generate
 
 
 @_intrinsic

@@ -42,7 +42,7 @@ def draw_changes(
     )
     for i in range(len(flags)):
         flags[i] += off[i] > f32(_MISFIT) + f32(_SOFTENED) * rough[i] + poor[i]
-    if min(size_of(keyframe)) < TILE or not weighted_sums(is_new, is_new)[1]:
+    if not weighted_sums(is_new, is_new)[1]:
         return
     usual = f32(weighted_sums(noise, noise)[1] / noise.size)
     tiles, extremes = _smoothed(track.image, keyframe, grow(is_new), usual)

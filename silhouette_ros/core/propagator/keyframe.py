@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from silhouette_ros.core.data import Array, Image, PerPixel, PerTile
+from silhouette_ros.core.data import FINE_SCALE, Array, Image, PerPixel, PerTile
 from silhouette_ros.core.imaging.dipole import Edges
 from silhouette_ros.core.imaging.maps import Flow
 from silhouette_ros.core.imaging.tiles import TILE
@@ -32,6 +32,11 @@ class Keyframe(NamedTuple):
     edges: Edges  # If the events are too poor to add up; otherwise NO_EDGES.
 
 
+def without_margin(picture: Image) -> Image:
+    side = FINE_SCALE * MARGIN
+    return picture[side:-side, side:-side]
+
+
 @lean
 def size_of(keyframe: Keyframe) -> tuple[int, int]:
     return keyframe.brightness.shape[0] - 2 * MARGIN, keyframe.brightness.shape[1] - 2 * MARGIN
@@ -39,7 +44,7 @@ def size_of(keyframe: Keyframe) -> tuple[int, int]:
 
 @lean
 def corner(keyframe: Keyframe, row: int, column: int) -> tuple[int, int]:
-    """A tile's top and left. The last ones move back to fit, so a tiny sensor's are negative."""
+    """A tile's top and left. The last ones move back to fit."""
     height, width = size_of(keyframe)
     return min(row * TILE, height - TILE), min(column * TILE, width - TILE)
 

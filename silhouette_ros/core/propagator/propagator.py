@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from functools import cached_property
 
+import cv2
 import numpy as np
 
 from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, Image, Size
@@ -11,7 +12,14 @@ from silhouette_ros.core.history import History
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import TILE
 from silhouette_ros.core.propagator.changes import draw_changes
-from silhouette_ros.core.propagator.keyframe import MARGIN, NO_EDGES, Keyframe
+from silhouette_ros.core.propagator.keyframe import (
+    MARGIN,
+    MIDDLE,
+    NO_EDGES,
+    Keyframe,
+    size_of,
+    without_margin,
+)
 from silhouette_ros.core.propagator.tracker import Tracker
 from silhouette_ros.core.propagator.warping import colours_of, warp
 
@@ -65,6 +73,9 @@ class Propagator:
         self.move_to(now)
         source = self._sources[0]
         tracker = source.tracker
+        if min(size_of(tracker.keyframe)) < TILE:  # No tile to follow.
+            _draw_unmoved(tracker.keyframe, is_binary, out)
+            return
         keyframe, ahead = tracker.keyframe, tracker.advance(history, now)
         if self._lag_us and not keyframe.edges.detail.size:
             ahead += _PIXEL_LAG_US
@@ -76,6 +87,12 @@ class Propagator:
             following = self._sources[1].tracker
             if following.time + stride <= now:
                 following.advance(history, following.time + stride)
+
+
+def _draw_unmoved(keyframe: Keyframe, is_binary: bool, out: Image) -> None:
+    cv2.resize(without_margin(keyframe.picture), out.shape[::-1], out)
+    if is_binary:
+        cv2.threshold(out, MIDDLE - 1, 255, cv2.THRESH_BINARY, out)
 
 
 def warm_up() -> None:

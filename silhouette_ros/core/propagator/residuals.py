@@ -41,7 +41,7 @@ def measure_row(track: Track, keyframe: Keyframe, flat: PerPixel, row: int, leas
         y, x = f32(top) + flows[0, 1, row, column], f32(left) + flows[0, 0, row, column]
         u, v, at = flows[1, 0, row, column], flows[1, 1, row, column], 1 + top * width + left
         best = (f32(0), f32(0), f32(0), f32(0), f32(0), f32(0), f32(0))
-        if min(top, left) >= 0 and shows(keyframe, y + v, x + u, _SLACK):
+        if shows(keyframe, y + v, x + u, _SLACK):
             best = _moments(track.image, at, width, flat, y + v, x + u, limit)
         # A body that moves by itself takes over the tiles ahead of it, and frees those behind.
         for way in range(4 if best[6] > _MISFIT + least else 0):

@@ -8,20 +8,23 @@ from silhouette_ros.core.data import FINE_SCALE, Array, Image, PerTile
 from silhouette_ros.core.imaging.lanes import (
     Lanes,
     load_8,
-    load_8_of_16,
+    maximum,
+    minimum,
     repeat_8,
+    sample,
     store,
     white_from,
 )
 from silhouette_ros.core.imaging.maps import Flow
-from silhouette_ros.core.imaging.pixels import clamp, f32
+from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import TILE
 from silhouette_ros.core.jit import kernel, lean
 from silhouette_ros.core.propagator.keyframe import MARGIN, MIDDLE, Keyframe, corner, shows, size_of
 from silhouette_ros.core.propagator.residuals import Track
 
 _SLACK = 2.5  # Pixels by which a tile may reach into the margin.
-_RIGID = 0.6  # Pixels by which the flow may differ across a tile that moves as one.
+
+_COLUMNS = np.arange(FINE_SCALE * TILE, dtype=f32)
 
 _BLOCK, _BLOCKS = 8, 4  # Fine pixels, and blocks of them that hold a tile wherever it starts,
 _SPARE = 4  # with so many fine pixels around it for turning.
@@ -101,24 +104,19 @@ def _warp_tiles(
         for column in range(columns):
             top, left = corner(keyframe, row, column)
             y, x = f32(top) + flow[1, row, column], f32(left) + flow[0, row, column]
-            fits = min(top, left) >= 0
-            if fits and not shows(keyframe, y, x, _SLACK):
+            if not shows(keyframe, y, x, _SLACK):
                 is_outside[row, column] = 1
                 continue
             start = f32(FINE_SCALE) * y + offset, f32(FINE_SCALE) * x + offset
             to = scale * (top * pitches[1] + left)
-            colour = colours[_block(start[0]), _block(start[1])] if fits and is_binary else _BOTH
+            colour = colours[_block(start[0]), _block(start[1])] if is_binary else _BOTH
             if colour != _BOTH:  # Most of a view has no print, and needs no sampling.
                 _fill(flats[1], pitches[1], to, scale, 255 * (colour == _WHITE))
                 continue
             i, j = max(min(column, columns - 2), 0), min(column + 1, columns - 1)
             xx, yx = smooth[0, up, j] - smooth[0, up, i], smooth[1, up, j] - smooth[1, up, i]
             xy, yy = smooth[0, down, i] - smooth[0, up, i], smooth[1, down, i] - smooth[1, up, i]
-            if fits and max(max(abs(xx), abs(yx)), max(abs(xy), abs(yy))) < f32(_RIGID):
-                _shift(flats, pitches, start, to, scale, is_binary)
-            else:
-                at = scale * top, scale * left
-                _deform((picture, out), start, (xx, xy, yx, yy), at, scale, is_binary)
+            _deform(flats, pitches, start, (xx, xy, yx, yy), to, scale, is_binary)
 
 
 @lean
@@ -135,58 +133,30 @@ def _fill(target: Array, width: int, to: int, scale: int, value: int) -> None:
 
 
 @lean
-def _shift(
-    flats: tuple[Array, Array],
-    pitches: tuple[int, int],
-    start: tuple[f32, f32],
-    to: int,
-    scale: int,
-    is_binary: bool,
-) -> None:
-    """Sample a tile bilinearly, a row at a time."""
-    (source, target), (pitch, width) = flats, pitches
-    top, left = math.floor(start[0]), math.floor(start[1])
-    down, right, at = start[0] - f32(top), start[1] - f32(left), top * pitch + left
-    a, b = (f32(1) - down) * (f32(1) - right), (f32(1) - down) * right
-    c, d = down * (f32(1) - right), down * right
-    if scale == 1:
-        for _ in range(TILE):
-            row = a * load_8_of_16(source, at) + b * load_8_of_16(source, at + 1)
-            row += c * load_8_of_16(source, at + pitch) + d * load_8_of_16(source, at + pitch + 1)
-            store(target, to, _shown(row, is_binary))
-            at, to = at + FINE_SCALE * pitch, to + width
-        return
-    for _ in range(FINE_SCALE * TILE):
-        for x in range(0, FINE_SCALE * TILE, 8):
-            row = a * load_8(source, at + x) + b * load_8(source, at + x + 1)
-            row += c * load_8(source, at + x + pitch) + d * load_8(source, at + x + pitch + 1)
-            store(target, to + x, _shown(row, is_binary))
-        at, to = at + pitch, to + width
-
-
-@lean
 def _shown(row: Lanes, is_binary: bool) -> Lanes:
     return white_from(row, MIDDLE - 0.5) if is_binary else row + 0.5
 
 
 @lean
 def _deform(
-    images: tuple[Image, Image],
+    flats: tuple[Array, Array],
+    pitches: tuple[int, int],
     start: tuple[f32, f32],
     slopes: tuple[f32, f32, f32, f32],
-    at: tuple[int, int],
+    to: int,
     scale: int,
     is_binary: bool,
 ) -> None:
-    """For a tile that turns or grows too much to move as one: each pixel's nearest."""
-    (picture, out), (xx, xy, yx, yy), side = images, slopes, scale * TILE
+    """Sample a tile along its flow, and turn and stretch it by the smooth flow's slopes."""
+    (source, target), (pitch, width), (xx, xy, yx, yy) = flats, pitches, slopes
+    side, bottom, right = scale * TILE, len(source) // pitch - 2, pitch - 2
     stride, middle, each = f32(FINE_SCALE / scale), f32((side - 1) / 2), f32(FINE_SCALE / side)
-    bottom, right = f32(picture.shape[0] - 1), f32(picture.shape[1] - 1)
-    for i in range(max(-at[0], 0), side):
-        y = start[0] + f32(0.5) + stride * f32(i) + each * (yy * (f32(i) - middle) - yx * middle)
-        x = start[1] + f32(0.5) + each * (xy * (f32(i) - middle) - xx * middle)
-        for j in range(max(-at[1], 0), side):
-            from_y = np.uint32(clamp(y + each * yx * f32(j), 0, bottom))
-            value = picture[from_y, np.uint32(clamp(x + (stride + each * xx) * f32(j), 0, right))]
-            shown = 255 * (value >= MIDDLE) if is_binary else value
-            out[np.uint32(at[0] + i), np.uint32(at[1] + j)] = shown
+    for j in range(0, side, 8):
+        across = load_8(_COLUMNS, j)
+        y = start[0] + each * (yx * (across - middle) - yy * middle)
+        x = start[1] + stride * across + each * (xx * (across - middle) - xy * middle)
+        for i in range(side):
+            inside = minimum(maximum(y, 0), bottom), minimum(maximum(x, 0), right)
+            row = sample(source, pitch, inside[0], inside[1])
+            store(target, to + i * width + j, _shown(row, is_binary))
+            y, x = y + (stride + each * yy), x + each * xy
