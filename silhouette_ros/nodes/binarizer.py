@@ -14,7 +14,7 @@ from silhouette_ros.core.propagator.propagator import warm_up as warm_up_propaga
 from silhouette_ros.core.stream import Stream, warm_up
 from silhouette_ros.ros.binarizer.backlog import Backlog, joined
 from silhouette_ros.ros.binarizer.camera import Camera
-from silhouette_ros.ros.binarizer.heap import prefault
+from silhouette_ros.ros.binarizer.heap import Heap
 from silhouette_ros.ros.binarizer.labels import Label, Labeller
 from silhouette_ros.ros.binarizer.output import Output
 from silhouette_ros.ros.binarizer.plain_method import PlainMethod
@@ -44,6 +44,7 @@ class BinarizerNode(Node):
         self._slow = SlowStage(self, notify)
         self._cleanup.callback(self._slow.close)
         self._warm_up(settings)
+        self._heap = Heap()
         if settings.method == "level":
             self._slow.wait_until_ready()
 
@@ -101,7 +102,6 @@ class BinarizerNode(Node):
                 settings = replace(settings, method="pixelwise")  # What it falls back on.
             warm_up(settings)
             warm_up_decoders()
-        prefault()
 
     def _retune(self, settings: BinarizerSettings) -> None:
         if settings.method != self._settings.method:
@@ -147,6 +147,7 @@ class BinarizerNode(Node):
         if self._camera.has_input:
             self._process()
         self._slow.wake()
+        self._heap.trim()
 
     def _on_packet(self) -> None:
         """The usual packet takes a short cut. If nothing subscribes, it waits to be one of many."""

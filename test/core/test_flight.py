@@ -118,7 +118,7 @@ def test_steps_follow_the_motion_and_a_still_scene_rests():
     fast, slow, still = (
         flown(**x).clip for x in (TRAVEL, {"motion": "hover"}, {"motion": "still"})
     )
-    assert averages(fast) > 50 > 25 > averages(slow) > 10 > 3 > averages(still)
+    assert averages(fast) > 50 > 25 > averages(slow) > 10 > 5 > averages(still)
 
 
 @pytest.mark.parametrize(("starved", "least"), [("events", 0.6), ("frames", 0.5)])

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from silhouette_ros.core.data import Events
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.evaluation import legibility
@@ -91,4 +92,20 @@ def test_grey_images_are_closer_to_the_scene_than_binary_ones_or_the_frame(rate)
     assert greys[t].shape == images[t].shape
     assert likeness(greys[t], simulation.sharp(t)) > max(
         likeness(each, simulation.sharp(t)) for each in rivals
+    )
+
+
+def test_a_hot_pixel_does_not_blacken_a_tile_that_comes_into_view():
+    clip = simulate(Setup(scene="qr", seed=7, duration=0.24)).clip
+    t, (height, width) = np.arange(1_000_000, 1_240_000, 100), clip.size
+    corners = [(x, y) for x in (3, width - 4) for y in (3, height - 4)]
+    hot = [
+        Events(t, *(np.full(len(t), at, np.uint16) for at in xy), np.ones(len(t), "i1"), clip.size)
+        for xy in corners
+    ]
+    events = Events.join([clip.events, *hot])
+    noisy = replace(clip, events=events[np.argsort(events.t, kind="stable")])
+    images = contender("level").images(noisy, BETWEEN).values()
+    assert (
+        max(np.mean(i[y - 3 : y + 4, x - 3 : x + 4] == 0) for i in images for x, y in corners) < 0.5
     )

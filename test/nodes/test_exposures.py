@@ -38,3 +38,14 @@ def test_only_one_image_waits_for_a_camera_that_sends_none():
 def test_waiting_resumes_after_a_lost_exposure():
     pairs = pairs_of((0, "a"), (20,), (40, "b"), (41, 2), (60,), (80, "c"), (81, 3))
     assert pairs[-1] == ("c", 3, 81)
+
+
+def test_a_lost_exposure_does_not_keep_an_image_waiting_for_ever():
+    """The node holds its input while one waits, and here each exposure brings the next image."""
+    exposures, waits = Exposures(), []
+    exposures.pair(["lost its exposure"], [], 0.0)
+    for i in range(1, 30):
+        pairs = exposures.pair([i], [i], i / 100)
+        waits.append(exposures.waiting)
+    assert not any(waits[10:])
+    assert pairs == [(29, 29)]

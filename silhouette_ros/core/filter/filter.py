@@ -10,7 +10,7 @@ from silhouette_ros.core.data import Frame, Size
 from silhouette_ros.core.filter.counter import count
 from silhouette_ros.core.filter.frames import DeblurredFrame, change_during, deblur
 from silhouette_ros.core.filter.integration import assess
-from silhouette_ros.core.filter.region_of_interest import Scene, Survey
+from silhouette_ros.core.filter.region_of_interest import Scene, Snapshot, Survey
 from silhouette_ros.core.filter.schedule import Schedule
 from silhouette_ros.core.filter.sensor_estimator import SensorEstimator
 from silhouette_ros.core.filter.step import Input, State, advance
@@ -44,9 +44,10 @@ class Filter:
     def step(self, history: History, now: int) -> None:
         is_keyframe, counts, events = now % KEYFRAME_US == 0, self.counts, history.between
         if not self._deblurred and (is_keyframe or not self._survey):
-            self._survey = survey = self._survey or Survey(self.scene.state.counts)
+            state = self.scene.state
+            self._survey = survey = self._survey or Survey(Snapshot(state.t, state.counts))
             sensor, travel = self.estimator.sensor, self.schedule.travel
-            self.scene = survey.follow(self.scene, counts.copy(), sensor, travel)
+            self.scene = survey.follow(self.scene, Snapshot(now, counts), sensor, travel)
         if region := self.scene.region:
             counts, events = region.of(counts), partial(_events_in, region, history, self._size)
         self._advance(Input(now, counts.copy(), events, self._deblurred, is_keyframe))

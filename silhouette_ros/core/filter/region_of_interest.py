@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from silhouette_ros.core.data import Array
 from silhouette_ros.core.filter.counter import Counts, between
@@ -12,14 +12,21 @@ from silhouette_ros.core.filter.motion import Motion
 from silhouette_ros.core.filter.step import State
 from silhouette_ros.core.imaging.maps import Average, Reading
 from silhouette_ros.core.imaging.region import Region
+from silhouette_ros.core.propagator.propagator import KEYFRAME_US
 
-_SURVEYED = 5  # Keyframes whose events are looked at together, so that slow motion shows too.
-_REMEMBERED = 25  # Keyframes for which a place stays of interest, as a shake comes back to it.
+# A survey takes the events of one to two such spans, so that slow motion shows too. A place stays
+# of interest for as long, since a shake comes back to it.
+_SPAN_US = 250_000
 _BORDER = 8.0  # Pixels around the motion, for the search and the threshold.
 _SLACK = 8.0  # Pixels more for a new region, since each change of it costs as much as a step.
 _WORTH = 0.6  # A new region is taken if it is under this share of the present one.
 
 Drawing = Callable[[State], tuple[Array, ...]]
+
+
+class Snapshot(NamedTuple):
+    t: int
+    counts: Counts
 
 
 class Backdrop(NamedTuple):
@@ -50,11 +57,12 @@ class Scene(NamedTuple):
             drawn[drawing] = drawing(state)
         return tuple(map(region.pasted, parts, drawn[drawing]))
 
-    def confined(self, region: Region | None, counts: Counts) -> "Scene":
-        """Where work starts again, the events before `counts` are taken for noise."""
+    def confined(self, region: Region | None, start: Snapshot) -> "Scene":
+        """Where work starts again, the events before `start` are taken for noise."""
         state = self.state
         if self.backdrop:
-            rest = self.backdrop.state._replace(counts=counts)
+            rest = self.backdrop.state
+            rest = rest._replace(counts=start.counts) if start.t > rest.t else rest
             state = _each_map(self.backdrop.region.pasted, state, rest)
         if not region:
             return Scene(state)
@@ -65,40 +73,42 @@ class Scene(NamedTuple):
 class Survey:
     """Finds the region, from the whole view's events."""
 
-    def __init__(self, counts: Counts) -> None:
-        self._counts = deque([counts], _SURVEYED)
-        self._needed: deque[Region | None] = deque(maxlen=_REMEMBERED)
+    def __init__(self, start: Snapshot) -> None:
+        self._starts = deque([start], 2)
+        self._needed: deque[Region | None] = deque(maxlen=_SPAN_US // KEYFRAME_US)
 
     def widened(self, scene: Scene) -> Scene:
         """To the whole view."""
-        return scene.confined(None, self._counts[0])
+        return scene.confined(None, self._starts[0])
 
-    def follow(self, scene: Scene, counts: Counts, sensor: Sensor, travel: float) -> Scene:
+    def follow(self, scene: Scene, now: Snapshot, sensor: Sensor, travel: float) -> Scene:
         """Before a keyframe's step. The scene may `travel` so many pixels until the next."""
-        before, present = self._counts[0], scene.region
-        moving = moving_tiles(between(before, counts, sensor.tilt, sensor.lost), sensor)
-        self._counts.append(counts)
+        start, present = self._starts[0], scene.region
+        moving = moving_tiles(between(start.counts, now.counts, sensor.tilt, sensor.lost), sensor)
+        if now.t - self._starts[-1].t >= _SPAN_US:
+            self._starts.append(Snapshot(now.t, now.counts.copy()))
         # Print that outruns the region is only late: its events wait for the next survey.
         margin = _BORDER + travel / 2
         self._needed.append(Region.around(moving).grown(margin) if moving.any() else None)
         if not (recent := [each for each in self._needed if each]):
-            return scene.confined(None, before)  # At rest the whole view costs as little.
+            return scene.confined(None, start)  # At rest the whole view costs as little.
         region = reduce(Region.union, recent).grown(_SLACK)
         is_outgrown = present and present.union(recent[-1]) != present
         if is_outgrown or region.share < _WORTH * (present.share if present else 1):
-            return scene.confined(region if region.share < _WORTH else None, before)
+            return scene.confined(region if region.share < _WORTH else None, start)
         return scene
 
 
 def _each_map(change: Callable[..., Array], *states: State) -> State:
     """The first state, with each map changed. The motion is found anew."""
     readings, averages = [each.reading for each in states], [each.average for each in states]
-    maps = ("counts", "coarse", "soft", "unseen", "streaks", "event_error")
+    names = ("counts", "coarse", "soft", "unseen", "streaks", "event_error")
+    maps: Any = {name: change(*(getattr(each, name) for each in states)) for name in names}
     return states[0]._replace(
         reading=Reading(*map(change, *readings)),
         average=Average(*map(change, *averages)),
         motion=Motion(),
         deblurred=None,
         pending=None,
-        **{name: change(*(getattr(each, name) for each in states)) for name in maps},
+        **maps,
     )

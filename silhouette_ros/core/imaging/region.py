@@ -74,5 +74,5 @@ def _inside(events: Window, pitch: int, box: tuple[int, int, int, int]) -> Windo
         row, column = divmod(np.uint32(events.codes[i] >> 1), np.uint32(pitch))
         y, x = np.int64(row) - top, np.int64(column) - left
         t[kept], codes[kept] = events.t[i], 2 * (y * width + x) + (events.codes[i] & 1)
-        kept += (0 <= y < height) & (0 <= x < width)
+        kept += bool((0 <= y < height) & (0 <= x < width))
     return Window(t[:kept], codes[:kept])

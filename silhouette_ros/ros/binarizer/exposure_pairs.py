@@ -7,6 +7,8 @@ from typing import Generic, TypeVar
 T = TypeVar("T")
 
 _TOGETHER_SECONDS = 0.015  # Over the gap within a pair, and under that between two frames.
+# After a lost exposure, a busy node may find the next image with each exposure, and never be done.
+_LONGEST_WAIT_SECONDS = 0.05
 
 
 class Exposures(Generic[T]):
@@ -17,7 +19,7 @@ class Exposures(Generic[T]):
         self._unclaimed: deque[int] = deque()
         self._latest = 0
         self._expected = True  # Until an image has waited in vain.
-        self._image_at = self._exposure_at = -float("inf")
+        self._image_at = self._waiting_from = self._exposure_at = -float("inf")
 
     @property
     def waiting(self) -> bool:
@@ -29,7 +31,7 @@ class Exposures(Generic[T]):
     ) -> list[tuple[T, int]]:
         """Take what has arrived by `now`, in seconds, and return the images that are ready."""
         if images and not self._images:
-            self._image_at = now
+            self._image_at = self._waiting_from = now
         self._images.extend(images)
         if exposures:
             self._unclaimed.extend(exposures)
@@ -40,7 +42,9 @@ class Exposures(Generic[T]):
         while self._images and self._unclaimed:
             pairs.append((self._images.popleft(), self._unclaimed.popleft()))
             self._image_at = now
-        if self._images and (not self._expected or now - self._image_at >= _TOGETHER_SECONDS):
+        is_late = now - self._image_at >= _TOGETHER_SECONDS
+        is_late |= now - self._waiting_from >= _LONGEST_WAIT_SECONDS
+        if self._images and (is_late or not self._expected):
             pairs += [(image, self._latest) for image in self._images]
             self._images.clear()
             self._expected = False

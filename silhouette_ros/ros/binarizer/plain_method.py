@@ -14,15 +14,11 @@ from silhouette_ros.core.propagator.keyframe import Keyframe
 from silhouette_ros.core.propagator.propagator import KEYFRAME_US, LAG_US
 from silhouette_ros.core.report import Counts, Notice, Notify
 from silhouette_ros.core.stream import make_method, method_name
+from silhouette_ros.ros.binarizer.fallback import PATIENCE, Fallback
 from silhouette_ros.ros.binarizer.slow_stage import SlowStage
 from silhouette_ros.ros.settings import BinarizerSettings
 
 _STALE_US = 100_000  # By which a keyframe may be late. The history reaches no further.
-_PATIENCE = 0.4  # The share of `max_lag` for which an image waits for its keyframe.
-_TRANSIENT_SECONDS = 0.5  # For which the node may lag by more than that.
-_URGENT = 0.7  # A share at which it falls back at once, before any image has to be shed.
-# For which it must then keep up, to go back to `level`. That doubles each time it soon fails again.
-_PROBATION_SECONDS, _LONGEST_PROBATION_SECONDS, _SOON_SECONDS = 2.0, 32.0, 10.0
 _REST_SECONDS = 10.0  # After it has shed its input, before it is tried again.
 _ADVICE = "lower the camera's event rate, free a core, or set method to pixelwise"
 
@@ -36,9 +32,7 @@ class PlainMethod:
         self.late_images = 0
         self.name = settings.method  # Of the method that is in use.
         self._wants_level = settings.method == "level"
-        self._keeps_up, self._restarts = True, 0
-        self._behind_at = self._rest_until = self._returned_at = -math.inf
-        self._on_time_at, self._probation = time.monotonic(), _PROBATION_SECONDS
+        self._fallback, self._restarts, self._rest_until = Fallback(time.monotonic()), 0, -math.inf
 
     @property
     def needs_stage(self) -> bool:
@@ -47,44 +41,31 @@ class PlainMethod:
     def make(self, size: Size, parameters: Parameters) -> Method:
         self.name = method_name(size, parameters)
         self._wants_level = self.name == "level"
-        self.stage.reports = self._wants_level and self._keeps_up
+        self.stage.reports = self._wants_level and not self._fallback.is_on
         if self.stage.reports:
             return _RemoteLevel(size, parameters, self)
         if self._wants_level:
             self.name = "pixelwise"
-            return _Fallback(size, parameters)
+            return _Pixelwise(size, parameters)
         return make_method(size, parameters)
 
     def review(self, packet_lag: float) -> bool:
         """Call it often. Returns whether the method has to be made anew."""
-        stage, settings, now, kept_up = self.stage, self.settings, time.monotonic(), self._keeps_up
+        stage, settings, now = self.stage, self.settings, time.monotonic()
         if stage.restarts != self._restarts:
-            self._restarts, self._keeps_up = stage.restarts, False
-            self._rest_until = now + _REST_SECONDS
+            self._restarts, self._rest_until = stage.restarts, now + _REST_SECONDS
         lag = 0.0 if settings.reliable_input else max(stage.lag, packet_lag) / settings.max_lag
-        if not (stage.is_ready and self.needs_stage):
-            lag = math.inf
-        if lag > _PATIENCE:
-            self._behind_at = now
-            self._keeps_up &= lag <= _URGENT and now - self._on_time_at < _TRANSIENT_SECONDS
-        else:
-            self._on_time_at = now
-            self._keeps_up |= now - self._behind_at > self._probation
-        if self._keeps_up and not kept_up:
-            self._returned_at = now
-        elif kept_up and not self._keeps_up:
-            longer = min(2 * self._probation, _LONGEST_PROBATION_SECONDS)
-            is_soon = now - self._returned_at < _SOON_SECONDS
-            self._probation = longer if is_soon else _PROBATION_SECONDS
-        if self._wants_level and not self._keeps_up:
+        was_on = self._fallback.is_on
+        self._fallback.update(now, lag if stage.is_ready and self.needs_stage else math.inf)
+        if self._wants_level and self._fallback.is_on:
             what = "the slow stage is behind, so plain images come from the pixelwise method"
             self.notify(Notice("slow stage", f"{what}; {_ADVICE}"))
         if not stage.reports:
             stage.keyframes.clear()
-        return self._wants_level and self._keeps_up != kept_up
+        return self._wants_level and self._fallback.is_on != was_on
 
 
-class _Fallback(PixelwiseMethod):
+class _Pixelwise(PixelwiseMethod):
     """Goes on from the propagator's last image."""
 
     def succeed(self, previous: Method) -> None:
@@ -115,7 +96,7 @@ class _RemoteLevel(PropagatingMethod):
     def is_ready(self) -> bool:
         owner, stage, settings = self._owner, self._owner.stage, self._owner.settings
         if not self._collect():
-            patience = math.inf if settings.reliable_input else _PATIENCE * settings.max_lag
+            patience = math.inf if settings.reliable_input else PATIENCE * settings.max_lag
             stage.wait_for(self._collect, patience)
             if not self._collect() and stage.lag >= patience:
                 owner.late_images += 1

@@ -4,6 +4,7 @@ On a thread it would share the interpreter's lock with the plain images, and del
 milliseconds. Compiling its kernels would stop them altogether.
 """
 
+import gc
 import os
 import pickle
 import subprocess
@@ -25,7 +26,7 @@ from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.propagator.keyframe import Keyframe
 from silhouette_ros.core.report import Notice
 from silhouette_ros.core.stream import Stream, warm_up
-from silhouette_ros.ros.binarizer.heap import prefault
+from silhouette_ros.ros.binarizer.heap import Heap
 
 # Its own group is out of reach of Ctrl-C, and the end of its input tells it of the node's, however
 # that came. It imports from the node's path, and not from the working folder. SciPy's BLAS would
@@ -128,14 +129,17 @@ def serve(descriptor: int) -> None:
     with Connection(descriptor) as pipe, suppress(EOFError, OSError):  # The node has ended.
         with announcing_compilation(lambda text: _send(pipe, text)):
             warm_up(Parameters(), fine=True)
-        prefault()
+        gc.freeze()  # Or a collection would walk all of numba.
+        heap = Heap()
         _send(pipe, None)
         worker = None
         while True:
             batch: Batch = _receive(pipe)
             if worker is None or batch.afresh:
                 worker = _Worker(lambda result: _send(pipe, result))
+                gc.collect()  # A stream refers to itself, and holds up to 100 MB of events.
             worker.work(batch)
+            heap.trim()
 
 
 class _Worker:
