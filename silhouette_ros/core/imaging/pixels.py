@@ -19,6 +19,12 @@ def clamp(value: f32, low: float | f32, high: float | f32) -> f32:
 
 
 @helper
+def floor(value: f32) -> int:
+    """numba's `math.floor` calls a library, which spills a loop's vectors."""
+    return int(np.floor(value))
+
+
+@helper
 def quick_log(value: f32) -> f32:
     """ln to within 0.006, from a float's exponent and a parabola through its mantissa."""
     bits = f32(value).view(np.int32)

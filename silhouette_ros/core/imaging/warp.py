@@ -7,7 +7,7 @@ import numpy as np
 from silhouette_ros.core.data import Array, PerPixel
 from silhouette_ros.core.imaging.lanes import load_4, load_8, load_16, store
 from silhouette_ros.core.imaging.maps import Flow, variable
-from silhouette_ros.core.imaging.pixels import clamp, f32
+from silhouette_ros.core.imaging.pixels import clamp, f32, floor
 from silhouette_ros.core.imaging.tiles import TILE
 from silhouette_ros.core.jit import helper, kernel
 
@@ -58,7 +58,7 @@ def _add_row(
     for column in range(flow.shape[2]):
         left, right = column * side, min(column * side + side, width)
         across, down = flow[0, row, column] * scale, flow[1, row, column] * scale
-        dx, dy = math.floor(across), math.floor(down)
+        dx, dy = floor(across), floor(down)
         u, v = across - f32(dx), down - f32(dy)
         upper, lower = whole * (f32(1) - v), whole * v
         a, b, c, d = upper - upper * u, upper * u, lower - lower * u, lower * u

@@ -1,12 +1,11 @@
 """Sets the events' image against the keyframe, tile by tile."""
 
-import math
 from typing import NamedTuple
 
 from silhouette_ros.core.data import Array, PerPixel
 from silhouette_ros.core.imaging.lanes import Lanes, load_8, maximum, minimum, repeat_8, total
 from silhouette_ros.core.imaging.lucas_kanade import NormalEquations
-from silhouette_ros.core.imaging.pixels import f32
+from silhouette_ros.core.imaging.pixels import f32, floor
 from silhouette_ros.core.imaging.tiles import TILE
 from silhouette_ros.core.jit import lean
 from silhouette_ros.core.propagator.keyframe import MARGIN, Keyframe, corner, shows, size_of
@@ -71,7 +70,7 @@ def _moments(
     They are the five of the normal equations, and the residual's with itself and the row above.
     Taking the means out leaves a change of light without effect.
     """
-    pitch, top, left = width + 2 * MARGIN, math.floor(y), math.floor(x)
+    pitch, top, left = width + 2 * MARGIN, floor(y), floor(x)
     down, right = y - f32(top), x - f32(left)
     start = (top + MARGIN) * pitch + left + MARGIN
     near = start + pitch * (down > 0.5) + (right > 0.5)  # Slopes are only weights.

@@ -1,6 +1,5 @@
 """Draws a keyframe's picture along the flow."""
 
-import math
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from silhouette_ros.core.imaging.lanes import (
     white_from,
 )
 from silhouette_ros.core.imaging.maps import Flow
-from silhouette_ros.core.imaging.pixels import f32
+from silhouette_ros.core.imaging.pixels import f32, floor
 from silhouette_ros.core.imaging.tiles import TILE
 from silhouette_ros.core.jit import kernel, lean
 from silhouette_ros.core.propagator.keyframe import MARGIN, MIDDLE, Keyframe, corner, shows, size_of
@@ -121,7 +120,7 @@ def _warp_tiles(
 
 @lean
 def _block(start: f32) -> int:
-    return max(math.floor(start) - _SPARE, 0) // _BLOCK
+    return max(floor(start) - _SPARE, 0) // _BLOCK
 
 
 @lean
