@@ -60,7 +60,7 @@ FILTER = {
     "… weights where unseen": (motion, "_FIRING", 1e-9),
     "… a second round in noise": (motion, "_NOISY", np.inf),
     "… a wide round if sparse": (motion, "_SPARSE", 2.0),
-    "… even weights if sparse": (motion, "_EVENNESS", 0.0),
+    "… even weights if sparse": (motion, "EVENNESS", 0.0),
     "Tracking vibration": (motion, "track", nothing),
     "Update: following the light": (update, "_POOR_FOR_LIGHT", 1e-9),
     "… the warp's variance": (update, "_SLIP", 0.0),
@@ -79,7 +79,7 @@ FILTER = {
     "Propagator: the keyframe's lag": (level, "LAG_US", 0),
     "… drawing changes": (changes, "_MISFIT", np.inf),
     "… placing by dipole": (pictures, "edges_of", lambda _: NO_EDGES),
-    "… the pixels' lag": (propagator, "_PIXEL_LAG_US", 0),
+    "… the pixels' lag": (propagator, "PIXEL_LAG_US", 0),
 }
 
 CHECKS = {

@@ -18,6 +18,7 @@ from silhouette_ros.core.imaging.region import Region
 from silhouette_ros.core.imaging.tiles import TILE, blur
 from silhouette_ros.core.imaging.warp import NEAREST, inverse, smear, warp
 from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.model import PRINT_CONTRAST
 
 _PATH_ERROR = 0.15  # A variance: what a flow that is slightly off costs at an edge.
 _NOISE_GAIN = 5.0  # By which undoing a blur raises the variance of a frame's noise.
@@ -29,8 +30,7 @@ _SPACING = 1.2  # Pixels along the path between the moments that stand for the e
 _MOST_SAMPLES = 7  # up to so many.
 _ROUNDS = 3
 _RELAXATION = 1.4  # Times the plain correction, which is slow to restore detail. At 2 it swings.
-_FURTHEST = 2.0  # An innovation is cut to a print's contrast,
-_RANGE = 8.0  # and the average to this either side of the frame's mean.
+_RANGE = 4 * PRINT_CONTRAST  # Either side of its mean, to which the average is cut.
 _SETTLED = 0.9  # The share of the average's variance that a frame of full weight takes away.
 
 
@@ -95,6 +95,6 @@ def _step(innovation: PerPixel, gain: float, clipped: PerPixel) -> PerPixel:
     result = np.empty_like(innovation)
     out, off, clips = result.ravel(), innovation.ravel(), clipped.ravel()
     for i in range(len(out)):
-        lowest = (clips[i] - f32(1)) * f32(_FURTHEST)
-        out[i] = f32(_RELAXATION) * clamp(off[i] - f32(gain), lowest, _FURTHEST)
+        lowest = (clips[i] - f32(1)) * f32(PRINT_CONTRAST)
+        out[i] = f32(_RELAXATION) * clamp(off[i] - f32(gain), lowest, PRINT_CONTRAST)
     return result

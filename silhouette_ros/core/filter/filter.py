@@ -14,12 +14,12 @@ from silhouette_ros.core.filter.region_of_interest import Scene, Snapshot, Surve
 from silhouette_ros.core.filter.schedule import Schedule
 from silhouette_ros.core.filter.sensor_estimator import SensorEstimator
 from silhouette_ros.core.filter.step import Input, State, advance
-from silhouette_ros.core.filter.threshold import middle_share
 from silhouette_ros.core.history import History, Window
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.region import Region
 from silhouette_ros.core.imaging.smear import remove_smear
 from silhouette_ros.core.imaging.tiles import TILE, mean_of
+from silhouette_ros.core.model import CUT
 from silhouette_ros.core.propagator.propagator import KEYFRAME_US
 
 _FIRST_STEP_US = 12_000  # Within a first exposure. Each step blurs the average a little.
@@ -85,7 +85,7 @@ class Filter:
             "c": contrast,
             "on_off_ratio": tilt**2,
             "events_per_edge": float(white - black) / contrast,
-            "cut": float(middle_share(white - black)),
+            "cut": CUT,
         }
 
     def _advance(self, new: Input) -> None:

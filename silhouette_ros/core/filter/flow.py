@@ -13,7 +13,7 @@ import numpy as np
 from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.filter.matching import search
 from silhouette_ros.core.imaging.global_flow import DEGREES, add_terms, fit_terms
-from silhouette_ros.core.imaging.lucas_kanade import NormalEquations, gather, solve
+from silhouette_ros.core.imaging.lucas_kanade import OUTLIER, NormalEquations, gather, solve
 from silhouette_ros.core.imaging.maps import Flow, PerQuad
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import TILE, mean_of
@@ -31,7 +31,6 @@ _PANNING = 2.0  # once the view moves by so many pixels.
 _SOFTENED = 0.15  # The share of the noise's variance that softening leaves.
 _CLEAN = 0.06  # Background events a pixel, well under which that and the larger share below hold.
 _OWN_SHARES = (0.8, 0.92)  # Of the smooth flow's cost, which a tile's own match must be under.
-_OUTLIER = 0.5  # Pixels from the smooth flow at which a tile's weight in refining it is a quarter.
 
 
 class Flows(NamedTuple):
@@ -84,7 +83,7 @@ def refine(
     for _ in range(rounds):
         moved = warp(before, smooth + own, TILE, np.nan)
         evidence = gather(now, moved, weights, own, _SOFTENED * noise)
-        belongs = np.square(1 / (1 + _squared(solve(evidence, own)) / _OUTLIER**2))
+        belongs = np.square(1 / (1 + _squared(solve(evidence, own)) / OUTLIER**2))
         step = _fit_global(evidence * belongs)
         evidence[3:] -= evidence[:2] * step[0] + evidence[1:3] * step[1]
         smooth, own = smooth + step, solve(evidence, own - step * (1 - belongs))

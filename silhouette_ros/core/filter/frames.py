@@ -8,6 +8,7 @@ import numpy as np
 from silhouette_ros.core.data import Array, Frame, Image, PerPixel, PerTile
 from silhouette_ros.core.filter.counter import Change, Counts, between, limit_hot_pixels
 from silhouette_ros.core.filter.integration import Activity, Sensor, assess, integrate
+from silhouette_ros.core.filter.update import ENTERING
 from silhouette_ros.core.history import History
 from silhouette_ros.core.imaging import edi
 from silhouette_ros.core.imaging.edi import BLACK_OFFSET, Gains
@@ -17,15 +18,14 @@ from silhouette_ros.core.imaging.pixels import clamp, f32, quick_log, soften
 from silhouette_ros.core.imaging.tally import count_events
 from silhouette_ros.core.imaging.tiles import TILE, widen
 from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.model import GAIN_VARIANCE, PRINT_CONTRAST
 
-_LEAST_NOISE = 0.001  # A variance: pixels differ in gain by some per cent.
 _NOISE_SHARE = 0.6  # Of the noise that is measured, of which the rest is texture.
 _MOST_NOISE = 3.0  # Grey levels. A measure above this is all texture, or a colour mosaic.
 _EVENT_ERROR = 0.06  # Events squared, that each event of the exposure adds to the deblurred frame.
 _MID_EXPOSURE = 0.5  # The share of the exposure's events that deblurring rests on, on average.
 _LARGEST_STEP = 0.5  # The most that one event counts for inside the integral.
-_FURTHEST = 2.5  # Deblurring changes no pixel by more than a print's contrast.
-_UNSEEN = 100.0  # The variance of a reading that no frame has told of: so large that one rules.
+_FURTHEST = 1.25 * PRINT_CONTRAST  # Deblurring changes no pixel by more.
 _GATE = 25.0  # Times its variance. An innovation's power beyond that is a change with no events.
 _SHARED_NOISE = 0.05  # A variance, which keeps the best pixels from ruling the frame's gain.
 _MOSAIC_STRIDE = 6  # Pixels between the quads that are sampled for the colour filters' gains.
@@ -93,7 +93,7 @@ def change_during(frame: Frame, history: History, now: int) -> Change:
 @kernel
 def correct(reading: Reading, sharp: Reading, clipped: PerPixel, unseen: PerTile) -> None:
     """Move the readings towards a frame's, in place."""
-    shift, prior = _exposure_change(reading, sharp, clipped), widen(unseen * unseen * f32(_UNSEEN))
+    shift, prior = _exposure_change(reading, sharp, clipped), widen(unseen * unseen * f32(ENTERING))
     gain = np.empty(clipped.shape[1], f32)
     for y in range(len(clipped)):
         brightness, own = reading.brightness[y], reading.variance[y]
@@ -180,5 +180,5 @@ def _variance(image: Image, noise: float) -> PerPixel:
     grey, out = image.ravel(), variance.ravel()
     for i in range(len(out)):
         relative = f32(noise) / (f32(grey[i]) + f32(BLACK_OFFSET))
-        out[i] = f32(_LEAST_NOISE) + relative * relative
+        out[i] = f32(GAIN_VARIANCE) + relative * relative
     return variance

@@ -9,15 +9,15 @@ from silhouette_ros.core.imaging.maps import PerFinePixel, enlarge_row, halved, 
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import blur
 from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.model import NOISY_PRINT, PRINT_CONTRAST
 
 _REACH = 21  # Quads within which black and white are found: a large tag's black square.
 _WIDE = 9  # Tiles within which a brighter white counts by half, so that a black panel stays dark.
-_LEAST_RANGE = 1.0  # Of the log brightness from black to white, so that plain areas stay plain.
+_LEAST_RANGE = PRINT_CONTRAST / 2  # From black to white, so that plain areas stay plain.
 _LAMP = 1.5  # What is so far above the mean around it may clip, and leaves the rest its range.
 _HEADROOM = 0.1  # The share of that range which is left beyond either, for the sharpening.
 _SHARPENING = 1.5  # Times the detail that softening takes, which undoes lens and pixel.
 _SEAMS = 0.6  # Fine pixels of blur, which hide the seams between tiles.
-_NOISY = 45.0  # The square of the ratio of range to noise that halves the sharpening.
 _SMOOTHING = 0.8  # The softened image's share where there is only noise.
 _GAMMA = 0.5  # The power of the light that is shown, as on a screen.
 
@@ -29,7 +29,7 @@ def grey_picture(state: State) -> Image:
     wide = blur(cv2.dilate(quartered(white), np.ones((_WIDE, _WIDE), np.uint8)), _WIDE)
     white = np.maximum(white, (white + to_quads(wide, white)) / 2)
     span = np.maximum(white - black, _LEAST_RANGE)
-    power = _NOISY * blur(state.average.noise, 3)
+    power = NOISY_PRINT * blur(state.average.noise, 3)
     noisy = power / (power + span * span)
     sharpening = _SHARPENING - (_SHARPENING + _SMOOTHING) * noisy
     top = white + _HEADROOM * span

@@ -19,6 +19,7 @@ from silhouette_ros.core.imaging.maps import (
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE, blur, widen
 from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.model import DRIFT_VARIANCE, EVENT_CONTRASTS
 
 _MOST_EVENTS = 8.0  # A pixel, over a quad. More counts as this, or hot pixels would rule the sums.
 _QUIET_TILES = 0.2  # The share of tiles that are taken to hold only noise.
@@ -29,9 +30,7 @@ _NOISE_POWER, _EDGE_POWER = 1.6, 2.8  # Times the noise's power: what earns no t
 _FEW_EVENTS = 0.1  # A pixel, to end a rest: a move by a tenth of a pixel fires as many.
 _BORROWED = 1.5  # Times the trust nearby, which a tile gets: thin print fires too little itself.
 _NEARBY = 4  # Passes of blur.
-_DRIFT = 0.0005  # The variance that a reading gains in a step, from changes too small to fire.
 
-_LARGEST_CONTRAST = 0.7  # Of a real pixel. An event that is worth more stands for lost ones too.
 _SILENCE = 6.0  # Times the variance of a count of chance events, since errors in a row are alike.
 _WILDEST = 30.0  # Events squared. A quad that scatters more has a hot pixel.
 _PRINT = 0.3  # Fine print's chequer, over its stripes. Noise has as much of either.
@@ -49,7 +48,7 @@ class Sensor(NamedTuple):
     @property
     def lost(self) -> float:
         """The least share of the events that must be missing."""
-        return max(1 - _LARGEST_CONTRAST / self.contrast, 0.0)
+        return max(1 - EVENT_CONTRASTS[1] / self.contrast, 0.0)
 
 
 class Activity(NamedTuple):
@@ -161,7 +160,9 @@ def integrate(before: Reading, change: Change, activity: Activity, sensor: Senso
             new[x] = old[x] + c * trusted[x] * net[x]
         old, new = before.variance[y], after.variance[y]
         for x in range(len(net)):
-            new[x] = old[x] + f32(_DRIFT) + trusted[x] * (each * total[x] + stray + scatter[x])
+            new[x] = (
+                old[x] + f32(DRIFT_VARIANCE) + trusted[x] * (each * total[x] + stray + scatter[x])
+            )
     return after
 
 

@@ -15,6 +15,7 @@ from silhouette_ros.core.filter.integration import Activity
 from silhouette_ros.core.filter.path import Move, Path, extended
 from silhouette_ros.core.filter.tracking import track
 from silhouette_ros.core.history import Window
+from silhouette_ros.core.imaging.lucas_kanade import EVENNESS
 from silhouette_ros.core.imaging.maps import PerQuad, lengths, limited, quartered, to_quads
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import blur, mean_of
@@ -23,9 +24,6 @@ from silhouette_ros.core.jit import kernel
 _FIRING = 1.2  # Events a pixel at which an unseen quad has its full weight in the flow.
 _NOISY = 0.15  # Events a pixel in a step, in the quietest tiles.
 _AROUND = 2  # Passes of blur over tiles, for the events' error.
-# Times the mean error, that every tile gets if nearly all events are lost. Otherwise the tiles
-# that happened to keep none would count the most, and hold the image still.
-_EVENNESS = 10.0
 _SPARSE = 0.3  # A share of lost events, from which the search is rough,
 _WIDE = 2.0  # and refining starts on images that are blurred by so many pixels.
 _STEADY = 0.4  # Pixels by which the last velocity may miss, and spare the next step a search.
@@ -70,7 +68,7 @@ def find_motion(
     span, now, before, sharp, unseen = views
     duration, weights = max(span[1] - span[0], 1), _quad_weights(unseen, activity)
     noise = blur(quartered(activity.error), _AROUND)
-    noise += _EVENNESS * lost * mean_of(noise)
+    noise += EVENNESS * lost * mean_of(noise)
 
     expected = last.velocity.times(duration) if last.velocity else None
     is_sparse = lost > _SPARSE

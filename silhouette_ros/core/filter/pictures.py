@@ -21,11 +21,12 @@ from silhouette_ros.core.imaging.maps import (
 )
 from silhouette_ros.core.imaging.pixels import clamp, f32, quick_log
 from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.model import PRINT_CONTRAST
 from silhouette_ros.core.propagator.keyframe import GREY_LEVELS, MARGIN, MIDDLE, NO_EDGES, Keyframe
 
 _BESIDE = 0.22  # A fine pixel's weight in its neighbours. It hides the seams between tiles.
 _SPARSE = 0.5  # A share of lost events, from which their sum is too rough to track.
-_ROOM = 1.0  # Of log brightness, beyond the scene's range, for a change of light.
+_ROOM = PRINT_CONTRAST / 2  # Beyond the scene's range, for a change of light.
 _LEVELS = 64.0  # Of a picture, for each unit of log brightness.
 
 

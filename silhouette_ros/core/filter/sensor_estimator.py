@@ -13,16 +13,17 @@ from silhouette_ros.core.imaging.edi import BLACK_OFFSET
 from silhouette_ros.core.imaging.maps import quartered, softened
 from silhouette_ros.core.imaging.pixels import within
 from silhouette_ros.core.imaging.tiles import TILE
+from silhouette_ros.core.model import EVENT_CONTRAST, EVENT_CONTRASTS
 
-_TYPICAL = Sensor(contrast=0.33, tilt=1.0, error=0.1)  # A DAVIS with its default biases.
-_CONTRASTS = (0.08, 12.0)  # Up to where one event in forty is left.
+_TYPICAL = Sensor(EVENT_CONTRAST, tilt=1.0, error=0.1)
+_CONTRASTS = (EVENT_CONTRASTS[0], 12.0)  # Up to where one event in forty is left.
 _TILTS = (1 / 1.5, 1.5)
 _ERRORS = (0.02, 0.3)  # Thresholds that differ by a seventh, to a half. More is measured by place.
 
 _EDGE_WIDTH = 13  # Pixels within which a blurred edge goes from its black to its white.
 _UNCLIPPED = 240  # Grey levels under which that white is the edge's own.
 _SOME_EDGE, _WHOLE_EDGE = 1.0, 2.3  # Events: a guess from fewer is ignored, from more believed.
-_GUESSES = (0.15, 0.7)  # Contrasts. A guess errs more than a fit, so it is kept closer.
+_GUESSES = (0.15, EVENT_CONTRASTS[1])  # A guess errs more than a fit, so it is kept closer.
 
 _CLEAR_CHANGE = 0.12  # Less than this from frame to frame may be noise.
 _LEAST_EVIDENCE = 10.0  # Events, summed over the clear changes, that a fit needs.

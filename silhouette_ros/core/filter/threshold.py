@@ -24,6 +24,7 @@ from silhouette_ros.core.imaging.maps import (
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import blur, fill, mean_of
 from silhouette_ros.core.jit import helper, kernel
+from silhouette_ros.core.model import CUT, NOISY_PRINT, PRINT_CONTRAST
 
 _PRINT = np.ones((7, 7), np.uint8)  # Quads. What is narrower is print, and what is wider, ground.
 _EDGE = np.ones((3, 3), np.uint8)  # Quads within which a sharp edge goes from black to white.
@@ -40,21 +41,15 @@ _EXPECTED = 0.4  # The share that is waived if paper and ink straddle the ground
 _STRADDLE = 0.12  # by this contrast on either side.
 _SURE = 1.3  # The share by which a contrast must pass its need, to get wholly its own cut.
 
-# Where the cut lies, as a share of the way from black to white.
-_MIDDLE = 0.53  # For a low contrast.
-_BOW = 0.02  # Added for each unit of contrast: half-way in light is higher than half-way in logs,
-_MOST_BOW = 2.0  # up to this contrast.
-_DARK_GROUND = 0.45  # For a plain area. In doubt it is white, as a code's margin must be.
+_DARK_GROUND = 0.45  # The cut of a plain area. In doubt it is white, as a code's margin must be.
 
 _DECIDED = 30.0  # Times its distance from a plain area, by which the cut moves clear of its noise,
 _FURTHEST = 1.2  # up to this contrast, so that print beside it is not outweighed.
 _PLAINNESS = 6.0  # Per unit of contrast: how fast edges rule a tile out as a measure of the light.
-_STRONGEST = 2.0  # A contrast. An edge beyond it is a lamp's, which must not set the cut of all.
 _BLANK = 1e-4  # The weight of an imagined dark edge, which makes an empty scene white.
 
 _SHARP = 2.0  # Times its difference from the softened image, by which clean print is sharpened.
 _SMOOTHEST = 0.85  # The softened image's share where there is only noise.
-_NOISY = 45.0  # The square of the ratio of contrast to noise that is half-way between those.
 
 
 class Threshold(NamedTuple):
@@ -114,7 +109,7 @@ def _extremes(coarse: PerPixel, soft: PerPixel, mean: PerQuad, rough: PerQuad) -
 
 def _ground_cut(mean: PerQuad, edge: _Range, faint: PerQuad) -> PerTile:
     """The edges' own cuts, spread out from them along the light."""
-    contrast = limited(edge.white - edge.black, 0.0, _STRONGEST)
+    contrast = limited(edge.white - edge.black, 0.0, PRINT_CONTRAST)  # A lamp must not rule.
     weights = np.square(limited(contrast - faint, 0.0, np.inf))
     sums = quartered(weights * (edge.black + _DARK_GROUND * contrast))
     level, strength = quartered(mean), quartered(weights)
@@ -153,7 +148,10 @@ def _smoothing(printed: _Range, edge: _Range, noise: PerQuad) -> PerQuad:
     ink, paper = printed.black.ravel(), printed.white.ravel()
     black, white = edge.black.ravel(), edge.white.ravel()
     for i in range(len(share)):
-        contrast, power = max(paper[i] - ink[i], white[i] - black[i]), f32(_NOISY) * variance[i]
+        contrast, power = (
+            max(paper[i] - ink[i], white[i] - black[i]),
+            f32(NOISY_PRINT) * variance[i],
+        )
         noisy = power**2 / (power**2 + (contrast * contrast) ** 2 + f32(1e-12))
         share[i] = f32(_SMOOTHEST + _SHARP) * noisy - f32(_SHARP)
     return result
@@ -165,11 +163,5 @@ def _straddles(black: f32, white: f32, cut: f32) -> f32:
 
 
 @helper
-def middle_share(contrast: f32) -> f32:
-    """Of the way from black to white."""
-    return f32(_MIDDLE) + f32(_BOW) * clamp(contrast, 0, _MOST_BOW)
-
-
-@helper
 def _middle(black: f32, white: f32) -> f32:
-    return black + (white - black) * middle_share(white - black)
+    return black + (white - black) * f32(CUT)

@@ -25,19 +25,18 @@ from silhouette_ros.core.imaging.maps import (
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import blur
 from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.model import DRIFT_VARIANCE, GAIN_VARIANCE, PRINT_CONTRAST
 
-UNKNOWN = 4.0  # The variance of what nothing has shown: the square of a print's contrast.
+UNKNOWN = PRINT_CONTRAST**2  # The variance of what nothing has shown.
 ENTERING = 100.0  # That of what comes into view, where the average only repeats its border.
 
 _LIGHT_REACH = 4  # Passes of blur over tiles. A change this broad is the light's, and is followed.
-_AGEING = 0.0005  # The variance that the average gains in a step, so that it never freezes.
 _SLIP = 0.025  # Square pixels by which carrying is off, which costs the most at edges.
 _MISFIT = 0.5  # The share of a misfit's power that the average gains as variance.
 # Variances of the events, at which they have half weight on a change of the light and of the scene.
 _POOR_FOR_LIGHT, _POOR_FOR_CHANGE = 0.03, 0.3
 _ROUNDING = 0.15  # Events squared: how far a pixel that fires is from its last event.
 _FIRING = 0.5  # Events a pixel from which all of that applies.
-_LEAST_NOISE = 0.001  # A variance, so that no reading is taken for exact.
 _ECHO = 0.4  # How alike the average's noise and the readings' are, since they correct each other.
 _UNSHARED = 0.3  # The share of the average's variance that differs within a quad.
 
@@ -107,19 +106,19 @@ def _age(
 ) -> tuple[PerQuad, float]:
     """Raise the average's variance. Return the variance of the rounding, and the noise ratio."""
     rounding, whole = np.empty_like(variance), f32(_ROUNDING * contrast * contrast)
-    found = expected = f32(_LEAST_NOISE)
+    found = expected = f32(GAIN_VARIANCE)
     events = activity.events
     for y in range(len(variance)):
         warped, rounded, own, noise = variance[y], rounding[y], survey.variance[y], survey.noise[y]
         for x in range(len(warped)):
-            rounded[x] = f32(_LEAST_NOISE) + whole * clamp(events[y, x] / f32(_FIRING), 0, 1)
+            rounded[x] = f32(GAIN_VARIANCE) + whole * clamp(events[y, x] / f32(_FIRING), 0, 1)
         for x in range(len(warped)):
             known = f32(max(warped[x], own[x]) < f32(UNKNOWN / 4))
             found += known * noise[x]
             expected += known * (own[x] + rounded[x] + f32(_UNSHARED) * warped[x])
         slope, wrong, poor = survey.slope[y], misfit[y], activity.error[y]
         for x in range(len(warped)):
-            warped[x] += f32(_AGEING) + f32(_SLIP) * slope[x]
+            warped[x] += f32(DRIFT_VARIANCE) + f32(_SLIP) * slope[x]
             discount = f32(1) + poor[x] * poor[x] / f32(_POOR_FOR_CHANGE**2)
             warped[x] += f32(_MISFIT) * clamp(wrong[x] / discount, 0, UNKNOWN)
     return rounding, float(found / expected)

@@ -12,6 +12,11 @@ from silhouette_ros.core.jit import kernel
 #: Five maps per tile, a to e: a flow (u, v) should give a u + b v = d and b u + c v = e.
 NormalEquations = NDArray[np.float32]
 
+OUTLIER = 0.5  # Pixels from the smooth flow, from which a tile counts for much less in fitting it.
+# Times the mean error, that every tile gets if nearly all events are lost. Otherwise the tiles
+# that happened to keep none would count the most, and hold the image still.
+EVENNESS = 10.0
+
 _LEAST_ERROR = 0.005  # A variance, so that no tile claims a perfect fit.
 _SAMPLES = 10.0  # About how many independent pixels a softened tile has.
 _LIGHT_REACH = 2  # Passes of blur over tiles. A difference this broad is the light's.

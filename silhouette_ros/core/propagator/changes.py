@@ -17,6 +17,7 @@ from silhouette_ros.core.imaging.maps import variable
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE, blur, grow, weighted_sums
 from silhouette_ros.core.jit import helper, kernel, lean
+from silhouette_ros.core.model import CUT
 from silhouette_ros.core.propagator.keyframe import GREY_LEVELS, MIDDLE, Keyframe, corner, size_of
 from silhouette_ros.core.propagator.residuals import Track
 
@@ -25,7 +26,6 @@ _SOFTENED = 0.3  # The share of the events' noise that is left in what they draw
 _BESIDE = (0.18, 0.33)  # A pixel's weight in its neighbours, with no noise and at most,
 _NOISY = 0.3  # which is from this variance on.
 _FAINT, _NOISE = 0.8, 2.5  # The contrast that print needs, and standard deviations on top.
-_LEVEL = 0.58  # Of the way from black to white: half-way in light is higher than in logs.
 
 
 @kernel
@@ -55,7 +55,7 @@ def draw_changes(
                 contrast = whites[row, column] - black
                 faint = _FAINT + _NOISE * np.sqrt(max(noise[row, column], usual, f32(0)))
                 if is_binary and contrast > faint:
-                    level = black + f32(_LEVEL) * contrast
+                    level = black + f32(CUT) * contrast
                 tile, (top, left) = tiles[row, column], corner(keyframe, row, column)
                 if scale > 1:
                     _write_fine(tile, level, (top, left), is_binary, out)

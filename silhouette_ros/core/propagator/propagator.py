@@ -11,6 +11,7 @@ from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, Image, Size
 from silhouette_ros.core.history import History
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import TILE
+from silhouette_ros.core.model import PIXEL_LAG_US
 from silhouette_ros.core.propagator.changes import draw_changes
 from silhouette_ros.core.propagator.keyframe import (
     MARGIN,
@@ -26,7 +27,6 @@ from silhouette_ros.core.propagator.warping import colours_of, warp
 KEYFRAME_US = 20_000  # From one to the next. Over longer, the flow outruns the slow stage's search.
 LAG_US = 20_000  # The time that the slow stage is given, so that no plain image need wait for it.
 
-_PIXEL_LAG_US = 250  # By which the sum of the events trails the scene, in good light.
 # A tracker starts a whole lag behind. It catches up at this many times the pace of the images
 # before it is due, so that no one image waits for all of that.
 _CATCH_UP = 4
@@ -78,7 +78,7 @@ class Propagator:
             return
         keyframe, ahead = tracker.keyframe, tracker.advance(history, now)
         if self._lag_us and not keyframe.edges.detail.size:
-            ahead += _PIXEL_LAG_US
+            ahead += PIXEL_LAG_US
         is_outside = warp(tracker.track, ahead, keyframe, source.colours, is_binary, out)
         draw_changes(tracker.track, keyframe, is_outside, is_binary, out)
 

@@ -8,9 +8,9 @@ from silhouette_ros.core.imaging.lucas_kanade import NormalEquations
 from silhouette_ros.core.imaging.pixels import f32, floor
 from silhouette_ros.core.imaging.tiles import TILE
 from silhouette_ros.core.jit import lean
+from silhouette_ros.core.model import PRINT_CONTRAST
 from silhouette_ros.core.propagator.keyframe import MARGIN, Keyframe, corner, shows, size_of
 
-_WILDEST = 2.0  # A residual is cut to a print's contrast, so that hot pixels count for no more.
 _SLACK = 1.0  # Pixels by which a tile may reach into the margin.
 _SAMPLES = 20.0  # About how many independent pixels a tile has.
 _STEEPER = 1.1  # Edges are, than differences over two pixels make them.
@@ -34,7 +34,8 @@ class Track(NamedTuple):
 def measure_row(track: Track, keyframe: Keyframe, flat: PerPixel, row: int, least: f32) -> None:
     """`flat` is the keyframe's brightness. No tile counts as fitting better than `least`."""
     flows, velocities, (rows, columns) = track.flows, track.velocities, track.noise.shape
-    width, limit = size_of(keyframe)[1], max(f32(_WILDEST), f32(2) * keyframe.steps[3])
+    # A residual is cut to this limit, so that hot pixels count for no more than print.
+    width, limit = size_of(keyframe)[1], max(f32(PRINT_CONTRAST), f32(2) * keyframe.steps[3])
     for column in range(columns):
         top, left = corner(keyframe, row, column)
         y, x = f32(top) + flows[0, 1, row, column], f32(left) + flows[0, 0, row, column]

@@ -11,7 +11,7 @@ from silhouette_ros.core.data import Array, PerEvent, PerPixel
 from silhouette_ros.core.history import History, Window, count_until
 from silhouette_ros.core.imaging.dipole import FEWEST, locate, run_before
 from silhouette_ros.core.imaging.global_flow import DEGREES, add_terms, fit_terms
-from silhouette_ros.core.imaging.lucas_kanade import solve
+from silhouette_ros.core.imaging.lucas_kanade import EVENNESS, OUTLIER, solve
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import weighted_sums
 from silhouette_ros.core.jit import helper, kernel
@@ -19,8 +19,7 @@ from silhouette_ros.core.propagator.keyframe import MARGIN, Keyframe
 from silhouette_ros.core.propagator.residuals import Track, measure_row
 
 _TURNS = 8  # Ticks in which every row of tiles is measured once.
-_TICK_US = 500  # It follows a vibration of 2 px at 200 Hz,
-_STEADY = 0.15  # and is doubled while a prediction that far ahead misses by fewer pixels.
+_TICK_US = 500  # While the image vibrates, by up to 2 px at 200 Hz. Otherwise it is twice that.
 _ROUNDS, _SETTLED = 3, 0.4  # At most, until one moves the image by so few pixels.
 
 # For the flow's constant, linear and quadratic terms: the inverse of a prediction's variance, per
@@ -30,10 +29,6 @@ _BETA = np.array([0.6, 0.45, 0.3])[DEGREES]
 _X, _Y = np.flatnonzero(DEGREES == 0)
 
 _LEAST_POWER = 0.01  # Of a residual, so that no tile claims a perfect fit.
-# Times the mean residual, that every tile gets if nearly all events are lost. Otherwise the tiles
-# that happened to keep none would count the most, and hold the image still.
-_EVENNESS = 10.0
-_OUTLIER = 0.5  # Pixels from the global flow at which a tile has half its weight in that.
 
 _RUN_US = 4000  # The longest run of events that places the image,
 _HALF_RUN = 100.0  # and the number of events at which one is half believed.
@@ -79,14 +74,12 @@ def _advance(
             first = count_until(t, now - _RUN_US)
             is_vibrating = _place(track, keyframe, Window(t[first:end], codes[first:end]), now)
             clock[_LOCATED] = now
-        missed = _align(track, keyframe, clock[_COUNT] % _TURNS, elapsed)
+        _align(track, keyframe, clock[_COUNT] % _TURNS, elapsed)
         clock[_LAST], clock[_COUNT] = now, clock[_COUNT] + 1
         if clock[_COUNT] % _TURNS == 0:
             _align_tiles(track, now - clock[_TURNS_FROM])
             clock[_TURNS_FROM] = now
-        # A prediction's error grows with the square of the time.
-        is_steady = missed * (2 * _TICK_US / elapsed) ** 2 < _STEADY and clock[_COUNT] > 1
-        pace = _TICK_US * (2 if is_steady and not is_vibrating else 1)
+        pace = _TICK_US * (1 if is_vibrating else 2)
         clock[_NEXT] = now - now % pace + pace
     _add_events(codes[begin:], keyframe.steps, keyframe.limits, image)
     return int(span[1] - clock[_LAST])
@@ -123,11 +116,11 @@ def _place(track: Track, keyframe: Keyframe, events: Window, now: int) -> bool:
 
 
 @helper
-def _align(track: Track, keyframe: Keyframe, first: int, elapsed: int) -> float:
-    """Correct the global flow by one turn's rows. Returns the pixels by which it was off."""
+def _align(track: Track, keyframe: Keyframe, first: int, elapsed: int) -> None:
+    """Correct the global flow by one turn's rows."""
     equations, local, (rows, columns) = track.equations, track.flows[1], track.noise.shape
     usual = weighted_sums(track.noise, track.noise)[1] / track.noise.size
-    least = f32(_LEAST_POWER + _EVENNESS * keyframe.lost * usual)
+    least = f32(_LEAST_POWER + EVENNESS * keyframe.lost * usual)
     weighted, sums, stiffness = np.empty_like(equations), np.zeros(len(_BETA)), _STIFFNESS.copy()
     for _ in range(_ROUNDS):
         for row in range(first, rows, _TURNS):
@@ -135,7 +128,7 @@ def _align(track: Track, keyframe: Keyframe, first: int, elapsed: int) -> float:
             for k in range(5):
                 for x in range(columns):
                     apart = local[0, row, x] ** 2 + local[1, row, x] ** 2
-                    weighted[k, row, x] = equations[k, row, x] / (f32(1) + apart / f32(_OUTLIER**2))
+                    weighted[k, row, x] = equations[k, row, x] / (f32(1) + apart / f32(OUTLIER**2))
         terms = fit_terms(weighted, first, _TURNS, stiffness)
         add_terms(track.flows[0], terms, 1.0)
         for i in range(len(terms)):
@@ -150,7 +143,6 @@ def _align(track: Track, keyframe: Keyframe, first: int, elapsed: int) -> float:
             for x in range(columns):
                 done = equations[k, row, x] * step[0, row, x]
                 equations[3 + k, row, x] -= done + equations[k + 1, row, x] * step[1, row, x]
-    return float(np.hypot(sums[_X], sums[_Y]) / _BETA[_X])
 
 
 @helper
@@ -160,8 +152,14 @@ def _align_tiles(track: Track, elapsed: int) -> None:
     for k in range(2):
         for i in range(len(us)):
             equations[3 + k, i] += equations[k, i] * us[i] + equations[k + 1, i] * vs[i]
-    solved = solve(track.equations, local).ravel()
-    flow, velocity = local.ravel(), track.velocities[1].ravel()
-    for i in range(len(flow)):
-        velocity[i] += (solved[i] - flow[i]) / f32(elapsed)
-        flow[i] = solved[i]
+    solved, velocity = (
+        solve(track.equations, local).reshape(2, -1),
+        track.velocities[1].reshape(2, -1),
+    )
+    for i in range(len(us)):
+        # A slight flow is mostly noise, which a velocity would carry further.
+        apart = solved[0, i] ** 2 + solved[1, i] ** 2
+        beta = apart / (apart + f32((2 * OUTLIER) ** 2)) / f32(elapsed)
+        velocity[0, i] += beta * (solved[0, i] - us[i])
+        velocity[1, i] += beta * (solved[1, i] - vs[i])
+        us[i], vs[i] = solved[0, i], solved[1, i]

@@ -1,6 +1,5 @@
 """Draws a keyframe's picture along the flow."""
 
-
 import numpy as np
 
 from silhouette_ros.core.data import FINE_SCALE, Array, Image, PerTile

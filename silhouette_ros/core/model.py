@@ -1,0 +1,17 @@
+"""The few quantities of print and sensor from which the filter and the propagator take their scale.
+
+Brightness is a natural log, so a contrast is a difference. docs/method.md has the equations.
+"""
+
+PRINT_CONTRAST = 2.0  # Paper reflects about seven times as much as ink.
+#: Of the way from ink to paper, where an edge is cut: half-way in light is higher than in logs.
+CUT = 0.565
+
+EVENT_CONTRAST = 0.33  # Of a DAVIS with its default biases, until frames have shown the true one.
+EVENT_CONTRASTS = (0.08, 0.7)  # Of real pixels. An event that is worth more stands for lost ones.
+PIXEL_LAG_US = 250  # By which the sum of the events trails the scene, in good light.
+
+GAIN_VARIANCE = 0.001  # Pixels differ by 3%, so that none is ever taken for exact.
+DRIFT_VARIANCE = 0.0005  # What a step adds, from changes too small to fire.
+#: The ratio of print's contrast to noise, squared, under which smoothing beats sharpening.
+NOISY_PRINT = 45.0
