@@ -25,6 +25,9 @@ from silhouette_ros.core.model import PRINT_CONTRAST
 from silhouette_ros.core.propagator.keyframe import GREY_LEVELS, MARGIN, MIDDLE, NO_EDGES, Keyframe
 
 _BESIDE = 0.22  # A fine pixel's weight in its neighbours. It hides the seams between tiles.
+# Sharpening may move an edge, but must not draw one, as it would beside a shadow's. So it needs
+# pixels around that are this far to both sides of the cut.
+_CROSSING, _AROUND = 0.3, np.ones((3, 3), np.uint8)
 _SPARSE = 0.5  # A share of lost events, from which their sum is too rough to track.
 _ROOM = PRINT_CONTRAST / 2  # Beyond the scene's range, for a change of light.
 _LEVELS = 64.0  # Of a picture, for each unit of log brightness.
@@ -63,7 +66,8 @@ def in_grey(keyframe: Keyframe, picture: Image, middle: PerTile) -> Keyframe:
 def _maps(state: State) -> tuple[Array, ...]:
     threshold = find_threshold(state.coarse, state.soft, state.average.noise, state.unseen)
     in_light = np.exp(threshold.level), softened(np.exp(state.coarse))
-    limits = _limits(*in_light, threshold.smoothing, state.soft)
+    around = cv2.erode(state.coarse, _AROUND), cv2.dilate(state.coarse, _AROUND)
+    limits = _limits(*in_light, threshold.smoothing, state.soft, around)
     bits = state.coarse.view(np.uint32) & np.uint32(2**32 - 2) | last_polarities(state.counts)
     return (
         _picture(state.average.brightness, limits),
@@ -108,11 +112,18 @@ def _picture(image: PerFinePixel, thresholds: PerPixel) -> Image:
 
 
 @kernel
-def _limits(level: PerQuad, soft_light: PerPixel, smoothing: PerQuad, soft: PerPixel) -> PerPixel:
+def _limits(
+    level: PerQuad,
+    soft_light: PerPixel,
+    smoothing: PerQuad,
+    soft: PerPixel,
+    around: tuple[PerPixel, PerPixel],
+) -> PerPixel:
     """Mixing in the soft image is the same as moving the threshold, at a quarter of the cost.
 
     A lens blurs light, so sharpening is done in light, as `level` is given. In logs it would move
-    an edge towards its dark side. Noise is even in logs, so smoothing is done there.
+    an edge towards its dark side. Noise is even in logs, so smoothing is done there. `around` has
+    the least and the most brightness beside each pixel.
     """
     result, width = np.empty_like(soft), 2 * level.shape[1]
     cut, share = np.empty(width, f32), np.empty(width, f32)
@@ -120,8 +131,11 @@ def _limits(level: PerQuad, soft_light: PerPixel, smoothing: PerQuad, soft: PerP
         enlarge_row(level, y, cut)
         enlarge_row(smoothing, y, share)
         light, logs, out = soft_light[y], soft[y], result[y]
+        least, most = around[0][y], around[1][y]
         for x in range(len(out)):
-            sharp, smooth = clamp(-share[x], 0, np.inf), clamp(share[x], 0, np.inf)
+            log = quick_log(cut[x])
+            crossing = clamp(min(most[x] - log, log - least[x]) / f32(_CROSSING), 0, 1)
+            sharp, smooth = crossing * clamp(-share[x], 0, np.inf), clamp(share[x], 0, np.inf)
             limit = quick_log((cut[x] + sharp * light[x]) / (f32(1) + sharp))
             out[x] = (limit - smooth * logs[x]) / (f32(1) - smooth)
     return result
