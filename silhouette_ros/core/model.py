@@ -5,7 +5,7 @@ Brightness is a natural log, so a contrast is a difference. docs/method.md has t
 
 PRINT_CONTRAST = 2.0  # Paper reflects about seven times as much as ink.
 #: Of the way from ink to paper, where an edge is cut: half-way in light is higher than in logs.
-CUT = 0.565
+CUT = 0.56
 
 EVENT_CONTRAST = 0.33  # Of a DAVIS with its default biases, until frames have shown the true one.
 EVENT_CONTRASTS = (0.08, 0.7)  # Of real pixels. An event that is worth more stands for lost ones.

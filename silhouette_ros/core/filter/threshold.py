@@ -29,6 +29,7 @@ from silhouette_ros.core.model import CUT, NOISY_PRINT, PRINT_CONTRAST
 _PRINT = np.ones((7, 7), np.uint8)  # Quads. What is narrower is print, and what is wider, ground.
 _EDGE = np.ones((3, 3), np.uint8)  # Quads within which a sharp edge goes from black to white.
 _AROUND = 3  # Passes of blur over quads, for the noise and the mean around one.
+_SHADOW = 0.4  # A step in the paper's brightness that sharpening would overshoot into ink.
 _ROUGH_NOISE = 0.03  # The variance at which half the finest detail counts towards paper and ink.
 
 # The contrast that an edge or print needs.
@@ -67,14 +68,7 @@ def find_threshold(coarse: PerPixel, soft: PerPixel, noise: PerQuad, unseen: Per
     mean = halved(soft)
     noise, grainy = blur(noise, _AROUND), blur(grain(coarse), _AROUND)
     least, most = _extremes(coarse, soft, mean, 1 / (1 + noise / _ROUGH_NOISE))
-    ink = cv2.morphologyEx(least, cv2.MORPH_OPEN, _PRINT)
-    paper = cv2.morphologyEx(most, cv2.MORPH_CLOSE, _PRINT)
-    # A quad's brightest pixel carries the light into a shadow, whose edge would be drawn as a line.
-    lit = cv2.morphologyEx(most, cv2.MORPH_OPEN, _PRINT)  # Not light print.
-    paper = paper - np.maximum(np.minimum(lit, paper) - cv2.erode(paper, _EDGE), 0) / 2
-    # Those end at the print's outer edge, so their middle goes half-way to that of a wider range.
-    shift = (cv2.erode(ink, _EDGE) - ink + cv2.dilate(paper, _EDGE) - paper) / 4
-    printed = _Range(ink + shift, paper + shift)
+    printed, is_shadow = _ink_and_paper(least, most)
     edge = _Range(cv2.erode(mean, _EDGE), cv2.dilate(mean, _EDGE))
     faint = (
         _FAINT
@@ -83,7 +77,21 @@ def find_threshold(coarse: PerPixel, soft: PerPixel, noise: PerQuad, unseen: Per
     )
     ground = to_quads(_ground_cut(mean, edge, faint), mean)
     level = _level(printed, edge, blur(mean, _AROUND), ground, faint)
-    return Threshold(level, _smoothing(printed, edge, noise))
+    smoothing = _smoothing(printed, edge, noise)
+    return Threshold(level, np.where(is_shadow, np.maximum(smoothing, 0), smoothing))
+
+
+def _ink_and_paper(least: PerQuad, most: PerQuad) -> tuple[_Range, PerQuad]:
+    """Those, and where the paper itself steps, as at a shadow's edge. That is not sharpened."""
+    ink = cv2.morphologyEx(least, cv2.MORPH_OPEN, _PRINT)
+    paper = cv2.morphologyEx(most, cv2.MORPH_CLOSE, _PRINT)
+    lit = cv2.morphologyEx(most, cv2.MORPH_OPEN, _PRINT)  # Not light print.
+    step = np.maximum(np.minimum(lit, paper) - cv2.erode(paper, _EDGE), 0)
+    # A quad's brightest pixel carries the light into a shadow, whose edge would be drawn as a line.
+    paper = paper - step / 2
+    # Both end at the print's outer edge, so their middle goes half-way to that of a wider range.
+    shift = (cv2.erode(ink, _EDGE) - ink + cv2.dilate(paper, _EDGE) - paper) / 4
+    return _Range(ink + shift, paper + shift), cv2.dilate(step, _EDGE) > _SHADOW
 
 
 @kernel
