@@ -10,6 +10,7 @@ import numpy as np
 
 from silhouette_ros.core.checks.timeline import Timeline
 from silhouette_ros.core.data import Events, Frame, Image, Size
+from silhouette_ros.core.imaging import region
 from silhouette_ros.core.level import FineMethod, LevelMethod
 from silhouette_ros.core.method import Method, MethodFactory
 from silhouette_ros.core.paper.method import PaperMethod
@@ -156,3 +157,5 @@ def warm_up(parameters: Parameters, fine: bool = False) -> None:
         stream.add(frame)
     stream.add(events)
     stream.finish()
+    if fine or parameters.method == "level":
+        region.warm_up()

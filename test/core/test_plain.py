@@ -74,6 +74,8 @@ def test_nothing_compiles_after_warming_up():
     """A compile in mid-flight would stall the node for seconds. Needs a fresh process."""
     program = """
 import gc
+from dataclasses import replace
+from silhouette_ros.core.data import Size
 from silhouette_ros.core.jit import numba
 from silhouette_ros.core.stream import Parameters, Stream, warm_up
 from silhouette_ros.evaluation.simulator import Setup, simulate
@@ -85,6 +87,7 @@ def versions():
 clips = [simulate(Setup(light=light, duration=0.15)).clip for light in ("gentle", "glare")]
 for poor in ({"vibration": 1.0, "motion": "hover"}, {"sensor": "sparse"}):
     clips.append(simulate(Setup(scene="clutter", duration=0.1, **poor)).clip)
+in_a_corner = replace(clips[2].events, size=Size(600, 600))
 paper = Parameters(method="paper", printed_vote=True)
 pixelwise = Parameters(method="pixelwise")
 warm_up(pixelwise)
@@ -94,7 +97,7 @@ before = versions()
 plain = Parameters(), Parameters(delay=0.03, fine_rate=70.0)
 ours = [(each, fine) for each in plain for fine in (False, True)]
 for parameters, fine in [(paper, False), (pixelwise, False), *ours]:
-    for items in (*clips, clips[0].frames, [clips[0].events[::2]]):
+    for items in (*clips, clips[0].frames, [clips[0].events[::2]], [in_a_corner]):
         stream = Stream(parameters, fine=fine)
         stream.on_grey = lambda t, image: None
         for item in items:

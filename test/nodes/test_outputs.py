@@ -18,7 +18,7 @@ from silhouette_ros.core.stream import Stream
 from silhouette_ros.nodes.player import paced
 from silhouette_ros.recordings import CameraInfo
 from silhouette_ros.recordings.delivery import arrival_time
-from silhouette_ros.ros.binarizer import plain_method, slow_stage
+from silhouette_ros.ros.binarizer import fallback, plain_method, slow_stage
 from silhouette_ros.wire.event_array import encode_event_array
 
 TOPICS = ("silhouette/image", "silhouette/fine/image", "silhouette/preview")
@@ -148,7 +148,7 @@ def test_grey_images_are_the_streams_and_share_the_fine_ones_stamps(
 def test_plain_images_keep_coming_while_the_slow_stage_is_stuck(
     rig, add_node, images, clip, log, monkeypatch
 ):
-    monkeypatch.setattr(plain_method, "_PROBATION_SECONDS", 0.2)
+    monkeypatch.setattr(fallback, "_PROBATION_SECONDS", 0.2)
     monkeypatch.setattr(plain_method, "_REST_SECONDS", 0.0)
     node, items = add_node(max_lag=0.5), list(clip)
     child = node._slow._process._process

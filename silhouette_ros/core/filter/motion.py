@@ -13,6 +13,7 @@ from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.filter.flow import Flows, first_guess, refine
 from silhouette_ros.core.filter.integration import Activity
 from silhouette_ros.core.filter.path import Move, Path, extended
+from silhouette_ros.core.filter.schedule import TICK_US
 from silhouette_ros.core.filter.tracking import track
 from silhouette_ros.core.history import Window
 from silhouette_ros.core.imaging.lucas_kanade import EVENNESS
@@ -66,7 +67,8 @@ def find_motion(
 ) -> Motion:
     """Unless it `searches`, steady motion is only refined. `lost` is a share of the events."""
     span, now, before, sharp, unseen = views
-    duration, weights = max(span[1] - span[0], 1), _quad_weights(unseen, activity)
+    # A first step may be far shorter than a tick, and its flow's noise would pass for speed.
+    duration, weights = max(span[1] - span[0], TICK_US), _quad_weights(unseen, activity)
     noise = blur(quartered(activity.error), _AROUND)
     noise += EVENNESS * lost * mean_of(noise)
 

@@ -121,7 +121,10 @@ def advance(last: State, new: Input, sensor: Sensor) -> Step:
 
     # Carry the average to where the readings and the events show the scene.
     views = Views(span, softened(reading.brightness), last.soft, last.coarse, unseen)
-    motion = find_motion(last.motion, views, new.events, activity, sensor.lost, new.searches)
+    if last.t == -MAX_TIME:  # Any flow would suit a blank image.
+        motion = last.motion.rest(span, unseen)
+    else:
+        motion = find_motion(last.motion, views, new.events, activity, sensor.lost, new.searches)
     flow = motion.path[0].whole
     warped = warp(variance, flow, QUADS, ENTERING)
     brightness = warp(last.average.brightness, flow, FINE_SCALE * TILE, NEAREST)

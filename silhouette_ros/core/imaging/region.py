@@ -7,8 +7,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from silhouette_ros.core.data import Array, PerTile
-from silhouette_ros.core.history import Window
+from silhouette_ros.core.data import Array, PerTile, Size
+from silhouette_ros.core.history import History, Window
 from silhouette_ros.core.imaging.tiles import TILE
 from silhouette_ros.core.jit import kernel
 
@@ -64,6 +64,11 @@ class Region(NamedTuple):
         """Those inside, as from a sensor of its size. `width` is the whole sensor's."""
         top, left, bottom, right = (TILE * each for each in self[:4])
         return _inside(events, width, (top, left, bottom - top, min(right, width) - left))
+
+
+def warm_up() -> None:
+    """Only a large view with poor events needs this kernel."""
+    Region(0, 0, 1, 1, (1, 1)).events(History(Size(TILE, TILE)).between(0, 1), TILE)
 
 
 @kernel

@@ -48,7 +48,7 @@ class Tracker:
         image[1:-1].reshape(inner.shape)[:] = inner
         velocities = np.array([keyframe.global_velocity, keyframe.local_velocity])
         self.track = Track(image, np.zeros_like(velocities), velocities, maps[:5], *maps[5:])
-        self._clock = np.array([t, t - t % _TICK_US + _TICK_US, 0, t, t])
+        self._clock = np.array([t, t + -t % _TICK_US + _TICK_US, 0, t, t])
         self.time = t
 
     def advance(self, history: History, until: int) -> int:
@@ -159,7 +159,7 @@ def _align_tiles(track: Track, elapsed: int) -> None:
     for i in range(len(us)):
         # A slight flow is mostly noise, which a velocity would carry further.
         apart = solved[0, i] ** 2 + solved[1, i] ** 2
-        beta = apart / (apart + f32((2 * OUTLIER) ** 2)) / f32(elapsed)
+        beta = apart / (apart + f32(OUTLIER**2)) / f32(elapsed)
         velocity[0, i] += beta * (solved[0, i] - us[i])
         velocity[1, i] += beta * (solved[1, i] - vs[i])
         us[i], vs[i] = solved[0, i], solved[1, i]
