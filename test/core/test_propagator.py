@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 from silhouette_ros.core.data import Events
+from silhouette_ros.core.filter.pictures import keyframe_of
+from silhouette_ros.core.filter.region_of_interest import Scene
+from silhouette_ros.core.level import FineMethod
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.evaluation import legibility
@@ -109,3 +112,19 @@ def test_a_hot_pixel_does_not_blacken_a_tile_that_comes_into_view():
     assert (
         max(np.mean(i[y - 3 : y + 4, x - 3 : x + 4] == 0) for i in images for x, y in corners) < 0.5
     )
+
+
+@pytest.mark.parametrize("drift", [-300.0, 300.0])
+def test_a_keyframe_is_the_same_after_the_brightness_has_drifted_far(drift):
+    """Without frames nothing anchors it."""
+    clip = simulated().clip
+    method = FineMethod(clip.size, Parameters())
+    stream = Stream(method=lambda *_: method)
+    for item in clip:
+        stream.add(item)
+    state, sensor = method._filter.scene.state, method._filter.estimator.sensor
+    average = state.average._replace(brightness=state.average.brightness + drift)
+    drifted = state._replace(average=average, coarse=state.coarse + drift, soft=state.soft + drift)
+    one, other = (keyframe_of(Scene(each), sensor).picture >= 128 for each in (state, drifted))
+    assert 0.1 < one.mean() < 0.9
+    assert np.mean(one != other) < 0.005

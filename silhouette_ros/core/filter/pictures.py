@@ -9,17 +9,19 @@ from silhouette_ros.core.filter.grey import grey_picture
 from silhouette_ros.core.filter.integration import Sensor
 from silhouette_ros.core.filter.region_of_interest import Scene
 from silhouette_ros.core.filter.step import State
-from silhouette_ros.core.filter.threshold import find_threshold
+from silhouette_ros.core.filter.threshold import Threshold, find_threshold
 from silhouette_ros.core.imaging.dipole import edges_of
 from silhouette_ros.core.imaging.maps import (
     PerFinePixel,
     PerQuad,
     enlarge_row,
     halved,
+    limited,
     quartered,
     softened,
 )
 from silhouette_ros.core.imaging.pixels import clamp, f32, quick_log
+from silhouette_ros.core.imaging.tiles import mean_of
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.model import PRINT_CONTRAST
 from silhouette_ros.core.propagator.keyframe import GREY_LEVELS, MARGIN, MIDDLE, NO_EDGES, Keyframe
@@ -28,6 +30,7 @@ _BESIDE = 0.22  # A fine pixel's weight in its neighbours. It hides the seams be
 # Sharpening may move an edge, but must not draw one, as it would beside a shadow's. So it needs
 # pixels around that are this far to both sides of the cut.
 _CROSSING, _AROUND = 0.3, np.ones((3, 3), np.uint8)
+_RANGE = 32.0  # Events alone may drift by many times this, and a float's light ends at 88.
 _SPARSE = 0.5  # A share of lost events, from which their sum is too rough to track.
 _ROOM = PRINT_CONTRAST / 2  # Beyond the scene's range, for a change of light.
 _LEVELS = 64.0  # Of a picture, for each unit of log brightness.
@@ -65,12 +68,9 @@ def in_grey(keyframe: Keyframe, picture: Image, middle: PerTile) -> Keyframe:
 
 def _maps(state: State) -> tuple[Array, ...]:
     threshold = find_threshold(state.coarse, state.soft, state.average.noise, state.unseen)
-    in_light = np.exp(threshold.level), softened(np.exp(state.coarse))
-    around = cv2.erode(state.coarse, _AROUND), cv2.dilate(state.coarse, _AROUND)
-    limits = _limits(*in_light, threshold.smoothing, state.soft, around)
     bits = state.coarse.view(np.uint32) & np.uint32(2**32 - 2) | last_polarities(state.counts)
     return (
-        _picture(state.average.brightness, limits),
+        _picture(state.average.brightness, _limits(threshold, state)),
         bits.view(f32),
         quartered(threshold.level),
         np.array(state.motion.velocity or np.zeros((2, 2, *state.unseen.shape), f32)),
@@ -111,20 +111,29 @@ def _picture(image: PerFinePixel, thresholds: PerPixel) -> Image:
     return out
 
 
+def _limits(threshold: Threshold, state: State) -> PerPixel:
+    """Mixing in the soft image is the same as moving the threshold, at a quarter of the cost.
+
+    A lens blurs light, so sharpening is done in light. In logs it would move an edge towards its
+    dark side. Noise is even in logs, so smoothing is done there.
+    """
+    origin = _RANGE * round(mean_of(threshold.level) / _RANGE)
+    coarse, level = (
+        limited(each - origin, -2 * _RANGE, 2 * _RANGE) for each in (state.coarse, threshold.level)
+    )
+    in_light = np.exp(level), softened(np.exp(coarse))
+    around = cv2.erode(coarse, _AROUND), cv2.dilate(coarse, _AROUND)
+    return _mixed(*in_light, threshold.smoothing, state.soft - origin, around) + origin
+
+
 @kernel
-def _limits(
+def _mixed(
     level: PerQuad,
     soft_light: PerPixel,
     smoothing: PerQuad,
     soft: PerPixel,
     around: tuple[PerPixel, PerPixel],
 ) -> PerPixel:
-    """Mixing in the soft image is the same as moving the threshold, at a quarter of the cost.
-
-    A lens blurs light, so sharpening is done in light, as `level` is given. In logs it would move
-    an edge towards its dark side. Noise is even in logs, so smoothing is done there. `around` has
-    the least and the most brightness beside each pixel.
-    """
     result, width = np.empty_like(soft), 2 * level.shape[1]
     cut, share = np.empty(width, f32), np.empty(width, f32)
     for y in range(len(soft)):

@@ -156,10 +156,8 @@ def _smoothing(printed: _Range, edge: _Range, noise: PerQuad) -> PerQuad:
     ink, paper = printed.black.ravel(), printed.white.ravel()
     black, white = edge.black.ravel(), edge.white.ravel()
     for i in range(len(share)):
-        contrast, power = (
-            max(paper[i] - ink[i], white[i] - black[i]),
-            f32(NOISY_PRINT) * variance[i],
-        )
+        contrast = max(paper[i] - ink[i], white[i] - black[i])
+        power = f32(NOISY_PRINT) * variance[i]
         noisy = power**2 / (power**2 + (contrast * contrast) ** 2 + f32(1e-12))
         share[i] = f32(_SMOOTHEST + _SHARP) * noisy - f32(_SHARP)
     return result

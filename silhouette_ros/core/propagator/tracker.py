@@ -48,7 +48,7 @@ class Tracker:
         image[1:-1].reshape(inner.shape)[:] = inner
         velocities = np.array([keyframe.global_velocity, keyframe.local_velocity])
         self.track = Track(image, np.zeros_like(velocities), velocities, maps[:5], *maps[5:])
-        self._clock = np.array([t, t + -t % _TICK_US + _TICK_US, 0, t, t])
+        self._clock = np.array([t, -(-t // _TICK_US) * _TICK_US + _TICK_US, 0, t, t])
         self.time = t
 
     def advance(self, history: History, until: int) -> int:
@@ -152,10 +152,8 @@ def _align_tiles(track: Track, elapsed: int) -> None:
     for k in range(2):
         for i in range(len(us)):
             equations[3 + k, i] += equations[k, i] * us[i] + equations[k + 1, i] * vs[i]
-    solved, velocity = (
-        solve(track.equations, local).reshape(2, -1),
-        track.velocities[1].reshape(2, -1),
-    )
+    solved = solve(track.equations, local).reshape(2, -1)
+    velocity = track.velocities[1].reshape(2, -1)
     for i in range(len(us)):
         # A slight flow is mostly noise, which a velocity would carry further.
         apart = solved[0, i] ** 2 + solved[1, i] ** 2
