@@ -60,7 +60,7 @@ class BinarizerNode(Node):
         self._label: Label | None = None
         self._can_publish = self._feeds_slow = self._is_heard = False
         self._worth_drawing = True
-        self._look_at = 0.0
+        self._look_at = self._report_at = 0.0
         self._shed_events = 0
         self._lag = self._worst_lag = 0.0
 
@@ -188,6 +188,8 @@ class BinarizerNode(Node):
         self._shed_events += backlog.dropped_events
         if backlog.too_long:
             self._health.notify(backlog.notice())
+            if time.monotonic() > self._report_at:  # Its timer waits behind all the queued packets.
+                self._report()
         if not self._settings.reliable_input:  # A replay keeps its topics' order.
             self._look_at = began + _LOOK_SECONDS
 
@@ -213,6 +215,7 @@ class BinarizerNode(Node):
             self._preview.publish(t, image, self._label, self._settings.preview_rate)
 
     def _report(self) -> None:
+        self._report_at = time.monotonic() + self._settings.diagnostics_period
         self._camera.check()
         counts, status, slow = self._stream.counts, self._stream.status(), self._slow
         status |= slow.status if slow.reports else {}

@@ -194,6 +194,16 @@ def test_overload_sheds_images_first(rig, add_node, images, clip, offline, log):
     assert "behind, so shedding images;" in log()
 
 
+def test_an_overload_is_reported_without_waiting_for_the_timer(rig, add_node, images, clip):
+    """A timer's turn comes only after those of all the packets that were queued before it."""
+    add_node(method="pixelwise", max_lag=0.1, diagnostics_period=60.0)
+    rig.wait_for(rig.player.has_listener, "subscribe")
+    for item in clip:
+        rig.player.send(item)
+        time.sleep(PACKET_SPAN_US / 1e6)
+    rig.wait_for(lambda: "shedding" in rig.status.get("message", ""), "report", seconds=20)
+
+
 def test_hopeless_overload_sheds_events_too(rig, add_node, images, clip, log):
     add_node(method="pixelwise", max_lag=0.02)
     burst(rig, clip)
