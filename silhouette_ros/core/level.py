@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import cache, partial
 
-import cv2
 import numpy as np
 
 from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, Frame, Image, PerEvent, Size
@@ -14,7 +13,7 @@ from silhouette_ros.core.filter.schedule import TICK_US
 from silhouette_ros.core.history import History
 from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
-from silhouette_ros.core.propagator.keyframe import MIDDLE, Keyframe, without_margin
+from silhouette_ros.core.propagator.keyframe import Keyframe, binarize, without_margin
 from silhouette_ros.core.propagator.propagator import KEYFRAME_US, LAG_US, Propagator
 
 
@@ -122,8 +121,7 @@ class FineMethod(LevelMethod):
 
     def render(self, out: Image) -> None:
         if self.now == self._binary.newest:
-            picture = without_margin(self._keyframe().picture)
-            cv2.threshold(picture, MIDDLE - 1, 255, cv2.THRESH_BINARY, out)
+            binarize(without_margin(self._keyframe().picture), out)
         else:
             self._binary.draw(self._history, self.now, out)
 

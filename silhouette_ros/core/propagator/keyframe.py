@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from silhouette_ros.core.data import FINE_SCALE, Array, Image, PerPixel, PerTile
@@ -35,6 +36,10 @@ class Keyframe(NamedTuple):
 def without_margin(picture: Image) -> Image:
     side = FINE_SCALE * MARGIN
     return picture[side:-side, side:-side]
+
+
+def binarize(picture: Image, out: Image) -> None:
+    cv2.threshold(picture, MIDDLE - 1, 255, cv2.THRESH_BINARY, out)
 
 
 @lean

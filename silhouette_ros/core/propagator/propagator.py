@@ -15,9 +15,9 @@ from silhouette_ros.core.model import PIXEL_LAG_US
 from silhouette_ros.core.propagator.changes import draw_changes
 from silhouette_ros.core.propagator.keyframe import (
     MARGIN,
-    MIDDLE,
     NO_EDGES,
     Keyframe,
+    binarize,
     size_of,
     without_margin,
 )
@@ -92,7 +92,7 @@ class Propagator:
 def _draw_unmoved(keyframe: Keyframe, is_binary: bool, out: Image) -> None:
     cv2.resize(without_margin(keyframe.picture), out.shape[::-1], out)
     if is_binary:
-        cv2.threshold(out, MIDDLE - 1, 255, cv2.THRESH_BINARY, out)
+        binarize(out, out)
 
 
 def warm_up() -> None:
