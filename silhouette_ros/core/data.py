@@ -20,6 +20,7 @@ PerPixel = Array
 PerTile = Array  # Of 8x8 pixels, in float32.
 
 FINE_SCALE = 2  # A fine image's pixels to one of the sensor's, each way.
+KEYFRAME_US = 20_000  # From one keyframe to the next. Over longer, the flow outruns the search.
 MAX_SIDE = 4096
 MAX_PIXELS = 4096 * 2160
 MAX_PACKET_EVENTS = 16_000_000

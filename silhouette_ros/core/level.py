@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, Frame, Image, PerEvent, Size
+from silhouette_ros.core.data import FINE_SCALE, KEYFRAME_US, MAX_TIME, Frame, Image, PerEvent, Size
 from silhouette_ros.core.filter.counter import count
 from silhouette_ros.core.filter.filter import Filter
 from silhouette_ros.core.filter.pictures import grey_of, in_grey, keyframe_of
@@ -14,7 +14,7 @@ from silhouette_ros.core.history import History
 from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.propagator.keyframe import Keyframe, binarize, without_margin
-from silhouette_ros.core.propagator.propagator import KEYFRAME_US, LAG_US, Propagator
+from silhouette_ros.core.propagator.propagator import LAG_US, Propagator
 
 
 class PropagatingMethod(Method):

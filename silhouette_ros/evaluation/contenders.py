@@ -4,10 +4,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from silhouette_ros.core.data import Image, delayed
+from silhouette_ros.core.data import KEYFRAME_US, Image, delayed
 from silhouette_ros.core.method import MethodFactory
 from silhouette_ros.core.parameters import Parameters
-from silhouette_ros.core.propagator.propagator import KEYFRAME_US
 from silhouette_ros.core.stream import Stream, make_method
 from silhouette_ros.evaluation.baselines.catalogue import BASELINES, configure, tuned_settings
 from silhouette_ros.evaluation.baselines.fibar import Fibar

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from silhouette_ros.core import history
-from silhouette_ros.core.data import Events, Frame, Size
+from silhouette_ros.core.data import KEYFRAME_US, Events, Frame, Size
 from silhouette_ros.core.parameters import Parameters
-from silhouette_ros.core.propagator.propagator import KEYFRAME_US, LAG_US
+from silhouette_ros.core.propagator.propagator import LAG_US
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.recordings import Clip, open_recording
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from silhouette_ros.core.data import Frame, Size
+from silhouette_ros.core.data import KEYFRAME_US, Frame, Size
 from silhouette_ros.core.filter.counter import count
 from silhouette_ros.core.filter.frames import DeblurredFrame, change_during, deblur
 from silhouette_ros.core.filter.integration import assess
@@ -19,8 +19,7 @@ from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.region import Region
 from silhouette_ros.core.imaging.smear import remove_smear
 from silhouette_ros.core.imaging.tiles import TILE, mean_of
-from silhouette_ros.core.model import CUT
-from silhouette_ros.core.propagator.propagator import KEYFRAME_US
+from silhouette_ros.core.model import cut_between
 
 _FIRST_STEP_US = 12_000  # Within a first exposure. Each step blurs the average a little.
 _EXTREMES = (5, 95)  # Percentiles that stand for the scene's black and white.
@@ -81,11 +80,12 @@ class Filter:
         contrast, tilt, _ = self.estimator.sensor
         sample = self.scene.state.soft[::TILE, ::TILE]
         black, white = np.percentile(sample, _EXTREMES).astype(f32)
+        span = float(white - black)
         return {
             "c": contrast,
             "on_off_ratio": tilt**2,
-            "events_per_edge": float(white - black) / contrast,
-            "cut": CUT,
+            "events_per_edge": span / contrast,
+            "cut": float(cut_between(black, white) - black) / span if span else 0.5,
         }
 
     def _advance(self, new: Input) -> None:

@@ -23,13 +23,13 @@ from silhouette_ros.core.imaging.maps import (
 from silhouette_ros.core.imaging.pixels import clamp, f32, quick_log
 from silhouette_ros.core.imaging.tiles import mean_of
 from silhouette_ros.core.jit import kernel
-from silhouette_ros.core.model import PRINT_CONTRAST
+from silhouette_ros.core.model import GAMMA, PRINT_CONTRAST
 from silhouette_ros.core.propagator.keyframe import GREY_LEVELS, MARGIN, MIDDLE, NO_EDGES, Keyframe
 
 _BESIDE = 0.22  # A fine pixel's weight in its neighbours. It hides the seams between tiles.
 # Sharpening may move an edge, but must not draw one, as it would beside a shadow's. So it needs
 # pixels around that are this far to both sides of the cut.
-_CROSSING, _AROUND = 0.3, np.ones((3, 3), np.uint8)
+_CROSSING, _AROUND = 0.8, np.ones((5, 5), np.uint8)
 _RANGE = 32.0  # Events alone may drift by many times this, and a float's light ends at 88.
 _SPARSE = 0.5  # A share of lost events, from which their sum is too rough to track.
 _ROOM = PRINT_CONTRAST / 2  # Beyond the scene's range, for a change of light.
@@ -114,14 +114,14 @@ def _picture(image: PerFinePixel, thresholds: PerPixel) -> Image:
 def _limits(threshold: Threshold, state: State) -> PerPixel:
     """Mixing in the soft image is the same as moving the threshold, at a quarter of the cost.
 
-    A lens blurs light, so sharpening is done in light. In logs it would move an edge towards its
-    dark side. Noise is even in logs, so smoothing is done there.
+    Sharpening is done in a power of the light. The events' noise is even in logs, so smoothing is
+    done there.
     """
     origin = _RANGE * round(mean_of(threshold.level) / _RANGE)
     coarse, level = (
         limited(each - origin, -2 * _RANGE, 2 * _RANGE) for each in (state.coarse, threshold.level)
     )
-    in_light = np.exp(level), softened(np.exp(coarse))
+    in_light = np.exp(GAMMA * level), softened(np.exp(GAMMA * coarse))
     around = cv2.erode(coarse, _AROUND), cv2.dilate(coarse, _AROUND)
     return _mixed(*in_light, threshold.smoothing, state.soft - origin, around) + origin
 
@@ -142,9 +142,9 @@ def _mixed(
         light, logs, out = soft_light[y], soft[y], result[y]
         least, most = around[0][y], around[1][y]
         for x in range(len(out)):
-            log = quick_log(cut[x])
+            log = quick_log(cut[x]) / f32(GAMMA)
             crossing = clamp(min(most[x] - log, log - least[x]) / f32(_CROSSING), 0, 1)
             sharp, smooth = crossing * clamp(-share[x], 0, np.inf), clamp(share[x], 0, np.inf)
-            limit = quick_log((cut[x] + sharp * light[x]) / (f32(1) + sharp))
+            limit = quick_log((cut[x] + sharp * light[x]) / (f32(1) + sharp)) / f32(GAMMA)
             out[x] = (limit - smooth * logs[x]) / (f32(1) - smooth)
     return result

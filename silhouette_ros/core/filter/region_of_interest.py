@@ -5,14 +5,13 @@ from collections.abc import Callable
 from functools import reduce
 from typing import Any, NamedTuple
 
-from silhouette_ros.core.data import Array
+from silhouette_ros.core.data import KEYFRAME_US, Array
 from silhouette_ros.core.filter.counter import Counts, between
 from silhouette_ros.core.filter.integration import Sensor, moving_tiles
 from silhouette_ros.core.filter.motion import Motion
 from silhouette_ros.core.filter.step import State
 from silhouette_ros.core.imaging.maps import Average, Reading
 from silhouette_ros.core.imaging.region import Region
-from silhouette_ros.core.propagator.propagator import KEYFRAME_US
 
 # A survey takes the events of one to two such spans, so that slow motion shows too. A place stays
 # of interest for as long, since a shake comes back to it.

@@ -2,11 +2,10 @@
 
 import math
 
-from silhouette_ros.core.data import MAX_TIME
+from silhouette_ros.core.data import KEYFRAME_US, MAX_TIME
 from silhouette_ros.core.filter.path import Move
 from silhouette_ros.core.imaging.maps import lengths
 from silhouette_ros.core.imaging.tiles import blur
-from silhouette_ros.core.propagator.propagator import KEYFRAME_US
 
 TICK_US = 1000  # Between the times at which a step may be taken.
 

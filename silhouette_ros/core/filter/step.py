@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, PerPixel, PerTile, Size
+from silhouette_ros.core.data import FINE_SCALE, KEYFRAME_US, MAX_TIME, PerPixel, PerTile, Size
 from silhouette_ros.core.filter import priors, sweep
 from silhouette_ros.core.filter.counter import Counts, between
 from silhouette_ros.core.filter.deconvolution import deconvolve
@@ -34,7 +34,6 @@ from silhouette_ros.core.imaging.maps import (
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import TILE, blur, mean_of, tile_shape
 from silhouette_ros.core.imaging.warp import NEAREST, warp
-from silhouette_ros.core.propagator.propagator import KEYFRAME_US
 
 _FIRST_VARIANCE = 0.1  # The same for readings and average, so that neither rules at the start.
 _SATURATED = 0.02  # The share of the view that must clip, for that to be worth the time.

@@ -24,12 +24,11 @@ from silhouette_ros.core.imaging.maps import (
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import blur, fill, mean_of
 from silhouette_ros.core.jit import helper, kernel
-from silhouette_ros.core.model import CUT, NOISY_PRINT, PRINT_CONTRAST
+from silhouette_ros.core.model import NOISY_PRINT, PRINT_CONTRAST, cut_between
 
 _PRINT = np.ones((7, 7), np.uint8)  # Quads. What is narrower is print, and what is wider, ground.
 _EDGE = np.ones((3, 3), np.uint8)  # Quads within which a sharp edge goes from black to white.
 _AROUND = 3  # Passes of blur over quads, for the noise and the mean around one.
-_SHADOW = 0.4  # A step in the paper's brightness that sharpening would overshoot into ink.
 _ROUGH_NOISE = 0.03  # The variance at which half the finest detail counts towards paper and ink.
 
 # The contrast that an edge or print needs.
@@ -49,7 +48,7 @@ _FURTHEST = 1.2  # up to this contrast, so that print beside it is not outweighe
 _PLAINNESS = 6.0  # Per unit of contrast: how fast edges rule a tile out as a measure of the light.
 _BLANK = 1e-4  # The weight of an imagined dark edge, which makes an empty scene white.
 
-_SHARP = 2.0  # Times its difference from the softened image, by which clean print is sharpened.
+_SHARP = 1.5  # Times its difference from the softened image, by which clean print is sharpened.
 _SMOOTHEST = 0.85  # The softened image's share where there is only noise.
 
 
@@ -68,7 +67,7 @@ def find_threshold(coarse: PerPixel, soft: PerPixel, noise: PerQuad, unseen: Per
     mean = halved(soft)
     noise, grainy = blur(noise, _AROUND), blur(grain(coarse), _AROUND)
     least, most = _extremes(coarse, soft, mean, 1 / (1 + noise / _ROUGH_NOISE))
-    printed, is_shadow = _ink_and_paper(least, most)
+    printed = _ink_and_paper(least, most)
     edge = _Range(cv2.erode(mean, _EDGE), cv2.dilate(mean, _EDGE))
     faint = (
         _FAINT
@@ -77,12 +76,10 @@ def find_threshold(coarse: PerPixel, soft: PerPixel, noise: PerQuad, unseen: Per
     )
     ground = to_quads(_ground_cut(mean, edge, faint), mean)
     level = _level(printed, edge, blur(mean, _AROUND), ground, faint)
-    smoothing = _smoothing(printed, edge, noise)
-    return Threshold(level, np.where(is_shadow, np.maximum(smoothing, 0), smoothing))
+    return Threshold(level, _smoothing(printed, edge, noise))
 
 
-def _ink_and_paper(least: PerQuad, most: PerQuad) -> tuple[_Range, PerQuad]:
-    """Those, and where the paper itself steps, as at a shadow's edge. That is not sharpened."""
+def _ink_and_paper(least: PerQuad, most: PerQuad) -> _Range:
     ink = cv2.morphologyEx(least, cv2.MORPH_OPEN, _PRINT)
     paper = cv2.morphologyEx(most, cv2.MORPH_CLOSE, _PRINT)
     lit = cv2.morphologyEx(most, cv2.MORPH_OPEN, _PRINT)  # Not light print.
@@ -91,7 +88,7 @@ def _ink_and_paper(least: PerQuad, most: PerQuad) -> tuple[_Range, PerQuad]:
     paper = paper - step / 2
     # Both end at the print's outer edge, so their middle goes half-way to that of a wider range.
     shift = (cv2.erode(ink, _EDGE) - ink + cv2.dilate(paper, _EDGE) - paper) / 4
-    return _Range(ink + shift, paper + shift), cv2.dilate(step, _EDGE) > _SHADOW
+    return _Range(ink + shift, paper + shift)
 
 
 @kernel
@@ -140,12 +137,12 @@ def _level(
         sure = clamp((white[i] - black[i] - need[i]) / (f32(_SURE) * need[i]), 0, 1)
         away = (f32(1) - sure) * clamp(f32(_DECIDED) * (mean[i] - base[i]), -_FURTHEST, _FURTHEST)
         own = sure * _straddles(black[i], white[i], base[i])
-        level[i] = own * _middle(black[i], white[i]) + (f32(1) - own) * (base[i] - away)
+        level[i] = own * cut_between(black[i], white[i]) + (f32(1) - own) * (base[i] - away)
     ink, paper = printed.black.ravel(), printed.white.ravel()
     for i in range(len(level)):
         needed = need[i] * (f32(1) - f32(_EXPECTED) * _straddles(ink[i], paper[i], base[i]))
         own = clamp((paper[i] - ink[i] - needed) / (f32(_SURE) * need[i]), 0, 1)
-        level[i] += own * (_middle(ink[i], paper[i]) - level[i])
+        level[i] += own * (cut_between(ink[i], paper[i]) - level[i])
     return result
 
 
@@ -166,8 +163,3 @@ def _smoothing(printed: _Range, edge: _Range, noise: PerQuad) -> PerQuad:
 @helper
 def _straddles(black: f32, white: f32, cut: f32) -> f32:
     return clamp(min(white - cut, cut - black) / f32(_STRADDLE), 0, 1)
-
-
-@helper
-def _middle(black: f32, white: f32) -> f32:
-    return black + (white - black) * f32(CUT)

@@ -24,7 +24,6 @@ from silhouette_ros.core.propagator.keyframe import (
 from silhouette_ros.core.propagator.tracker import Tracker
 from silhouette_ros.core.propagator.warping import colours_of, warp
 
-KEYFRAME_US = 20_000  # From one to the next. Over longer, the flow outruns the slow stage's search.
 LAG_US = 20_000  # The time that the slow stage is given, so that no plain image need wait for it.
 
 # A tracker starts a whole lag behind. It catches up at this many times the pace of the images

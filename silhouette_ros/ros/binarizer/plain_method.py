@@ -4,14 +4,14 @@ import math
 import time
 from functools import partial
 
-from silhouette_ros.core.data import Size
+from silhouette_ros.core.data import KEYFRAME_US, Size
 from silhouette_ros.core.history import EARLY_US, History
 from silhouette_ros.core.level import PropagatingMethod
 from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.pixelwise.method import PixelwiseMethod
 from silhouette_ros.core.propagator.keyframe import Keyframe
-from silhouette_ros.core.propagator.propagator import KEYFRAME_US, LAG_US
+from silhouette_ros.core.propagator.propagator import LAG_US
 from silhouette_ros.core.report import Counts, Notice, Notify
 from silhouette_ros.core.stream import make_method, method_name
 from silhouette_ros.ros.binarizer.fallback import PATIENCE, Fallback
