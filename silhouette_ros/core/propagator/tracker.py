@@ -19,7 +19,9 @@ from silhouette_ros.core.propagator.keyframe import MARGIN, Keyframe
 from silhouette_ros.core.propagator.residuals import Track, measure_row
 
 _TURNS = 8  # Ticks in which every row of tiles is measured once.
-_TICK_US = 500  # While the image vibrates, by up to 2 px at 200 Hz. Otherwise it is twice that.
+_TICK_US = 1000
+_QUICK_TICK_US = 500  # For what is hard to predict: a vibration of 2 px at 200 Hz, or a body,
+_BODY_SPEED, _BODY_SHARE = 1e-4, 0.01  # which gives this share of the local flow 100 px/s or more.
 _ROUNDS, _SETTLED = 3, 0.4  # At most, until one moves the image by so few pixels.
 
 # For the flow's constant, linear and quadratic terms: the inverse of a prediction's variance, per
@@ -33,9 +35,9 @@ _LEAST_POWER = 0.01  # Of a residual, so that no tile claims a perfect fit.
 _RUN_US = 4000  # The longest run of events that places the image,
 _HALF_RUN = 100.0  # and the number of events at which one is half believed.
 
-# What `clock` holds: the latest tick's time, the next one's, their count, when the turns began,
-# and when the latest run of events ended.
-_LAST, _NEXT, _COUNT, _TURNS_FROM, _LOCATED = range(5)
+# What `clock` holds: the time between ticks, the latest one's time, the next one's, their count,
+# when the turns began, and when the latest run of events ended.
+_TICK, _LAST, _NEXT, _COUNT, _TURNS_FROM, _LOCATED = range(6)
 
 
 class Tracker:
@@ -48,7 +50,10 @@ class Tracker:
         image[1:-1].reshape(inner.shape)[:] = inner
         velocities = np.array([keyframe.global_velocity, keyframe.local_velocity])
         self.track = Track(image, np.zeros_like(velocities), velocities, maps[:5], *maps[5:])
-        self._clock = np.array([t, -(-t // _TICK_US) * _TICK_US + _TICK_US, 0, t, t])
+        has_body = (np.abs(keyframe.local_velocity) > _BODY_SPEED).mean() > _BODY_SHARE
+        tick = _QUICK_TICK_US if has_body or keyframe.edges.detail.size else _TICK_US
+        first = -(-t // _QUICK_TICK_US) * _QUICK_TICK_US + _QUICK_TICK_US
+        self._clock = np.array([tick, t, first, 0, t, t])
         self.time = t
 
     def advance(self, history: History, until: int) -> int:
@@ -66,21 +71,20 @@ def _advance(
     while clock[_NEXT] <= span[1]:
         now, end = clock[_NEXT], count_until(t, clock[_NEXT])
         _add_events(codes[begin:end], keyframe.steps, keyframe.limits, image)
-        begin, elapsed, is_vibrating = end, now - clock[_LAST], False
+        begin, elapsed = end, now - clock[_LAST]
         flows, velocities = track.flows.ravel(), track.velocities.ravel()
         for i in range(len(flows)):
             flows[i] += f32(elapsed) * velocities[i]
         if keyframe.edges.detail.size and end - count_until(t, clock[_LOCATED]) >= FEWEST * 4 // 5:
             first = count_until(t, now - _RUN_US)
-            is_vibrating = _place(track, keyframe, Window(t[first:end], codes[first:end]), now)
+            _place(track, keyframe, Window(t[first:end], codes[first:end]), now)
             clock[_LOCATED] = now
         _align(track, keyframe, clock[_COUNT] % _TURNS, elapsed)
         clock[_LAST], clock[_COUNT] = now, clock[_COUNT] + 1
         if clock[_COUNT] % _TURNS == 0:
             _align_tiles(track, now - clock[_TURNS_FROM])
             clock[_TURNS_FROM] = now
-        pace = _TICK_US * (1 if is_vibrating else 2)
-        clock[_NEXT] = now - now % pace + pace
+        clock[_NEXT] = now - now % clock[_TICK] + clock[_TICK]
     _add_events(codes[begin:], keyframe.steps, keyframe.limits, image)
     return int(span[1] - clock[_LAST])
 
@@ -98,11 +102,11 @@ def _add_events(
 
 
 @helper
-def _place(track: Track, keyframe: Keyframe, events: Window, now: int) -> bool:
-    """Shift the image to where the latest events fall. Returns whether they are dense."""
+def _place(track: Track, keyframe: Keyframe, events: Window, now: int) -> None:
+    """Shift the image to where the latest events fall."""
     (t, codes), flow, velocity = events, track.flows[0], track.velocities[0]
     if len(t) < FEWEST:
-        return False
+        return
     first = run_before(t, len(t))
     run, count = Window(t[first:], codes[first:]), len(t) - first
     is_clear, time, x, y = locate(run, keyframe.edges, flow, (now, 1.0, 0.0))
@@ -111,8 +115,7 @@ def _place(track: Track, keyframe: Keyframe, events: Window, now: int) -> bool:
         middle = velocity[:, flow.shape[1] // 2, flow.shape[2] // 2]
         terms[_X], terms[_Y] = gain * (x - time * middle[0]), gain * (y - time * middle[1])
         add_terms(flow, terms, 1.0)
-        add_terms(velocity, terms, gain**4 / max(_TICK_US, now - t[first]))
-    return is_clear and count > 2 * FEWEST
+        add_terms(velocity, terms, gain**4 / max(_QUICK_TICK_US, now - t[first]))
 
 
 @helper
