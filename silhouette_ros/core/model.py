@@ -3,9 +3,6 @@
 Brightness is a natural log, so a contrast is a difference. docs/method.md has the equations.
 """
 
-from silhouette_ros.core.imaging.pixels import clamp, f32
-from silhouette_ros.core.jit import helper
-
 PRINT_CONTRAST = 2.0  # Paper reflects about seven times as much as ink.
 #: Edges are sharpened and cut in this power of the light, in which photon noise is even. A lens
 #: blurs in light itself, but cutting there closes small letters; in logs, ink shrinks.
@@ -19,10 +16,3 @@ GAIN_VARIANCE = 0.001  # Pixels differ by 3%, so that none is ever taken for exa
 DRIFT_VARIANCE = 0.0005  # What a step adds, from changes too small to fire.
 #: The ratio of print's contrast to noise, squared, under which smoothing beats sharpening.
 NOISY_PRINT = 45.0
-
-
-@helper
-def cut_between(ink: f32, paper: f32) -> f32:
-    """Half-way in that power of the light, to second order."""
-    contrast = paper - ink
-    return ink + contrast * (f32(0.5) + f32(GAMMA / 8) * clamp(contrast, 0, PRINT_CONTRAST))

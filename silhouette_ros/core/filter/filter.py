@@ -14,12 +14,12 @@ from silhouette_ros.core.filter.region_of_interest import Scene, Snapshot, Surve
 from silhouette_ros.core.filter.schedule import Schedule
 from silhouette_ros.core.filter.sensor_estimator import SensorEstimator
 from silhouette_ros.core.filter.step import Input, State, advance
+from silhouette_ros.core.filter.threshold import cut_share
 from silhouette_ros.core.history import History, Window
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.region import Region
 from silhouette_ros.core.imaging.smear import remove_smear
 from silhouette_ros.core.imaging.tiles import TILE, mean_of
-from silhouette_ros.core.model import cut_between
 
 _FIRST_STEP_US = 12_000  # Within a first exposure. Each step blurs the average a little.
 _EXTREMES = (5, 95)  # Percentiles that stand for the scene's black and white.
@@ -80,12 +80,11 @@ class Filter:
         contrast, tilt, _ = self.estimator.sensor
         sample = self.scene.state.soft[::TILE, ::TILE]
         black, white = np.percentile(sample, _EXTREMES).astype(f32)
-        span = float(white - black)
         return {
             "c": contrast,
             "on_off_ratio": tilt**2,
-            "events_per_edge": span / contrast,
-            "cut": float(cut_between(black, white) - black) / span if span else 0.5,
+            "events_per_edge": float(white - black) / contrast,
+            "cut": float(cut_share(white - black)),
         }
 
     def _advance(self, new: Input) -> None:

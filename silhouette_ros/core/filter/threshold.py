@@ -24,7 +24,7 @@ from silhouette_ros.core.imaging.maps import (
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import blur, fill, mean_of
 from silhouette_ros.core.jit import helper, kernel
-from silhouette_ros.core.model import NOISY_PRINT, PRINT_CONTRAST, cut_between
+from silhouette_ros.core.model import GAMMA, NOISY_PRINT, PRINT_CONTRAST
 
 _PRINT = np.ones((7, 7), np.uint8)  # Quads. What is narrower is print, and what is wider, ground.
 _EDGE = np.ones((3, 3), np.uint8)  # Quads within which a sharp edge goes from black to white.
@@ -137,12 +137,12 @@ def _level(
         sure = clamp((white[i] - black[i] - need[i]) / (f32(_SURE) * need[i]), 0, 1)
         away = (f32(1) - sure) * clamp(f32(_DECIDED) * (mean[i] - base[i]), -_FURTHEST, _FURTHEST)
         own = sure * _straddles(black[i], white[i], base[i])
-        level[i] = own * cut_between(black[i], white[i]) + (f32(1) - own) * (base[i] - away)
+        level[i] = own * _middle(black[i], white[i]) + (f32(1) - own) * (base[i] - away)
     ink, paper = printed.black.ravel(), printed.white.ravel()
     for i in range(len(level)):
         needed = need[i] * (f32(1) - f32(_EXPECTED) * _straddles(ink[i], paper[i], base[i]))
         own = clamp((paper[i] - ink[i] - needed) / (f32(_SURE) * need[i]), 0, 1)
-        level[i] += own * (cut_between(ink[i], paper[i]) - level[i])
+        level[i] += own * (_middle(ink[i], paper[i]) - level[i])
     return result
 
 
@@ -163,3 +163,14 @@ def _smoothing(printed: _Range, edge: _Range, noise: PerQuad) -> PerQuad:
 @helper
 def _straddles(black: f32, white: f32, cut: f32) -> f32:
     return clamp(min(white - cut, cut - black) / f32(_STRADDLE), 0, 1)
+
+
+@helper
+def cut_share(contrast: f32) -> f32:
+    """Of the way from ink to paper in logs: half-way in a power of the light, to second order."""
+    return f32(0.5) + f32(GAMMA / 8) * clamp(contrast, 0, PRINT_CONTRAST)
+
+
+@helper
+def _middle(black: f32, white: f32) -> f32:
+    return black + (white - black) * cut_share(white - black)

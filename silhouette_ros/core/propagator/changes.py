@@ -17,7 +17,6 @@ from silhouette_ros.core.imaging.maps import variable
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE, blur, grow, weighted_sums
 from silhouette_ros.core.jit import helper, kernel, lean
-from silhouette_ros.core.model import cut_between
 from silhouette_ros.core.propagator.keyframe import GREY_LEVELS, MIDDLE, Keyframe, corner, size_of
 from silhouette_ros.core.propagator.residuals import Track
 
@@ -55,7 +54,7 @@ def draw_changes(
                 contrast = whites[row, column] - black
                 faint = _FAINT + _NOISE * np.sqrt(max(noise[row, column], usual, f32(0)))
                 if is_binary and contrast > faint:
-                    level = cut_between(black, black + contrast)
+                    level = black + contrast / 2  # Any higher, and paper in a shadow goes black.
                 tile, (top, left) = tiles[row, column], corner(keyframe, row, column)
                 if scale > 1:
                     _write_fine(tile, level, (top, left), is_binary, out)
