@@ -27,11 +27,12 @@ _CLEAR = 0.33  # A dipole's strength, as a share of that of events that all come
 class Edges(NamedTuple):
     detail: PerPixel
     least: float  # The strength of a dipole that is clear.
+    crossed: float  # The change of brightness, over all pixels, when the image moves by one.
 
 
 def edges_of(soft: PerPixel) -> Edges:
     detail = soft - softened(soft)
-    return Edges(detail, _CLEAR * _edge_slope(detail))
+    return Edges(detail, _CLEAR * _edge_slope(detail), float(np.abs(np.diff(soft[::2])).sum()) * 2)
 
 
 @helper

@@ -14,7 +14,7 @@ from silhouette_ros.core.jit import lean
 MARGIN = 4  # Sensor pixels around a keyframe's images, which repeat their border.
 MIDDLE = 128  # In a picture that is to be cut, white starts here.
 GREY_LEVELS = 140.0  # Of a grey picture, for each unit of log brightness, on average.
-NO_EDGES = Edges(np.empty((0, 0), np.float32), 0.0)
+NO_EDGES = Edges(np.empty((0, 0), np.float32), 0.0, 0.0)
 
 
 class Keyframe(NamedTuple):

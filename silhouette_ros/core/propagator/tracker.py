@@ -34,6 +34,10 @@ _LEAST_POWER = 0.01  # Of a residual, so that no tile claims a perfect fit.
 
 _RUN_US = 4000  # The longest run of events that places the image,
 _HALF_RUN = 100.0  # and the number of events at which one is half believed.
+_LEAST_REACH, _REACH = (
+    1.5,
+    10.0,
+)  # Pixels, and times the run's travel, by which it may move the image.
 
 # What `clock` holds: the time between ticks, the latest one's time, the next one's, their count,
 # when the turns began, and when the latest run of events ended.
@@ -110,7 +114,9 @@ def _place(track: Track, keyframe: Keyframe, events: Window, now: int) -> None:
     first = run_before(t, len(t))
     run, count = Window(t[first:], codes[first:]), len(t) - first
     is_clear, time, x, y = locate(run, keyframe.edges, flow, (now, 1.0, 0.0))
-    if is_clear:
+    # Print that repeats has many dipoles. The events' number says how far the image can have gone.
+    travel = count * keyframe.steps[3] / (keyframe.edges.crossed + 1)
+    if is_clear and np.hypot(x, y) < _LEAST_REACH + _REACH * travel:
         gain, terms = count / (count + _HALF_RUN), np.zeros(len(DEGREES))
         middle = velocity[:, flow.shape[1] // 2, flow.shape[2] // 2]
         terms[_X], terms[_Y] = gain * (x - time * middle[0]), gain * (y - time * middle[1])
