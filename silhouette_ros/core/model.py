@@ -10,8 +10,10 @@ GAMMA = 0.5
 
 EVENT_CONTRAST = 0.33  # Of a DAVIS with its default biases, until frames have shown the true one.
 EVENT_CONTRASTS = (0.08, 0.7)  # Of real pixels. An event that is worth more stands for lost ones.
+SPARSE = 0.3  # The share of lost events from which their sum is too rough to follow by itself.
 PIXEL_LAG_US = 250  # By which the sum of the events trails the scene, in good light.
 
+ROUNDING_VARIANCE = EVENT_CONTRAST**2 / 2  # A smaller misfit may come from whole events alone.
 GAIN_VARIANCE = 0.001  # Pixels differ by 3%, so that none is ever taken for exact.
 DRIFT_VARIANCE = 0.0005  # What a step adds, from changes too small to fire.
 #: The ratio of print's contrast to noise, squared, under which smoothing beats sharpening.

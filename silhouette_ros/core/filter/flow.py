@@ -22,15 +22,15 @@ from silhouette_ros.core.imaging.warp import warp
 _STIFFNESS = np.full(len(DEGREES), 3.0)  # Per square pixel: several tiles bend the flow.
 _GHOSTS = 0.55  # The share of the earlier image that is hidden from the search, if all is unseen.
 _NEGLIGIBLE = 0.01
+_SOFTENED = 0.15  # The share of the noise's variance that softening leaves.
 _CONSENSUS = (6.0, 2.5)  # Pixels from the smooth flow at which a match counts half, by round.
 _NOISE_COST = 300.0  # What a tile's costs in the search may differ by for no reason.
 _COST_OF_NOISE = 1700.0  # More, for each unit of the readings' standard deviation,
-_PRINT_NOISE = 0.15  # beyond the variance that fine print is taken for as it moves.
+_PRINT_NOISE = 0.15  # beyond the variance that fine print is taken for as it moves
+_CLEAN = 0.06  # on a sensor with well under so many background events a pixel.
 _COST_OF_GHOSTS = 1e4  # More if all is unseen: ghosts stay put, and would pass for bodies,
 _PANNING = 2.0  # once the view moves by so many pixels.
-_SOFTENED = 0.15  # The share of the noise's variance that softening leaves.
-_CLEAN = 0.06  # Background events a pixel, well under which that and the larger share below hold.
-_OWN_SHARES = (0.8, 0.92)  # Of the smooth flow's cost, which a tile's own match must be under.
+_OWN_SHARE = 0.86  # Of the smooth flow's cost, which a tile's own match must be under.
 
 
 class Flows(NamedTuple):
@@ -66,13 +66,12 @@ def first_guess(
         smooth = smooth + _fit_global(np.array([weights, 0 * weights, weights, *(weights * away)]))
     usual = matches.cost_of(smooth)
     clean = 1 / (1 + (background / _CLEAN) ** 2)
-    share = _OWN_SHARES[0] + clean * (_OWN_SHARES[1] - _OWN_SHARES[0])
     chance = _NOISE_COST + _COST_OF_NOISE * np.sqrt(np.maximum(noise - clean * _PRINT_NOISE, 0))
     chance += _COST_OF_GHOSTS * unseen * min(mean_of(_squared(smooth)) / _PANNING**2, 1)
     own = np.zeros_like(smooth)
     if expected:  # A body keeps its motion on less evidence than it took to find it.
         own = expected.own * (matches.cost_of(smooth + expected.own) < usual)
-    return Flows(smooth, np.where(least < share * usual - chance, best - smooth, own))
+    return Flows(smooth, np.where(least < _OWN_SHARE * usual - chance, best - smooth, own))
 
 
 def refine(

@@ -18,16 +18,13 @@ from silhouette_ros.core.imaging.pixels import clamp, f32, quick_log, soften
 from silhouette_ros.core.imaging.tally import count_events
 from silhouette_ros.core.imaging.tiles import TILE, widen
 from silhouette_ros.core.jit import kernel
-from silhouette_ros.core.model import GAIN_VARIANCE, PRINT_CONTRAST
+from silhouette_ros.core.model import EVENT_CONTRASTS, GAIN_VARIANCE, PRINT_CONTRAST
 
 _NOISE_SHARE = 0.6  # Of the noise that is measured, of which the rest is texture.
-_MOST_NOISE = 3.0  # Grey levels. A measure above this is all texture, or a colour mosaic.
 _EVENT_ERROR = 0.06  # Events squared, that each event of the exposure adds to the deblurred frame.
 _MID_EXPOSURE = 0.5  # The share of the exposure's events that deblurring rests on, on average.
-_LARGEST_STEP = 0.5  # The most that one event counts for inside the integral.
 _FURTHEST = 1.25 * PRINT_CONTRAST  # Deblurring changes no pixel by more.
 _GATE = 25.0  # Times its variance. An innovation's power beyond that is a change with no events.
-_SHARED_NOISE = 0.05  # A variance, which keeps the best pixels from ruling the frame's gain.
 _MOSAIC_STRIDE = 6  # Pixels between the quads that are sampled for the colour filters' gains.
 
 
@@ -50,13 +47,13 @@ def deblur(
     frame: Frame, history: History, now: int, counts: Counts, sensor: Sensor
 ) -> DeblurredFrame:
     # The integral is not linear, so lost events are made up for after it.
-    c, own = sensor.contrast, min(sensor.contrast, _LARGEST_STEP)
+    c, own = sensor.contrast, min(sensor.contrast, EVENT_CONTRASTS[1])
     gains = edi.integrate(frame, history, now, own / sensor.tilt, own * sensor.tilt)
     activity = assess(change_during(frame, history, now), sensor)
     noise, clip = noise_and_clip(frame.image, soften(frame.image))
     clipped = cv2.threshold(frame.image, clip - 1, 1, cv2.THRESH_BINARY)[1].astype(f32)
     logs = _logarithm(frame.image, clipped)
-    variance = _variance(frame.image, _NOISE_SHARE * min(noise, _MOST_NOISE))
+    variance = _variance(frame.image, _NOISE_SHARE * noise)
     sharp, deblurring = _deblur(Reading(logs, variance), gains, activity, c, c / own)
     saturated = quartered(clipped)
     return DeblurredFrame(
@@ -116,12 +113,10 @@ def correct(reading: Reading, sharp: Reading, clipped: PerPixel, unseen: PerTile
 def _exposure_change(reading: Reading, sharp: Reading, clipped: PerPixel) -> f32:
     total, weights = f32(0), f32(1e-3)
     for y in range(0, len(clipped), 3):
-        seen, variance, clips = sharp.brightness[y], sharp.variance[y], clipped[y]
-        brightness = reading.brightness[y]
+        seen, brightness, clips = sharp.brightness[y], reading.brightness[y], clipped[y]
         for x in range(len(seen)):
-            weight = (f32(1) - clips[x]) / (variance[x] + f32(_SHARED_NOISE))
-            total += weight * (seen[x] - brightness[x])
-            weights += weight
+            total += (f32(1) - clips[x]) * (seen[x] - brightness[x])
+            weights += f32(1) - clips[x]
     return total / weights
 
 

@@ -9,7 +9,7 @@ from silhouette_ros.core.imaging.maps import PerFinePixel, enlarge_row, halved, 
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import blur
 from silhouette_ros.core.jit import kernel
-from silhouette_ros.core.model import NOISY_PRINT, PRINT_CONTRAST
+from silhouette_ros.core.model import GAMMA, NOISY_PRINT, PRINT_CONTRAST
 
 _REACH = 21  # Quads within which black and white are found: a large tag's black square.
 _WIDE = 9  # Tiles within which a brighter white counts by half, so that a black panel stays dark.
@@ -19,7 +19,6 @@ _HEADROOM = 0.1  # The share of that range which is left beyond either, for the 
 _SHARPENING = 1.5  # Times the detail that softening takes, which undoes lens and pixel.
 _SEAMS = 0.6  # Fine pixels of blur, which hide the seams between tiles.
 _SMOOTHING = 0.8  # The softened image's share where there is only noise.
-_GAMMA = 0.5  # The power of the light that is shown, as on a screen.
 
 
 def grey_picture(state: State) -> Image:
@@ -33,7 +32,7 @@ def grey_picture(state: State) -> Image:
     noisy = power / (power + span * span)
     sharpening = _SHARPENING - (_SHARPENING + _SMOOTHING) * noisy
     top = white + _HEADROOM * span
-    darkest = np.exp(-_GAMMA * (1 + 2 * _HEADROOM) * span)
+    darkest = np.exp(-GAMMA * (1 + 2 * _HEADROOM) * span)
     maps = (cv2.resize(each, state.soft.shape[::-1]) for each in (sharpening, top, darkest))
     sharpening, top, darkest = maps
     fine = cv2.GaussianBlur(state.average.brightness, (0, 0), _SEAMS)
@@ -53,7 +52,7 @@ def _exponents(
         row, out = fine[y], result[y]
         for x in range(len(row)):
             sharp = row[x] + rows[1, x] * (row[x] - rows[0, x])
-            out[x] = f32(_GAMMA) * clamp(sharp - rows[2, x], -np.inf, 0)
+            out[x] = f32(GAMMA) * clamp(sharp - rows[2, x], -np.inf, 0)
     return result
 
 

@@ -21,12 +21,12 @@ from silhouette_ros.core.imaging.maps import PerQuad, lengths, limited, quartere
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import blur, mean_of
 from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.model import SPARSE
 
 _FIRING = 1.2  # Events a pixel at which an unseen quad has its full weight in the flow.
 _NOISY = 0.15  # Events a pixel in a step, in the quietest tiles.
 _AROUND = 2  # Passes of blur over tiles, for the events' error.
-_SPARSE = 0.3  # A share of lost events, from which the search is rough,
-_WIDE = 2.0  # and refining starts on images that are blurred by so many pixels.
+_WIDE = 2.0  # Pixels of blur on which refining starts, if events are sparse and the search rough.
 _STEADY = 0.4  # Pixels by which the last velocity may miss, and spare the next step a search.
 _POOR = 0.7  # A variance at which events count as half poor.
 _POOR_EDGES = 0.3  # The share of edges with poor events, from which the whole image is tracked,
@@ -73,7 +73,7 @@ def find_motion(
     noise += EVENNESS * lost * mean_of(noise)
 
     expected = last.velocity.times(duration) if last.velocity else None
-    is_sparse = lost > _SPARSE
+    is_sparse = lost > SPARSE
     if expected and last.is_steady and not searches and not is_sparse:
         flows = refine(expected, now, before, weights, noise, 1)
     else:

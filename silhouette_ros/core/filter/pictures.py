@@ -23,7 +23,7 @@ from silhouette_ros.core.imaging.maps import (
 from silhouette_ros.core.imaging.pixels import clamp, f32, quick_log
 from silhouette_ros.core.imaging.tiles import mean_of
 from silhouette_ros.core.jit import kernel
-from silhouette_ros.core.model import GAMMA, PRINT_CONTRAST
+from silhouette_ros.core.model import GAMMA, PRINT_CONTRAST, SPARSE
 from silhouette_ros.core.propagator.keyframe import GREY_LEVELS, MARGIN, MIDDLE, NO_EDGES, Keyframe
 
 _BESIDE = 0.22  # A fine pixel's weight in its neighbours. It hides the seams between tiles.
@@ -31,7 +31,6 @@ _BESIDE = 0.22  # A fine pixel's weight in its neighbours. It hides the seams be
 # pixels around that are this far to both sides of the cut.
 _CROSSING, _AROUND = 0.8, np.ones((5, 5), np.uint8)
 _RANGE = 32.0  # Events alone may drift by many times this, and a float's light ends at 88.
-_SPARSE = 0.5  # A share of lost events, from which their sum is too rough to track.
 _ROOM = PRINT_CONTRAST / 2  # Beyond the scene's range, for a change of light.
 _LEVELS = 64.0  # Of a picture, for each unit of log brightness.
 
@@ -40,7 +39,7 @@ def keyframe_of(scene: Scene, sensor: Sensor) -> Keyframe:
     picture, brightness, threshold, velocities, event_error = scene.draw(_maps)
     state, room = scene.state, _ROOM + 2 * sensor.contrast
     least, most, *_ = cv2.minMaxLoc(state.soft)
-    is_poor = sensor.lost > _SPARSE or any(move.offsets for move in state.motion.path[:2])
+    is_poor = sensor.lost > SPARSE or any(move.offsets for move in state.motion.path[:2])
     return Keyframe(
         state.t,
         _with_margin(picture, FINE_SCALE),
@@ -67,7 +66,7 @@ def in_grey(keyframe: Keyframe, picture: Image, middle: PerTile) -> Keyframe:
 
 
 def _maps(state: State) -> tuple[Array, ...]:
-    threshold = find_threshold(state.coarse, state.soft, state.average.noise, state.unseen)
+    threshold = find_threshold(state.coarse, state.soft, state.average.noise)
     bits = state.coarse.view(np.uint32) & np.uint32(2**32 - 2) | last_polarities(state.counts)
     return (
         _picture(state.average.brightness, _limits(threshold, state)),

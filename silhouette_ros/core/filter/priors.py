@@ -21,9 +21,9 @@ from silhouette_ros.core.imaging.maps import (
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE, blur, mean_of, widen
 from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.model import ROUNDING_VARIANCE
 
 _ENTRY_LEAK = 0.08  # For each pixel of travel. More leaves a trail behind lines along the motion.
-_MOST_ENTRY_LEAK = 0.48  # In a step. A long one brings whole print into view, which must last.
 
 _GENTLE = 0.06  # A slope is cut to this, so that edges count no more than streaks.
 _MEMORY = 12.0  # Pixels of travel.
@@ -32,7 +32,6 @@ _OCTAVES = 4  # The widest streak is 2 to this power, in pixels.
 _JACOBI = 0.2  # The damped inverse of the Laplacian's diagonal.
 
 _FADING = 1.5  # For each unit of unexplained variance: about the inverse of a scene's own.
-_LEAST_CHANGE = 0.02  # A variance. A smaller misfit is the rounding of events.
 _MOST_FADING = 0.3  # In a step.
 
 
@@ -45,7 +44,7 @@ def leak_at_entry(
     Changes the readings and the average's `correction` alike. Its `variance` marks those pixels.
     """
     means = blur(quartered(halved(reading)), variable(1))
-    share = f32(min(_ENTRY_LEAK * travel, _MOST_ENTRY_LEAK))
+    share = f32(min(_ENTRY_LEAK * travel, 1.0))
     for y in range(len(reading)):
         marks, level, row, out = variance[y // 2], means[y // TILE], reading[y], correction[y]
         for quad in range(len(marks)):
@@ -82,7 +81,7 @@ def fade(
     `unseen`, raised there.
     """
     wrong = limited(blur(quartered(misfit), 1), 0.0, np.inf)
-    explained = blur(quartered(np.square(halved(warped) - halved(before))), 1) + _LEAST_CHANGE
+    explained = blur(quartered(np.square(halved(warped) - halved(before))), 1) + ROUNDING_VARIANCE
     share = limited(_FADING * wrong * np.square(wrong / (wrong + explained)), 0.0, _MOST_FADING)
     share *= saturated
     error += scaled(warped - mean_of(warped), to_quads(share, misfit))

@@ -23,14 +23,12 @@ _ERRORS = (0.02, 0.3)  # Thresholds that differ by a seventh, to a half. More is
 _EDGE_WIDTH = 13  # Pixels within which a blurred edge goes from its black to its white.
 _UNCLIPPED = 240  # Grey levels under which that white is the edge's own.
 _SOME_EDGE, _WHOLE_EDGE = 1.0, 2.3  # Events: a guess from fewer is ignored, from more believed.
-_GUESSES = (0.15, EVENT_CONTRASTS[1])  # A guess errs more than a fit, so it is kept closer.
 
 _CLEAR_CHANGE = 0.12  # Less than this from frame to frame may be noise.
 _LEAST_EVIDENCE = 10.0  # Events, summed over the clear changes, that a fit needs.
 _CONTRAST_MEMORY = 0.7  # Per frame.
 _BALANCE_US = 700_000  # Its memory: long enough for what comes into view to leave it.
 _BALANCE_PRIOR = 2000.0  # Events of each polarity that are assumed, so that a few do not tilt it.
-_ONE_SIDED = 0.7  # A step whose net is this share of its events is a change of light.
 _ERROR_RATE = 0.5  # The power of the noise ratio by which the error moves. At 1 it would swing.
 
 
@@ -57,7 +55,7 @@ class SensorEstimator:
         span = fired / (float(weight.sum()) + 1)
         if span > _SOME_EDGE:
             contrasts = np.log((white + BLACK_OFFSET) / (black + BLACK_OFFSET))
-            guess = within(float(np.vdot(weight, contrasts)) / fired, _GUESSES)
+            guess = within(float(np.vdot(weight, contrasts)) / fired, EVENT_CONTRASTS)
             sure = min((span - _SOME_EDGE) / (_WHOLE_EDGE - _SOME_EDGE), 1)
             contrast = guess**sure * _TYPICAL.contrast ** (1 - sure)
             self.sensor = self.sensor._replace(contrast=contrast)
@@ -89,7 +87,7 @@ class SensorEstimator:
         # What goes up comes down, so the rarer polarity is the larger step.
         net, total = (TILE**2 * float(each.sum()) for each in (activity.net, activity.total))
         on = min(max((net + total / tilt) / (tilt + 1 / tilt), 0), total)
-        weight = max(1 - abs(2 * on - total) / (_ONE_SIDED * total + 1e-9), 0)
+        weight = 1 - abs(2 * on - total) / (total + 1e-9)  # One polarity is a change of light.
         memory = math.exp(-duration / _BALANCE_US)
         self._on = memory * self._on + weight * on
         self._off = memory * self._off + weight * (total - on)

@@ -33,15 +33,12 @@ _ROUGH_NOISE = 0.03  # The variance at which half the finest detail counts towar
 
 # The contrast that an edge or print needs.
 _FAINT = 0.07  # With no noise.
-_FAINT_UNSEEN = 0.12  # On top while the scene is unseen, since its image then has streaks.
 _NOISE = 1.85  # Standard deviations of noise on top.
 _GRAIN = 4.5  # Times the grain, which the noise is at least: a still camera's never averages out.
 _MOST_GRAIN = 0.03  # A variance. Grain beyond it is that of small print.
 _EXPECTED = 0.4  # The share that is waived if paper and ink straddle the ground's cut,
 _STRADDLE = 0.12  # by this contrast on either side.
 _SURE = 1.3  # The share by which a contrast must pass its need, to get wholly its own cut.
-
-_DARK_GROUND = 0.45  # The cut of a plain area. In doubt it is white, as a code's margin must be.
 
 _DECIDED = 30.0  # Times its distance from a plain area, by which the cut moves clear of its noise,
 _FURTHEST = 1.2  # up to this contrast, so that print beside it is not outweighed.
@@ -62,18 +59,14 @@ class _Range(NamedTuple):
     white: PerQuad
 
 
-def find_threshold(coarse: PerPixel, soft: PerPixel, noise: PerQuad, unseen: PerTile) -> Threshold:
+def find_threshold(coarse: PerPixel, soft: PerPixel, noise: PerQuad) -> Threshold:
     """From the average at the sensor's resolution, as it is and softened."""
     mean = halved(soft)
     noise, grainy = blur(noise, _AROUND), blur(grain(coarse), _AROUND)
     least, most = _extremes(coarse, soft, mean, 1 / (1 + noise / _ROUGH_NOISE))
     printed = _ink_and_paper(least, most)
     edge = _Range(cv2.erode(mean, _EDGE), cv2.dilate(mean, _EDGE))
-    faint = (
-        _FAINT
-        + _FAINT_UNSEEN * mean_of(unseen)
-        + _NOISE * np.sqrt(np.maximum(noise, limited(_GRAIN * grainy, 0.0, _MOST_GRAIN)))
-    )
+    faint = _FAINT + _NOISE * np.sqrt(np.maximum(noise, limited(_GRAIN * grainy, 0.0, _MOST_GRAIN)))
     ground = to_quads(_ground_cut(mean, edge, faint), mean)
     level = _level(printed, edge, blur(mean, _AROUND), ground, faint)
     return Threshold(level, _smoothing(printed, edge, noise))
@@ -116,7 +109,7 @@ def _ground_cut(mean: PerQuad, edge: _Range, faint: PerQuad) -> PerTile:
     """The edges' own cuts, spread out from them along the light."""
     contrast = limited(edge.white - edge.black, 0.0, PRINT_CONTRAST)  # A lamp must not rule.
     weights = np.square(limited(contrast - faint, 0.0, np.inf))
-    sums = quartered(weights * (edge.black + _DARK_GROUND * contrast))
+    sums = quartered(weights * (edge.black + contrast / 2))
     level, strength = quartered(mean), quartered(weights)
     light = illumination(level, np.exp(-_PLAINNESS * np.sqrt(strength)))
     sums -= strength * light

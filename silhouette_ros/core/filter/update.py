@@ -20,7 +20,6 @@ from silhouette_ros.core.imaging.maps import (
     quartered,
     repeat_row,
     to_quads,
-    variable,
 )
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import blur
@@ -33,8 +32,8 @@ ENTERING = 100.0  # That of what comes into view, where the average only repeats
 _LIGHT_REACH = 4  # Passes of blur over tiles. A change this broad is the light's, and is followed.
 _SLIP = 0.025  # Square pixels by which carrying is off, which costs the most at edges.
 _MISFIT = 0.5  # The share of a misfit's power that the average gains as variance.
-# Variances of the events, at which they have half weight on a change of the light and of the scene.
-_POOR_FOR_LIGHT, _POOR_FOR_CHANGE = 0.03, 0.3
+_POOR = 0.3  # A variance of the events, at which they have half weight on a change of the scene.
+
 _ROUNDING = 0.15  # Events squared: how far a pixel that fires is from its last event.
 _FIRING = 0.5  # Events a pixel from which all of that applies.
 _ECHO = 0.4  # How alike the average's noise and the readings' are, since they correct each other.
@@ -63,7 +62,9 @@ def update(
     """Correct the readings and both variances in place. `coarse` is the average, halved."""
     innovation = reading.brightness - coarse
     survey = _survey(innovation, coarse, reading.variance)
-    light, misfit = _explain(survey, average.variance, activity.error)
+    light = _change_of_light(survey.mean, average.variance)
+    # Noise differs from pixel to pixel. What a quad shares is a wrong flow, or a change of scene.
+    misfit = blur(np.square(survey.mean - light) - survey.noise, 2)
     rounding, noise_ratio = _age(average.variance, survey, misfit, activity, contrast)
     correction = _share(reading, average.variance, innovation, light, rounding)
     _settle(average, survey, rounding)
@@ -82,22 +83,11 @@ def _survey(innovation: PerPixel, coarse: PerPixel, variance: PerPixel) -> _Surv
     return _Survey(mean, grain(innovation), blur(slope, 1), halved(variance))
 
 
-@kernel
-def _explain(survey: _Survey, variance: PerQuad, error: PerQuad) -> tuple[PerQuad, PerQuad]:
-    """The change of the light, and the power of the innovation that it and noise leave."""
-    known, misfit = np.empty_like(error), np.empty_like(error)
-    weights, wrong, mean, poor = known.ravel(), misfit.ravel(), survey.mean.ravel(), error.ravel()
-    unsure, noise, one = variance.ravel(), survey.noise.ravel(), f32(1)
-    for i in range(len(mean)):
-        weights[i] = one / (one + unsure[i] * unsure[i] + poor[i] / f32(_POOR_FOR_LIGHT))
-        wrong[i] = weights[i] * mean[i]
-    reach = variable(_LIGHT_REACH)
-    light = to_quads(blur(quartered(misfit), reach) / blur(quartered(known), reach), known)
-    lit = light.ravel()
-    # Noise differs from pixel to pixel. What a quad shares is a wrong flow, or a change of scene.
-    for i in range(len(mean)):
-        wrong[i] = (mean[i] - lit[i]) * (mean[i] - lit[i]) - noise[i]
-    return light, blur(misfit, variable(2))
+def _change_of_light(innovation: PerQuad, variance: PerQuad) -> PerQuad:
+    """The innovation's broad part, from where the average is known."""
+    known = 1 / (1 + variance * variance)
+    total, weight = (blur(quartered(each), _LIGHT_REACH) for each in (known * innovation, known))
+    return to_quads(total / weight, known)
 
 
 @kernel
@@ -119,7 +109,7 @@ def _age(
         slope, wrong, poor = survey.slope[y], misfit[y], activity.error[y]
         for x in range(len(warped)):
             warped[x] += f32(DRIFT_VARIANCE) + f32(_SLIP) * slope[x]
-            discount = f32(1) + poor[x] * poor[x] / f32(_POOR_FOR_CHANGE**2)
+            discount = f32(1) + poor[x] * poor[x] / f32(_POOR**2)
             warped[x] += f32(_MISFIT) * clamp(wrong[x] / discount, 0, UNKNOWN)
     return rounding, float(found / expected)
 

@@ -17,10 +17,10 @@ from silhouette_ros.core.imaging.maps import variable
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE, blur, grow, weighted_sums
 from silhouette_ros.core.jit import helper, kernel, lean
+from silhouette_ros.core.model import ROUNDING_VARIANCE
 from silhouette_ros.core.propagator.keyframe import GREY_LEVELS, MIDDLE, Keyframe, corner, size_of
 from silhouette_ros.core.propagator.residuals import Track
 
-_MISFIT = 0.05  # A variance. A smaller one is the rounding of events.
 _SOFTENED = 0.3  # The share of the events' noise that is left in what they draw.
 _BESIDE = (0.18, 0.33)  # A pixel's weight in its neighbours, with no noise and at most,
 _NOISY = 0.3  # which is from this variance on.
@@ -40,7 +40,7 @@ def draw_changes(
         keyframe.event_error.ravel(),
     )
     for i in range(len(flags)):
-        flags[i] += off[i] > f32(_MISFIT) + f32(_SOFTENED) * rough[i] + poor[i]
+        flags[i] += off[i] > f32(ROUNDING_VARIANCE) + f32(_SOFTENED) * rough[i] + poor[i]
     if not weighted_sums(is_new, is_new)[1]:
         return
     usual = f32(weighted_sums(noise, noise)[1] / noise.size)

@@ -8,14 +8,13 @@ from silhouette_ros.core.imaging.lucas_kanade import NormalEquations
 from silhouette_ros.core.imaging.pixels import f32, floor
 from silhouette_ros.core.imaging.tiles import TILE
 from silhouette_ros.core.jit import lean
-from silhouette_ros.core.model import PRINT_CONTRAST
+from silhouette_ros.core.model import PRINT_CONTRAST, ROUNDING_VARIANCE
 from silhouette_ros.core.propagator.keyframe import MARGIN, Keyframe, corner, shows, size_of
 
 _SLACK = 1.0  # Pixels by which a tile may reach into the margin.
 _SAMPLES = 20.0  # About how many independent pixels a tile has.
 _STEEPER = 1.1  # Edges are, than differences over two pixels make them.
-_MISFIT = 0.06  # A variance, from which a tile tries its neighbours' flows,
-_APART = 1.0  # if they differ from its own by so many pixels,
+_APART = 1.0  # A tile with a misfit tries its neighbours' flows, if they are so many pixels off,
 _BETTER = 0.7  # and takes one that leaves this share of its residual's power.
 
 
@@ -44,7 +43,7 @@ def measure_row(track: Track, keyframe: Keyframe, flat: PerPixel, row: int, leas
         if shows(keyframe, y + v, x + u, _SLACK):
             best = _moments(track.image, at, width, flat, y + v, x + u, limit)
         # A body that moves by itself takes over the tiles ahead of it, and frees those behind.
-        for way in range(4 if best[6] > _MISFIT + least else 0):
+        for way in range(4 if best[6] > ROUNDING_VARIANCE + least else 0):
             i = min(max(row + (way == 0) - (way == 1), 0), rows - 1)
             j = min(max(column + (way == 2) - (way == 3), 0), columns - 1)
             new_u, new_v = flows[1, 0, i, j], flows[1, 1, i, j]

@@ -10,10 +10,11 @@ import numpy as np
 from silhouette_ros.core.checks.frames.alignment import Alignment
 from silhouette_ros.core.checks.frames.probes import Probes
 from silhouette_ros.core.data import Array, Frame
+from silhouette_ros.core.imaging.edi import BLACK_OFFSET
 from silhouette_ros.core.jit import kernel
 
 #: Of each grey level, with an offset that keeps noise near black in proportion.
-LOG = np.log(np.arange(256, dtype=np.float32) + 3)
+LOG = np.log(np.arange(256, dtype=np.float32) + BLACK_OFFSET)
 MOST_EVENTS = 12.0  # More than an edge fires, so a hot pixel counts for no more than this.
 
 _DARKEST, _BRIGHTEST = 4, 245  # Grey levels beyond which a frame may show no change.
