@@ -34,10 +34,7 @@ _LEAST_POWER = 0.01  # Of a residual, so that no tile claims a perfect fit.
 
 _RUN_US = 4000  # The longest run of events that places the image,
 _HALF_RUN = 100.0  # and the number of events at which one is half believed.
-_LEAST_REACH, _REACH = (
-    1.5,
-    10.0,
-)  # Pixels, and times the run's travel, by which it may move the image.
+_LEAST_REACH, _REACH = 1.5, 10.0  # It may move the image by these pixels, plus times its travel.
 
 # What `clock` holds: the time between ticks, the latest one's time, the next one's, their count,
 # when the turns began, and when the latest run of events ended.

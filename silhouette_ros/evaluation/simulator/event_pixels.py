@@ -23,7 +23,7 @@ class Sensor(NamedTuple):
 
 
 def choose_sensor(name: str, light: str, rng: np.random.Generator) -> Sensor:
-    """The ranges are set from real DAVIS346 recordings; docs/results.md compares them."""
+    """The ranges are set from real DAVIS346 recordings; see docs/results/simulation.md."""
     draw, dim = rng.uniform, light in ("low", "night")
     if name != "harsh":
         lag, noise = (draw(400, 700), draw(2, 6)) if dim else (draw(60, 150), draw(0.2, 2))
