@@ -6,14 +6,16 @@ from functools import cache
 import numpy as np
 import pytest
 
-from silhouette_ros.core.data import Events
+from silhouette_ros.core.data import Events, Frame
 from silhouette_ros.core.filter.pictures import keyframe_of
 from silhouette_ros.core.filter.region_of_interest import Scene
 from silhouette_ros.core.level import FineMethod
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
+from silhouette_ros.detectors.families import draw_tag
 from silhouette_ros.evaluation import legibility
 from silhouette_ros.evaluation.contenders import contender
+from silhouette_ros.evaluation.detectors import find_tags
 from silhouette_ros.evaluation.metrics import likeness
 from silhouette_ros.evaluation.simulator import Setup, simulate
 
@@ -128,3 +130,27 @@ def test_a_keyframe_is_the_same_after_the_brightness_has_drifted_far(drift):
     one, other = (keyframe_of(Scene(each), sensor).picture >= 128 for each in (state, drifted))
     assert 0.1 < one.mean() < 0.9
     assert np.mean(one != other) < 0.005
+
+
+def test_a_shadow_that_sweeps_over_a_tag_leaves_it_readable():
+    pytest.importorskip("pupil_apriltags")
+    scene = np.full((96, 128), 200.0)
+    scene[23:73, 39:89] = np.where(draw_tag("36h11", 7).repeat(5, 0).repeat(5, 1), 200, 25)
+    y, x = np.indices(scene.shape)
+
+    def light(t):
+        across = np.abs(x + 0.3 * y - 20 - t / 3000)
+        return scene * np.interp(across, (13, 15), (0.3, 1.0))
+
+    level, found = np.log(light(0)), []
+    stream = Stream(on_image=lambda t, image: found.append(7 in find_tags(image)))
+    for t in range(1000, 330_000, 1000):
+        change = np.log(light(t)) - level
+        fires, sign = np.abs(change) >= 0.25, np.int8(np.sign(change))
+        level += 0.25 * sign * fires
+        places = np.uint16(x[fires]), np.uint16(y[fires])
+        stream.add(Events(np.full(fires.sum(), t), *places, sign[fires], scene.shape))
+        if t % 40_000 == 2000:
+            stream.add(Frame(np.uint8(light(t - 500)), t - 1000, t))
+    assert len(found) > 50
+    assert np.mean(found) > 0.85
