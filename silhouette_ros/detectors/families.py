@@ -84,11 +84,15 @@ def dictionary(family: str) -> Any:
     return ARUCO.getPredefinedDictionary(getattr(ARUCO, name))
 
 
+def april_tag_bindings() -> str:
+    """The module to import for AprilTag 3. Both have one interface, and one has ARM wheels."""
+    on_arm = not find_spec("pupil_apriltags") and find_spec("pyapriltags")
+    return "pyapriltags" if on_arm else "pupil_apriltags"
+
+
 def april_tag_detector() -> Any:
     """A new AprilTag 3 detector with no family. Raises MissingExtraError."""
-    # The two bindings have one interface, and only the second has wheels for ARM.
-    on_arm = not find_spec("pupil_apriltags") and find_spec("pyapriltags")
-    base = require("pyapriltags" if on_arm else "pupil_apriltags", "read").Detector
+    base = require(april_tag_bindings(), "read").Detector
     # pupil's destructor frees a family and then writes to it, which can abort Python at exit.
     lasting = type("Detector", (base,), {"__del__": lambda self: None})
     # The bindings insist on a family, and would take 6 GB for the largest one's tables.

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from silhouette_ros.cli.main import main
+from silhouette_ros.detectors.families import april_tag_bindings
 
 
 @pytest.fixture
@@ -21,7 +22,7 @@ def silhouette(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def tables(silhouette):
     """Run a command with --json, and return each table's rows by its title."""
-    for module in ("doxapy", "matplotlib", "pupil_apriltags", "zxingcpp", "rapidocr"):
+    for module in ("doxapy", "matplotlib", april_tag_bindings(), "zxingcpp", "rapidocr"):
         pytest.importorskip(module)
 
     def run(*args):

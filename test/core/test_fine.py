@@ -13,6 +13,7 @@ from silhouette_ros.core.filter.flow import first_guess, refine
 from silhouette_ros.core.imaging.warp import NEAREST, warp
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
+from silhouette_ros.detectors.families import april_tag_bindings
 from silhouette_ros.evaluation import legibility
 from silhouette_ros.evaluation.metrics import mcc
 from silhouette_ros.evaluation.simulator import Setup, simulate
@@ -43,7 +44,7 @@ def same(one, other):
 
 
 def share_read(simulation, images, kinds=("tag", "code")):
-    for module in ("pupil_apriltags", "zxingcpp"):
+    for module in (april_tag_bindings(), "zxingcpp"):
         pytest.importorskip(module)
     read = there = 0
     for t, image in images:
@@ -96,13 +97,13 @@ def test_events_alone_are_enough(shake):
 
 def test_noisy_events_alone_do_not_lock_onto_their_own_error():
     simulation = simulated(scene="tags", reverse=True, sensor="harsh", seed=1, duration=0.4)
-    pytest.importorskip("pupil_apriltags")
+    pytest.importorskip(april_tag_bindings())
     t, image = fine_images(replace(simulation.clip, frames=[]))[-1]
     assert len(legibility.read(image, simulation.plates(t), reverse=True)) >= 5
 
 
 def test_an_image_shows_the_scene_at_its_stamp(shake, reference):
-    pytest.importorskip("pupil_apriltags")
+    pytest.importorskip(april_tag_bindings())
     errors = []
     for t, image in reference[3::2]:
         tags = [plate for plate in shake.plates(t) if plate.kind == "tag"]
@@ -114,7 +115,7 @@ def test_an_image_shows_the_scene_at_its_stamp(shake, reference):
 @pytest.mark.parametrize("motion", ["still", "slow"])
 def test_a_covered_plate_stops_decoding(motion):
     simulation = simulated(scene="changing", motion=motion)
-    pytest.importorskip("pupil_apriltags")
+    pytest.importorskip(april_tag_bindings())
     pytest.importorskip("zxingcpp")
     old = [plate for plate in simulation.poster.plates if plate.kind != "text"]
     images = dict(fine_images(simulation.clip))
@@ -224,7 +225,7 @@ def test_the_flow_follows_a_turning_camera(shake):
 
 
 def test_a_real_tag_board_is_read_from_events_alone(recordings):
-    pytest.importorskip("pupil_apriltags")
+    pytest.importorskip(april_tag_bindings())
     from silhouette_ros.evaluation.detectors import find_tags
 
     with open_recording(recordings / "test_events_2") as recording:

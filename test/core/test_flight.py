@@ -8,6 +8,7 @@ import pytest
 
 from silhouette_ros.core.level import FineMethod
 from silhouette_ros.core.stream import Stream
+from silhouette_ros.detectors.families import april_tag_bindings
 from silhouette_ros.evaluation import legibility
 from silhouette_ros.evaluation.contenders import contender
 from silhouette_ros.evaluation.degrade import with_dropout
@@ -38,7 +39,7 @@ def run(items):
 
 def read(simulation, images):
     """The share of tags and codes that the last images give, and the error of the tags' corners."""
-    for module in ("pupil_apriltags", "zxingcpp"):
+    for module in (april_tag_bindings(), "zxingcpp"):
         pytest.importorskip(module)
     hits, errors = [], []
     for t in list(images)[-5:]:

@@ -12,7 +12,7 @@ from silhouette_ros.core.filter.region_of_interest import Scene
 from silhouette_ros.core.level import FineMethod
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
-from silhouette_ros.detectors.families import draw_tag
+from silhouette_ros.detectors.families import april_tag_bindings, draw_tag
 from silhouette_ros.evaluation import legibility
 from silhouette_ros.evaluation.contenders import contender
 from silhouette_ros.evaluation.detectors import find_tags
@@ -24,7 +24,7 @@ BETWEEN = range(1_145_000, 1_235_000, 10_000)  # None is a keyframe's time.
 
 @cache
 def simulated(**setup):
-    for module in ("pupil_apriltags", "zxingcpp"):
+    for module in (april_tag_bindings(), "zxingcpp"):
         pytest.importorskip(module)
     defaults = {"scene": "clutter", "seed": 7, "duration": 0.24, "exposure": 0.008}
     return simulate(Setup(**defaults | setup))
@@ -133,7 +133,7 @@ def test_a_keyframe_is_the_same_after_the_brightness_has_drifted_far(drift):
 
 
 def test_a_shadow_that_sweeps_over_a_tag_leaves_it_readable():
-    pytest.importorskip("pupil_apriltags")
+    pytest.importorskip(april_tag_bindings())
     scene = np.full((96, 128), 200.0)
     scene[23:73, 39:89] = np.where(draw_tag("36h11", 7).repeat(5, 0).repeat(5, 1), 200, 25)
     y, x = np.indices(scene.shape)

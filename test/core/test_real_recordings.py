@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
+from silhouette_ros.detectors.families import april_tag_bindings
 from silhouette_ros.evaluation import detectors
 from silhouette_ros.recordings import Clip, open_recording
 
@@ -56,6 +57,6 @@ def test_the_lab_holds_still(run, method, most):
 
 
 def test_tags_are_found_with_no_frames(run):
-    pytest.importorskip("pupil_apriltags")
+    pytest.importorskip(april_tag_bindings())
     images = run("test_events_2", output_rate=50.0)[1]
     assert np.mean([len(detectors.find_tags(image)) for image in images]) >= 9

@@ -1,19 +1,17 @@
 """Poses of pads, from images drawn through a known camera."""
 
-from importlib.util import find_spec
-
 import cv2
 import numpy as np
 import pytest
 
-from silhouette_ros.detectors.families import describe, draw_tag
+from silhouette_ros.detectors.families import april_tag_bindings, describe, draw_tag
 from silhouette_ros.detectors.layout import Bundle, Layout, square_corners
 from silhouette_ros.detectors.locator import TagLocator
 from silhouette_ros.detectors.poses import rotation_matrix
 from silhouette_ros.detectors.settings import TagSettings
 from silhouette_ros.wire.camera_info import CameraInfo
 
-APRILTAG = "pyapriltags" if find_spec("pyapriltags") else "pupil_apriltags"
+APRILTAG = april_tag_bindings()
 INFO = CameraInfo.pinhole([[300, 0, 172.5], [0, 300, 129.5], [0, 0, 1]])
 TURN = cv2.Rodrigues(np.array([0.3, -0.2, 0.4]))[0] @ np.diag([1, -1, -1])
 

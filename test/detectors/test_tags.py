@@ -9,12 +9,12 @@ import pytest
 
 from silhouette_ros.core.errors import MissingExtraError
 from silhouette_ros.detectors import tag_libraries
-from silhouette_ros.detectors.families import BLANK, Style, describe, draw_tag
+from silhouette_ros.detectors.families import BLANK, Style, april_tag_bindings, describe, draw_tag
 from silhouette_ros.detectors.settings import FLEXIBLE_FAMILIES
 from silhouette_ros.detectors.tags import TagTracker
 
 SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
-HAS_APRILTAG = bool(find_spec("pupil_apriltags") or find_spec("pyapriltags"))
+HAS_APRILTAG = bool(find_spec(april_tag_bindings()))
 needs_apriltag = pytest.mark.skipif(not HAS_APRILTAG, reason="needs the `read` extra")
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from silhouette_ros.core.errors import ParameterError
+from silhouette_ros.detectors.families import april_tag_bindings
 from silhouette_ros.evaluation import legibility, own_data
 from silhouette_ros.evaluation.simulator import Setup, simulate
 from silhouette_ros.evaluation.simulator.poster import draw_poster
@@ -15,7 +16,7 @@ BRIEF = Setup(scene="clutter", duration=0.05, motion="still", seed=3)
 
 @pytest.fixture
 def detectors():
-    for module in ("pupil_apriltags", "zxingcpp", "rapidocr"):
+    for module in (april_tag_bindings(), "zxingcpp", "rapidocr"):
         pytest.importorskip(module)
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from silhouette_ros.core.errors import ParameterError
+from silhouette_ros.detectors.families import april_tag_bindings
 from silhouette_ros.evaluation import detectors
 from silhouette_ros.evaluation.loads import enlarged, reference_load, scaled
 from silhouette_ros.evaluation.metrics import mcc
@@ -80,7 +81,7 @@ def test_the_camera_peaks_at_its_speed_and_can_stop(speed):
 
 
 def test_corners_and_poses_agree_with_a_real_detector(tags):
-    pytest.importorskip("pupil_apriltags")
+    pytest.importorskip(april_tag_bindings())
     t, image = picture(tags, 10)
     found, corners = detectors.find_tags(image), tags.tag_corners(t)
     assert found.keys() == corners.keys()

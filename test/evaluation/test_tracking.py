@@ -2,13 +2,14 @@
 
 import pytest
 
+from silhouette_ros.detectors.families import april_tag_bindings
 from silhouette_ros.evaluation.landing import PADS, Landing, Touchdown
 from silhouette_ros.evaluation.simulator import Setup, simulate
 from silhouette_ros.evaluation.simulator.simulation import START_US
 from silhouette_ros.evaluation.tracking import Scores, film
 from silhouette_ros.ros.settings import MarkerSettings
 
-pytest.importorskip("pupil_apriltags")
+pytest.importorskip(april_tag_bindings())
 
 
 def test_following_finds_what_apriltag_3_finds_and_places_it_as_well():
