@@ -12,7 +12,8 @@ from silhouette_ros.wire.events import warm_up as warm_up_decoders
 
 _PARTS = (
     lambda: stream.warm_up(Parameters(method="pixelwise")),
-    lambda: stream.warm_up(Parameters(), fine=True),
+    lambda: stream.warm_up(Parameters()),
+    lambda: stream.warm_up(Parameters(method="filter")),
     lambda: stream.warm_up(Parameters(method="paper", printed_vote=True)),
     warm_up_decoders,
     warm_up_tags,

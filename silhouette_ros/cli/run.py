@@ -19,12 +19,14 @@ from silhouette_ros.cli.options import (
 from silhouette_ros.cli.progress import with_progress
 from silhouette_ros.core.data import FINE_SCALE, Image, Size
 from silhouette_ros.core.errors import InputError, ParameterError
+from silhouette_ros.core.mapping.mapper import Keyframe
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.printable import without_controls
 from silhouette_ros.core.stream import Notice, Stream, warm_up
 from silhouette_ros.recordings import CameraInfo, Recording, SideBySide, open_output
 from silhouette_ros.recordings.delay import DelayMeter, with_covering_delay
 from silhouette_ros.recordings.outputs import Output
+from silhouette_ros.recordings.outputs.inspection import sheet
 from silhouette_ros.recordings.rate import with_fitting_fine_rate
 from silhouette_ros.wire.rectifier import Rectifier
 
@@ -47,6 +49,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flag("--png", action="store_true", help="make --out a folder of PNG files")
     flag("--side-by-side", action="store_true", help="show frame, events and silhouette")
     flag("--video-fps", type=float, default=30.0, metavar="N", help="playback rate. Default: 30.")
+    flag(
+        "--inspect",
+        type=Path,
+        metavar="FOLDER",
+        help="save a picture of level's path, residuals and weights at each step",
+    )
     flag("--json", action="store_true", help="print one JSON object")
     add_storage_flag(parser)
     add_parameter_flags(
@@ -64,6 +72,8 @@ def main(args: argparse.Namespace) -> None:
         raise ParameterError("--fine-rate needs --fine")
     if args.grey and not args.fine:
         raise ParameterError("--grey needs --fine")
+    if args.inspect and parameters.method != "level":
+        raise ParameterError("--inspect needs --method level")
     if not 1 <= args.video_fps <= 1000:
         raise ParameterError(f"--video-fps must be from 1 to 1000, not {args.video_fps:g}")
 
@@ -91,6 +101,9 @@ def main(args: argparse.Namespace) -> None:
                 parameters = replace(parameters, fine_rate=args.output_rate)
         panels = SideBySide() if args.side_by_side else None
         run = _Run(parameters, (args.fine, args.grey), output, panels, rectifier)
+        if args.inspect:
+            sheets = open_output(args.inspect, inputs=recording.inputs, png=True)
+            run.inspect(resources.enter_context(sheets))
         run.feed(recording)
         if args.delay is None and run.delay.needed > parameters.delay_us:
             _LOG.warning(
@@ -139,6 +152,14 @@ class _Run:
         self._first_messages: dict[str, str] = {}
         warm_up(parameters, self.fine)
         self.stream = Stream(parameters, self._write, self._note, fine=self.fine, grey=self.grey)
+
+    def inspect(self, sheets: Output) -> None:
+        def save(keyframe: Keyframe) -> None:
+            began = perf_counter()
+            sheets.write(keyframe.t, sheet(keyframe))
+            self.compute_seconds -= perf_counter() - began
+
+        self.stream.on_keyframe = save
 
     def feed(self, recording: Recording) -> None:
         for item in with_progress(recording, recording):

@@ -65,6 +65,10 @@ class History:
         begin, end = self.position(after), self.position(until)
         return Window(self.t[begin:end], self.codes[begin:end])
 
+    def whole(self) -> Window:
+        """All the events, for a kernel that finds its own part."""
+        return Window(self.t[self._first : self._end], self.codes[self._first : self._end])
+
     def latest(self, until: int) -> int:
         """The time of the last event up to `until`, or -MAX_TIME if there is none."""
         end = self.position(until)

@@ -62,6 +62,9 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "arcp"},
 }
+# A helper that stayed a call would have one copy when just compiled and another when loaded, and
+# the two can round differently.
+_HELPER_OPTIONS = {**_OPTIONS, "forceinline": True}
 _kernels: list[Any] = []
 
 
@@ -75,12 +78,12 @@ def kernel(function: F) -> F:
 
 def helper(function: F) -> F:
     """For a function that only kernels call. It compiles in a fraction of a kernel's time."""
-    return extending.register_jitable(**_OPTIONS)(function)
+    return extending.register_jitable(**_HELPER_OPTIONS)(function)
 
 
 def lean(function: F) -> F:
     """A helper that allocates nothing, and so is spared counting references to its arrays."""
-    return extending.register_jitable(**_OPTIONS, _nrt=False)(function)
+    return extending.register_jitable(**_HELPER_OPTIONS, _nrt=False)(function)
 
 
 def plain(array: NDArray[Any]) -> NDArray[Any]:

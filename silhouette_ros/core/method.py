@@ -6,6 +6,7 @@ from collections.abc import Callable
 from silhouette_ros.core.data import MAX_TIME, Frame, Image, PerEvent, PerPixel, Size
 from silhouette_ros.core.history import History
 from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.core.report import Notice
 
 
 class Method(ABC):
@@ -17,32 +18,25 @@ class Method(ABC):
     #: Whether there are no images without frames.
     needs_frames = True
 
-    #: Whether frames matter to it beyond their times, and so have to be checked.
-    uses_frames = True
-
-    #: How far behind the images `render` may read the history.
-    look_back_us = 0
-
     def __init__(self, size: Size, parameters: Parameters) -> None:
         self.size = size
-        self.image_size = size
         self.parameters = parameters
         self.whole_from = -MAX_TIME  # The pacer sets it to the end of the latest gap.
-
-    @property
-    def period_us(self) -> int:
-        """Images are due at the multiples of this."""
-        return self.parameters.period_us
+        self.notices: list[Notice] = []  # Whoever drives the method reports these, and clears them.
 
     @property
     def tick_us(self) -> int:
         """Frames can first show at the multiples of this."""
-        return self.period_us
+        return self.parameters.period_us
 
     @property
     def is_ready(self) -> bool:
         """Asked before each image is drawn. An image that is not ready is skipped."""
         return True
+
+    def needs_events_after(self, now: int) -> int:
+        """The history keeps the events from this time on, or from the latest frame's end."""
+        return now
 
     def next_step(self, after: int) -> int:
         """When `step` is next needed, apart from the images' own times."""
@@ -79,6 +73,18 @@ class Method(ABC):
     def status(self) -> dict[str, float]:
         """The present estimates, for diagnostics."""
         return {}
+
+
+class FineMethod(Method):
+    """Also gives images of twice the size, in black and white or in grey."""
+
+    @property
+    def is_fine_ready(self) -> bool:
+        return self.is_ready
+
+    @abstractmethod
+    def fine_image(self, is_grey: bool) -> Callable[[], Image]:
+        """A call that gives the present image. It may be made later, and on any thread."""
 
 
 MethodFactory = Callable[[Size, Parameters], Method]

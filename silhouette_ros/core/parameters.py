@@ -11,6 +11,8 @@ from silhouette_ros.core.errors import ParameterError
 
 T = TypeVar("T", bool, int, float, str)
 
+EFFORTS = (0.25, 2.0)
+
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -107,8 +109,13 @@ class Parameters(ParameterSet):
 
     method: str = parameter(
         "level",
-        "level reads the most, pixelwise takes the least time, and paper is that of Zhang et al.",
-        choices=("level", "pixelwise", "paper"),
+        "How the images are made. docs/method.md compares them.",
+        choices=("level", "filter", "pixelwise", "paper"),
+    )
+    effort: float = parameter(
+        1.0,
+        "level: trades compute for quality, by how often it maps and how many events it takes.",
+        limits=EFFORTS,
     )
     output_rate: float = parameter(
         200.0, "Images per second of sensor time.", limits=(0.1, 20_000.0)

@@ -1,12 +1,11 @@
 """The way from one reset to the next: events and frames on a common clock in, images out."""
 
-from collections.abc import Callable
-
 from silhouette_ros.core.checks.frames.check import FrameCheck
 from silhouette_ros.core.checks.gaps import GapFinder
 from silhouette_ros.core.data import Events, Frame, Image, Size
 from silhouette_ros.core.history import MAX_EVENTS, History
-from silhouette_ros.core.method import Method, MethodFactory
+from silhouette_ros.core.method import MethodFactory
+from silhouette_ros.core.pacing.cursor import Audience
 from silhouette_ros.core.pacing.pacer import Pacer
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Notice, Report
@@ -15,15 +14,13 @@ _BLACK, _WHITE = 2, 253  # Grey levels.
 
 
 class Segment:
-    """Calls `on_due(t, method)` for each image, with the method's state at t."""
-
     def __init__(
         self,
         size: Size,
         origin: int,
         parameters: Parameters,
         make_method: MethodFactory,
-        on_due: Callable[[int, Method], None],
+        audience: Audience,
         report: Report,
     ) -> None:
         self._size, self._parameters, self._report = size, parameters, report
@@ -35,17 +32,14 @@ class Segment:
             self._history,
             self._frame_check,
             origin,
-            on_due,
+            audience,
         )
 
     def retune(self, parameters: Parameters) -> None:
         previous, self._parameters = self._parameters, parameters
         self._pacer.method.parameters = self._frame_check.parameters = parameters
         if parameters.method != previous.method:
-            self.renew()
-
-    def renew(self) -> None:
-        self._pacer.renew()
+            self._pacer.renew()
 
     def add_events(self, events: Events) -> None:
         invert = self._parameters.invert_polarity
@@ -66,6 +60,9 @@ class Segment:
         until = now - self._parameters.delay_us
         self._skip_gaps(until, now)
         self._pacer.advance(min(until, self._gaps.sure_until + 1))
+        notices = self._pacer.method.notices
+        while notices:
+            self._report.notify(notices.pop(0))
         if shed := self._history.shed():
             why = f"over {MAX_EVENTS:,} are waiting (lower delay, or check that stamps advance)"
             self._report.drop_events(shed, "history full", why)

@@ -9,22 +9,29 @@ from dataclasses import replace
 import numpy as np
 
 from silhouette_ros.core.checks.timeline import Timeline
-from silhouette_ros.core.data import Events, Frame, Image, Size
+from silhouette_ros.core.data import MAX_PIXELS, Events, Frame, Image, Size
+from silhouette_ros.core.filter.method import FilterMethod
 from silhouette_ros.core.imaging import region
-from silhouette_ros.core.level import FineMethod, LevelMethod
-from silhouette_ros.core.method import Method, MethodFactory
+from silhouette_ros.core.level import LevelMethod
+from silhouette_ros.core.mapping import mapper
+from silhouette_ros.core.mapping.mapper import Keyframe
+from silhouette_ros.core.method import FineMethod, Method, MethodFactory
+from silhouette_ros.core.pacing.cursor import Audience
 from silhouette_ros.core.paper.method import PaperMethod
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.pixelwise.method import PixelwiseMethod
 from silhouette_ros.core.report import Counts, Notice, Notify, Report
 from silhouette_ros.core.segment import Segment
+from silhouette_ros.core.worker import Worker
 
 __all__ = ["Counts", "Notice", "Stream", "warm_up"]
 
 _CHUNK = 65_536  # Events handled at a time, so that they stay in the cache.
-_MOST_PIXELS = 160_000  # For `level`, whose slow stage then takes most of a core.
+#: On a larger sensor these would take more than a core, and `pixelwise` stands in for them.
+_MOST_PIXELS = {"level": 320_000, "filter": 160_000}
 _METHODS: dict[str, type[Method]] = {
     "level": LevelMethod,
+    "filter": FilterMethod,
     "pixelwise": PixelwiseMethod,
     "paper": PaperMethod,
 }
@@ -36,8 +43,13 @@ def make_method(size: Size, parameters: Parameters) -> Method:
 
 
 def method_name(size: Size, parameters: Parameters) -> str:
-    is_too_large = parameters.method == "level" and size.height * size.width > _MOST_PIXELS
+    is_too_large = size.height * size.width > _MOST_PIXELS.get(parameters.method, MAX_PIXELS)
     return "pixelwise" if is_too_large else parameters.method
+
+
+def make_fine_method(size: Size, parameters: Parameters) -> FineMethod:
+    """Fine images come from `level`, unless the `method` parameter names `filter`."""
+    return (FilterMethod if parameters.method == "filter" else LevelMethod)(size, parameters)
 
 
 class Stream:
@@ -63,10 +75,13 @@ class Stream:
         self.wants_image: Callable[[int], bool] | None = None
         #: With `fine`, gets each image in grey too, just before `on_image` gets it.
         self.on_grey: Callable[[int, Image], None] | None = None
+        #: Gets each of `level`'s keyframes, for a look inside it. What they hold may change.
+        self.on_keyframe: Callable[[Keyframe], None] = lambda keyframe: None
         self._parameters = parameters or Parameters()
         self._on_image, self._report = on_image, Report(self.counts, on_notice)
-        self._make_method = FineMethod if fine or grey else method
-        self._is_grey = grey
+        self._worker = Worker()
+        self._make_method = make_fine_method if fine or grey else method
+        self._is_fine, self._is_grey = fine or grey, grey
         self._timeline = Timeline(self._begin, self._report)
         self._image: Image = np.empty((0, 0), np.uint8)
 
@@ -105,11 +120,6 @@ class Stream:
         """Give out the images that were waiting for input that will not come."""
         self._timeline.finish()
 
-    def renew(self) -> None:
-        """Go on with a method made anew, from its blank state."""
-        if segment := self._timeline.segment:
-            segment.renew()
-
     def status(self) -> dict[str, float | str]:
         """What the images are made from, and the present estimates."""
         if segment := self._timeline.segment:
@@ -117,22 +127,32 @@ class Stream:
         return {"mode": "waiting for input"}
 
     def _begin(self, size: Size, origin: int) -> Segment:
-        return Segment(
-            size, origin, self._parameters, self._make_method, self._give_image, self._report
-        )
+        audience = Audience(self._next_image, self._give_image)
+        return Segment(size, origin, self._parameters, self._new_method, audience, self._report)
+
+    def _new_method(self, size: Size, parameters: Parameters) -> Method:
+        method = self._make_method(size, parameters)
+        if isinstance(method, LevelMethod):
+            method.worker, method.on_keyframe = self._worker, self.on_keyframe
+        return method
+
+    def _next_image(self, after: int) -> int:
+        period = self._parameters.fine_period_us if self._is_fine else self._parameters.period_us
+        return after - after % period + period
 
     def _give_image(self, t: int, method: Method) -> None:
-        if (self.wants_image and not self.wants_image(t)) or not method.is_ready:
+        fine = method if self._is_fine and isinstance(method, FineMethod) else None
+        is_ready = fine.is_fine_ready if fine else method.is_ready
+        if (self.wants_image and not self.wants_image(t)) or not is_ready:
             self.counts.skipped_images += 1
             return
-        if self._image.shape != method.image_size:
-            self._image = np.zeros(method.image_size, np.uint8)
-        if isinstance(method, FineMethod) and (self._is_grey or self.on_grey):
-            grey = self._image if self._is_grey else np.empty_like(self._image)
-            method.render_grey(grey)
+        if fine:
+            self._image = fine.fine_image(self._is_grey)()
             if self.on_grey:
-                self.on_grey(t, grey)
-        if not self._is_grey:
+                self.on_grey(t, self._image if self._is_grey else fine.fine_image(True)())
+        else:
+            if self._image.shape != method.size:
+                self._image = np.zeros(method.size, np.uint8)
             method.render(self._image)
         self.counts.images += 1
         self._on_image(t, self._image)
@@ -151,11 +171,16 @@ def warm_up(parameters: Parameters, fine: bool = False) -> None:
     events = Events(t, x, y, p, size)
     frames = [Frame(rng.integers(0, 256, size, np.uint8), at, at + 20_000) for at in (0, 40_000)]
     delay = 0.02  # The filter has one more stage inside a first exposure.
-    stream = Stream(replace(parameters, output_rate=50.0, fine_rate=60.0, delay=delay), fine=fine)
-    stream.on_grey = lambda t, image: None
-    for frame in frames:
-        stream.add(frame)
-    stream.add(events)
-    stream.finish()
-    if fine or parameters.method == "level":
+    parameters = replace(parameters, output_rate=50.0, fine_rate=60.0, delay=delay)
+    has_both = parameters.method in ("level", "filter")
+    for is_fine in (False, True) if has_both else (fine,):
+        stream = Stream(parameters, fine=is_fine)
+        stream.on_grey = lambda t, image: None
+        for frame in frames:
+            stream.add(frame)
+        stream.add(events)
+        stream.finish()
+    if parameters.method == "filter":
         region.warm_up()
+    elif fine or parameters.method == "level":
+        mapper.warm_up()

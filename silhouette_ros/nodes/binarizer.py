@@ -10,17 +10,18 @@ from rclpy.node import Node
 
 from silhouette_ros.core.data import Events, Frame, Image
 from silhouette_ros.core.jit import announcing_compilation
-from silhouette_ros.core.propagator.propagator import warm_up as warm_up_propagator
-from silhouette_ros.core.stream import Stream, warm_up
-from silhouette_ros.ros.binarizer.backlog import Backlog, joined
+from silhouette_ros.core.method import FineMethod
+from silhouette_ros.core.report import Notice
+from silhouette_ros.core.stream import warm_up
+from silhouette_ros.core.worker import Worker
 from silhouette_ros.ros.binarizer.camera import Camera
+from silhouette_ros.ros.binarizer.fine_output import FineOutput
 from silhouette_ros.ros.binarizer.heap import Heap
 from silhouette_ros.ros.binarizer.labels import Label, Labeller
 from silhouette_ros.ros.binarizer.output import Output
-from silhouette_ros.ros.binarizer.plain_method import PlainMethod
+from silhouette_ros.ros.binarizer.overload import Backlog, Throttle, joined
 from silhouette_ros.ros.binarizer.preview import Preview
-from silhouette_ros.ros.binarizer.slow_process import Wanted
-from silhouette_ros.ros.binarizer.slow_stage import SlowStage
+from silhouette_ros.ros.binarizer.stream import NodeStream
 from silhouette_ros.ros.declare import declare
 from silhouette_ros.ros.health import Health
 from silhouette_ros.ros.runtime import run
@@ -29,7 +30,10 @@ from silhouette_ros.wire.events import warm_up as warm_up_decoders
 
 _POLL_SECONDS = 0.1  # Humble has no callback for a new subscriber.
 _LOOK_SECONDS = 0.02  # Between looks at every queue and subscriber, each as dear as a packet.
-_GRACE_SECONDS = 1.0  # For the last fine images, beyond the lag that is allowed.
+_OFFLINE_LAG = 1.0  # Whoever allows so many seconds wants every image to be that of a replay.
+_FINE_SHED = Notice(
+    "shed fine", "the mapper's thread is behind, so shedding fine images; lower fine_rate"
+)
 
 
 class BinarizerNode(Node):
@@ -41,29 +45,26 @@ class BinarizerNode(Node):
         self._settings = settings = declare(self, BinarizerSettings, self._retune)
         self._health = Health(self)
         notify = self._health.notify
-        self._slow = SlowStage(self, notify)
-        self._cleanup.callback(self._slow.close)
         self._warm_up(settings)
-        self._heap = Heap()
-        if settings.method == "level":
-            self._slow.wait_until_ready()
+        self._heap, self._throttle = Heap(), Throttle(time.monotonic())
+        self._worker = Worker()
+        self._cleanup.callback(self._worker.close)
 
         self._camera = Camera(self, settings, self._on_packet, self._process, notify)
-        self._method = PlainMethod(self._slow, settings, notify)
-        self._stream = Stream(settings, self._publish, notify, self._method.make)
-        self._method.counts = self._stream.counts
+        self._stream = NodeStream(settings, self._publish, notify, self._worker)
         self._stream.wants_image = self._wants_image
-        self._output = Output(self, "~", notify)
+        self._output, self._fine = Output(self, "~", notify), FineOutput(self, notify, self._worker)
         self._preview = Preview(self, notify)
         self._labeller = Labeller(self, settings, self._camera, notify)
         self._cleanup.callback(self._labeller.close)
         self._label: Label | None = None
-        self._can_publish = self._feeds_slow = self._is_heard = False
+        self._can_publish = self._is_heard = self._has_stopped = False
         self._worth_drawing = True
         self._look_at = self._report_at = 0.0
         self._shed_events = 0
-        self._lag = self._worst_lag = 0.0
+        self._worst_lag = 0.0
 
+        self._retune(settings)
         self._poll()
 
         # On the steady clock, so that they also run while simulated time stands still.
@@ -78,12 +79,11 @@ class BinarizerNode(Node):
         while self._camera.is_holding:
             self._process()
         self._camera.disconnect()
-        self._slow.end_input(self._settings, self._stream.counts.resets, self._label)
+        self._worker.close()
         self._stream.finish()
-        self._slow.close(_GRACE_SECONDS + self._settings.max_lag)
-        for output in (self._output, self._slow.output):
+        for output in (self._output, self._fine):
             output.flush()
-        counts, plain, fine = self._stream.counts, self._output.sent, self._slow.output.sent
+        counts, plain, fine = self._stream.counts, self._output.sent, self._fine.sent
         made = f"made {plain} images" + (f" and {fine} fine images" if fine else "")
         why = "; nothing subscribed" if counts.skipped_images and not counts.images + fine else ""
         self.get_logger().info(
@@ -94,59 +94,50 @@ class BinarizerNode(Node):
         self._cleanup.close()
         super().destroy_node()
 
-    def _warm_up(self, settings: BinarizerSettings) -> None:
+    def _warm_up(self, settings: BinarizerSettings, fine: bool = False) -> None:
         with announcing_compilation(self.get_logger().info):
-            if settings.method == "level":
-                self._slow.start()
-                warm_up_propagator()
-                settings = replace(settings, method="pixelwise")  # What it falls back on.
-            warm_up(settings)
+            warm_up(settings, fine)
             warm_up_decoders()
 
     def _retune(self, settings: BinarizerSettings) -> None:
         if settings.method != self._settings.method:
             self._warm_up(settings)
-        self._method.settings = settings
         self._settings = self._stream.parameters = self._labeller.settings = settings
+        self._worker.waits = settings.reliable_input or settings.max_lag >= _OFFLINE_LAG
         self._look_at = 0.0
 
     def _count_subscribers(self) -> None:
         self._can_publish = self._output.subscribers() > 0
-        plain = self._preview.subscribers() > 0 or self._can_publish
-        fine = self._slow.output.subscribers() > 0
-        self._is_heard = plain or fine
-        self._direct_slow_stage(plain, fine)
+        fine = self._fine.subscribers() > 0
+        if fine and not self._stream.on_fine and not self._stream.has_fine_method:
+            self._warm_up(self._settings, fine=True)
+        self._stream.on_fine = self._give_fine if fine else None
+        self._is_heard = self._preview.subscribers() > 0 or self._can_publish or fine
 
-    def _direct_slow_stage(self, plain: bool, fine: bool) -> None:
-        """By which images are wanted, and by whether it keeps up."""
-        slow = self._slow
-        if self._method.review(self._lag):
-            self._stream.renew()
-        slow.wanted = Wanted(
-            plain and self._method.name == "level", fine, slow.output.grey_subscribers > 0
-        )
-        listens = self._is_heard or not self._settings.lazy
-        fed, self._feeds_slow = self._feeds_slow, fine or (listens and self._method.needs_stage)
-        if self._feeds_slow:
-            slow.start()
-        elif fed:
-            slow.forget()
+    def _set_effort(self, lag: float) -> None:
+        settings, throttle, stream = self._settings, self._throttle, self._stream
+        effort = settings.effort
+        if stream.method_name == "level" and not self._worker.waits:
+            late_work = self._worker.late_keyframes + self._fine.shed
+            throttle.update(time.monotonic(), lag / settings.max_lag, late_work, effort)
+            effort = throttle.effort(effort)
+        if effort != stream.parameters.effort:
+            stream.parameters = replace(settings, effort=effort)
+        if effort < settings.effort:
+            self._health.notify(throttle.notice(settings.effort))
 
     def _poll(self) -> None:
-        if not self._camera.has_input:
-            self._lag = 0.0
         self._count_subscribers()
-        # A player waits for our subscription, so a replay loses nothing to a first compilation.
-        replay_is_due = self._settings.reliable_input and not self._stream.counts.events
-        if (self._settings.lazy and not self._is_heard) or (
-            replay_is_due and self._feeds_slow and not self._slow.is_ready
-        ):
+        if self._settings.lazy and not self._is_heard:
             self._camera.disconnect()
+            self._stream.forget()
         else:
             self._camera.connect()
         if self._camera.has_input:
             self._process()
-        self._slow.wake()
+        had_stopped, self._has_stopped = self._has_stopped, self._camera.has_stopped
+        if self._has_stopped != had_stopped:
+            self._report()
         self._heap.trim()
 
     def _on_packet(self) -> None:
@@ -167,10 +158,10 @@ class BinarizerNode(Node):
         began = time.monotonic()
         packets, frames = self._camera.read(self._settings)
         if not packets and not frames:
-            self._lag = self._look_at = 0.0  # The camera may be holding its input.
+            self._look_at = 0.0  # The camera may be holding its input.
             return
         backlog = Backlog(packets, frames, self._camera.sent_over, self._settings.max_lag)
-        self._lag = backlog.seconds
+        self._set_effort(backlog.seconds)
         self._count_subscribers()
         self._label = self._labeller.arrive(backlog.reached)
         if self._is_heard:
@@ -196,8 +187,6 @@ class BinarizerNode(Node):
     def _add(self, item: Events | Frame) -> None:
         resets = self._stream.counts.resets
         self._preview.add(item)
-        if self._feeds_slow:  # First, since a plain image may wait for it.
-            self._slow.add(item, self._label, self._settings, resets)
         self._stream.add(item)
         if self._stream.counts.resets != resets:
             self._label = self._labeller.label(after_reset=True)
@@ -214,34 +203,44 @@ class BinarizerNode(Node):
         if self._preview.is_due():
             self._preview.publish(t, image, self._label, self._settings.preview_rate)
 
+    def _give_fine(self, t: int, method: FineMethod) -> None:
+        shed = self._fine.shed
+        if self._worth_drawing and self._label:
+            self._fine.give(t, method, self._label)
+        if self._fine.shed > shed:
+            self._health.notify(_FINE_SHED)
+
     def _report(self) -> None:
         self._report_at = time.monotonic() + self._settings.diagnostics_period
         self._camera.check()
-        counts, status, slow = self._stream.counts, self._stream.status(), self._slow
-        status |= slow.status if slow.reports else {}
-        fine_subscribers = slow.output.subscribers()
+        counts, status, fine = self._stream.counts, self._stream.status(), self._fine
+        if self._camera.has_stopped:
+            status["mode"] = "no input"
+        fine_subscribers = fine.subscribers()
         values = {
             **status,
             **self._health.rates(
                 event_rate=counts.events,
                 frame_rate=counts.frames,
                 image_rate=counts.images,
-                fine_image_rate=self._slow.output.sent,
+                fine_image_rate=fine.sent,
             ),
             "lag": self._worst_lag,
             "subscribers": self._output.subscribers(),
             **asdict(counts),
             **self._camera.counts(),
             "shed_events": self._shed_events,
-            "failed_images": self._output.failures + self._slow.output.failures,
-            "frames_set_aside": counts.frames_set_aside + slow.frames_set_aside,
-            "method": self._method.name,
-            "late_images": self._method.late_images,
-            "fine_mode": "off" if not fine_subscribers else "on" if slow.is_ready else "loading",
+            "failed_images": self._output.failures + fine.failures,
+            "method": self._stream.method_name,
+            "effort": self._stream.parameters.effort,
+            "late_keyframes": self._worker.late_keyframes,
+            "late_images": self._worker.late_images,
+            "fine_mode": "on" if fine_subscribers else "off",
             "fine_subscribers": fine_subscribers,
-            "fine_lag": slow.worst_lag(),
-            "fine_images": slow.output.sent,
-            "shed_fine_events": slow.shed_events,
+            "fine_lag": fine.worst_lag(),
+            "fine_images": fine.sent,
+            "shed_fine_images": fine.shed,
+            "shed_fine_events": self._shed_events,
             **self._labeller.clock.status(),
         }
         self._health.report(str(status["mode"]), self._labeller.frame_id, values)

@@ -1,5 +1,6 @@
 """Subscribing to bytes, and saying why a topic is silent."""
 
+import math
 import time
 from collections.abc import Callable, Collection, Iterator
 from importlib import import_module
@@ -72,6 +73,11 @@ class Inbox:
     def is_flowing(self) -> bool:
         """Whether messages are coming, and so there is no need to search the graph for others."""
         return self._has_heard and time.monotonic() - self._heard_at < _FLOWING_SECONDS
+
+    @property
+    def quiet_for(self) -> float:
+        """Seconds since the latest message, or NaN if the subscription has had none."""
+        return time.monotonic() - self._heard_at if self._has_heard else math.nan
 
     @property
     def has_delivered(self) -> bool:

@@ -32,6 +32,13 @@ def test_fine_images_replace_the_plain_ones(run, flags, period):
         assert set(np.diff(file["t"])) == {period}
 
 
+def test_inspect_saves_a_sheet_for_each_keyframe(run, tmp_path):
+    assert run("--out out.npz --inspect sheets")[0] == 0
+    sheets = [cv2.imread(str(each)) for each in (tmp_path / "sheets").glob("*.png")]
+    assert len(sheets) >= 3
+    assert {each.shape for each in sheets} == {(3 * 24, 3 * 37, 3)}
+
+
 def test_side_by_side_enlarges_the_frame(run, noise_clip):
     assert run("--fine --side-by-side --png --out pictures")[0] == 0
     picture = cv2.imread("pictures/00000000.png", cv2.IMREAD_GRAYSCALE)

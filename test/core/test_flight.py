@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from silhouette_ros.core.level import FineMethod
+from silhouette_ros.core.filter.method import FilterMethod
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.detectors.families import april_tag_bindings
 from silhouette_ros.evaluation import legibility
@@ -102,11 +102,11 @@ def test_frames_that_go_wrong_after_the_first_leave_the_image():
     assert min(likeness(image, simulation.sharp(t)) for t, image in list(images.items())[3:]) > 0.3
 
 
-def test_steps_follow_the_motion_and_a_still_scene_rests():
+def test_the_filters_steps_follow_the_motion_and_a_still_scene_rests():
     def averages(clip):
         made = []
 
-        class Counting(FineMethod):
+        class Counting(FilterMethod):
             def _stepped(self):
                 made.append(self._filter.scene.state.average)
                 return super()._stepped()

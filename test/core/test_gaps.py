@@ -37,7 +37,8 @@ def test_a_gap_has_no_images_and_then_a_fresh_start(play, clip, clean, length, k
     assert f"{length // 1000} ms" in outcome.notices[0].message
     assert (outcome.counts.gaps, outcome.counts.resets) == (1, 0)
     assert [t for t in outcome.times if t < end] == [t for t in clean.times if t < BEGIN]
-    window = (end + 70_000, end + 150_000)
+    # A first frame can take 60 ms to come, and the map needs one more to be as good as ever.
+    window = (end + 100_000, end + 180_000)
     assert outcome.score(clip, *window) > clean.score(clip, *window) - 0.01
 
 

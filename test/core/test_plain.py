@@ -1,4 +1,4 @@
-"""The plain images of both our methods."""
+"""The plain images of our methods."""
 
 import subprocess
 import sys
@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 
-@pytest.fixture(params=["level", "pixelwise"])
+@pytest.fixture(params=["level", "filter", "pixelwise"])
 def method(request):
     return request.param
 
@@ -23,13 +23,21 @@ def method(request):
         ({"light": "uneven"}, 0.94),
         ({"motion": "still"}, 0.95),
         ({"motion": "stop", "light": "glare"}, 0.9),
-        ({"motion": "violent", "duration": 0.2, "bandwidth": 100.0}, 0.9),
         ({"sensor": "harsh"}, 0.88),
     ],
 )
 def test_quality(play, method, scene, setup, least):
     clip = scene(**setup)
     outcome = play(clip, method=method)
+    assert outcome.score(clip, 1_100_000) > least
+    assert not outcome.notices
+
+
+@pytest.mark.parametrize(("name", "least"), [("level", 0.8), ("filter", 0.9), ("pixelwise", 0.9)])
+def test_a_violent_shake(play, scene, name, least):
+    """At 3,000 px/s `level` can slip at a turn, and is then misplaced until its next step."""
+    clip = scene(motion="violent", duration=0.2, bandwidth=100.0)
+    outcome = play(clip, method=name)
     assert outcome.score(clip, 1_100_000) > least
     assert not outcome.notices
 
@@ -67,7 +75,7 @@ def test_a_sign_that_only_the_frames_see_go_is_gone(play, method, scene):
         replace(each, start=each.start + 280_000, end=each.end + 280_000) for each in wall.frames
     ]
     last = play(sign.frames + later, method=method).images[-1]
-    assert last.min() == last.max() == (255 if method == "level" else 0)  # Blank is white to it.
+    assert last.min() == last.max() == (0 if method == "pixelwise" else 255)
 
 
 def test_nothing_compiles_after_warming_up():
@@ -92,7 +100,7 @@ paper = Parameters(method="paper", printed_vote=True)
 pixelwise = Parameters(method="pixelwise")
 warm_up(pixelwise)
 warm_up(paper)
-warm_up(Parameters(), fine=True)
+warm_up(Parameters())
 before = versions()
 plain = Parameters(), Parameters(delay=0.03, fine_rate=70.0)
 ours = [(each, fine) for each in plain for fine in (False, True)]

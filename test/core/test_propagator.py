@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from silhouette_ros.core.data import Events, Frame
+from silhouette_ros.core.filter.method import FilterMethod
 from silhouette_ros.core.filter.pictures import keyframe_of
 from silhouette_ros.core.filter.region_of_interest import Scene
-from silhouette_ros.core.level import FineMethod
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.detectors.families import april_tag_bindings, draw_tag
@@ -55,7 +55,7 @@ def test_tags_are_read_where_they_are_at_the_stamp(condition):
     simulation = simulated(**condition)
     share, error = tags_in(simulation, contender("level").images(simulation.clip, BETWEEN))
     assert share >= 0.85
-    assert error < 0.7
+    assert error < (0.8 if "scene" in condition else 0.7)  # A small plate has few events.
 
 
 def test_a_change_shows_within_10_ms():
@@ -120,7 +120,7 @@ def test_a_hot_pixel_does_not_blacken_a_tile_that_comes_into_view():
 def test_a_keyframe_is_the_same_after_the_brightness_has_drifted_far(drift):
     """Without frames nothing anchors it."""
     clip = simulated().clip
-    method = FineMethod(clip.size, Parameters())
+    method = FilterMethod(clip.size, Parameters())
     stream = Stream(method=lambda *_: method)
     for item in clip:
         stream.add(item)

@@ -9,7 +9,7 @@ import pytest
 from silhouette_ros.core.data import Events, Frame, Size, delayed
 from silhouette_ros.core.history import Window
 from silhouette_ros.core.imaging.region import Region
-from silhouette_ros.core.level import FineMethod
+from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.evaluation.metrics import mcc
 from silhouette_ros.evaluation.simulator import Setup, simulate
@@ -32,14 +32,11 @@ def run(items):
     """By time: the fine image at the sensor's size, and the share of the view that is worked on."""
     images, shares = {}, {}
 
-    class Watched(FineMethod):
-        def render(self, out):
-            super().render(out)
-            region = self._filter.scene.region
-            images[self.now] = out[::2, ::2].copy()
-            shares[self.now] = region.share if region else 1.0
+    def keep(t, image):
+        region = stream._timeline.segment._pacer.method._filter.scene.region
+        images[t], shares[t] = image[::2, ::2].copy(), region.share if region else 1.0
 
-    stream = Stream(method=Watched)
+    stream = Stream(Parameters(method="filter"), keep, fine=True)
     for item in items:
         stream.add(item)
     return images, shares

@@ -100,7 +100,7 @@ def test_without_delay_a_frame_cannot_reach_into_its_own_exposure(play, scene, m
         for t, a, b in zip(clean.times, clean.images, spoilt.images, strict=True)
         if (a != b).any()
     ]
-    wait = KEYFRAME_US + LAG_US if method == "level" else 5000
+    wait = KEYFRAME_US + LAG_US if method in ("level", "filter") else 5000
     assert frame.end <= differ[0] < frame.end + wait
 
 

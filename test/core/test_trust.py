@@ -107,7 +107,8 @@ def test_faults_are_found_together_and_in_any_packets(play, clip, clean):
     spoilt = changed(clip, lambda frame: late(-25_000)(shifted(5, -7)(flipped(1, 0)(frame))))
     outcome, other = play(spoilt), play(spoilt.packets(777))
     assert set(outcome.kinds) == {"frame flip", "frame shift", "frame offset"}
-    assert outcome.score(clip, SETTLED) > clean.score(clip, SETTLED) - 0.005
+    # As for an offset alone: the events' lag has to be learnt again after it.
+    assert outcome.score(clip, SETTLED) > clean.score(clip, SETTLED) - 0.01
     assert outcome.same_images(other)
     assert outcome.notices == other.notices
 

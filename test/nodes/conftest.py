@@ -99,43 +99,8 @@ def collect(rig):
     return subscribe
 
 
-@pytest.fixture(scope="session")
-def spare_processes():
-    spare = []
-    yield spare
-    for process in spare:
-        process.end()
-
-
 @pytest.fixture
-def reused_processes(spare_processes, monkeypatch):
-    """Hands an idle slow stage's process on to the next node, which saves two seconds a test."""
-    from silhouette_ros.ros.binarizer import slow_stage
-
-    class Reused(slow_stage.SlowProcess):
-        is_idle = False
-        end = slow_stage.SlowProcess.kill
-
-        def wait_until_ready(self, log):
-            if not self.is_idle:
-                super().wait_until_ready(log)
-                self.is_idle = True
-
-        def work(self, batch):
-            self.is_idle = False
-            yield from super().work(batch)
-            self.is_idle = True
-
-        def kill(self):
-            spare_processes.append(self) if self.is_idle else self.end()
-
-    monkeypatch.setattr(
-        slow_stage, "SlowProcess", lambda: spare_processes.pop() if spare_processes else Reused()
-    )
-
-
-@pytest.fixture
-def add_node(rig, patient, reused_processes):
+def add_node(rig, patient):
     """Puts a node on the rig's executor, where it runs only while the rig spins."""
     from rclpy.parameter import Parameter
 

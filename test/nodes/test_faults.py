@@ -17,7 +17,7 @@ from std_msgs.msg import Int32
 
 from silhouette_ros.core.data import Events, Frame
 from silhouette_ros.recordings.delivery import PACKET_SPAN_US
-from silhouette_ros.ros.binarizer.backlog import Backlog
+from silhouette_ros.ros.binarizer.overload import Backlog
 from silhouette_ros.ros.inbox import message_class
 from silhouette_ros.ros.runtime import ros_context
 from silhouette_ros.wire.event_array import encode_event_array

@@ -1,6 +1,6 @@
 """Fine images, the preview, and the stamp, frame and calibration of all that goes out."""
 
-import signal
+import threading
 import time
 from dataclasses import replace
 
@@ -15,10 +15,10 @@ from sensor_msgs import msg
 
 from silhouette_ros.core.data import Events
 from silhouette_ros.core.stream import Stream
+from silhouette_ros.evaluation.metrics import mcc
 from silhouette_ros.nodes.player import paced
 from silhouette_ros.recordings import CameraInfo
 from silhouette_ros.recordings.delivery import arrival_time
-from silhouette_ros.ros.binarizer import fallback, plain_method, slow_stage
 from silhouette_ros.wire.event_array import encode_event_array
 
 TOPICS = ("silhouette/image", "silhouette/fine/image", "silhouette/preview")
@@ -97,35 +97,25 @@ def test_fine_images_are_rectified(rig, add_node, fine, noise_clip, offline):
     np.testing.assert_array_equal(rectified[:, 6:], raw[:, :-6])
 
 
-def test_fine_images_that_fall_behind_are_shed_and_plain_ones_are_not(
-    rig, add_node, images, fine, clip, offline, log, monkeypatch
+@pytest.fixture
+def stuck():
+    """Keeps a node's worker busy until the event that it returns is set."""
+    release = threading.Event()
+    yield lambda node: (node._worker._thread.submit(release.wait, 60), release)[1]
+    release.set()
+
+
+@pytest.mark.parametrize("method", ["pixelwise", "paper"])
+def test_fine_images_come_beside_the_other_methods_too(
+    rig, add_node, images, fine, noise_clip, offline, method
 ):
-    monkeypatch.setattr(slow_stage, "_MAX_WAITING_EVENTS", 100)
-    add_node(method="pixelwise", fine_rate=2000.0)
+    add_node(method=method)
     rig.connect()
     connect_fine(rig)
-    rig.play(clip)
-    expected = offline(clip, method="pixelwise")
-    rig.wait_for(lambda: len(images) == len(expected), "give every plain image")
-    rig.wait_for(lambda: rig.count("shed_fine_events") > 0, "count what it shed")
-    assert images == expected
-    assert "fine images start afresh" in log()
-
-
-def test_fine_images_go_on_after_their_process_is_killed(
-    rig, add_node, fine, noise_clip, offline, log
-):
-    node = add_node()
-    connect_fine(rig)
-    rig.wait_for(lambda: rig.status["fine_mode"] == "on", "load", 300)
-    first = node._slow._process
-    first.end()
-    rig.player.send(replace(noise_clip.events[:10], size=noise_clip.size))
-    rig.wait_for(lambda: node._slow._process is not first, "start another")
-    assert "its process ended with status -9" in log()
     rig.play(noise_clip)
-    expected = offline(noise_clip, fine=True)
-    rig.wait_for(lambda: max(expected) in by_stamp(fine), "give the last image", 300)
+    plain, large = (offline(noise_clip, each, method=method) for each in (False, True))
+    rig.wait_for(lambda: (len(images), len(fine)) == (len(plain), len(large)), "give them all")
+    assert (images, by_stamp(fine)) == (plain, large)
 
 
 def test_grey_images_are_the_streams_and_share_the_fine_ones_stamps(
@@ -145,27 +135,27 @@ def test_grey_images_are_the_streams_and_share_the_fine_ones_stamps(
     assert (grey[-1].encoding, len(set(grey[-1].data)) > 20) == ("mono8", True)
 
 
-def test_plain_images_keep_coming_while_the_slow_stage_is_stuck(
-    rig, add_node, images, clip, log, monkeypatch
+def test_no_plain_image_waits_for_a_stuck_mapper(
+    rig, add_node, stuck, images, fine, clip, offline, log
 ):
-    monkeypatch.setattr(fallback, "_PROBATION_SECONDS", 0.2)
-    monkeypatch.setattr(plain_method, "_REST_SECONDS", 0.0)
-    node, items = add_node(max_lag=0.5), list(clip)
-    child = node._slow._process._process
+    node, items = add_node(max_lag=0.99), list(clip)
     rig.connect()
-    rig.play(items[:15])
+    connect_fine(rig)
+    rig.play(items[:15], rate=0.3)
     rig.settle()
-    child.send_signal(signal.SIGSTOP)
-    try:
-        rig.play(items[15:30])
-        rig.wait_for(lambda: rig.status["method"] == "pixelwise", "fall back")
-        rig.play(items[30:])
-        rig.wait_for(lambda: max(images) > clip.events.t[-1] - 10_000, "go on")
-    finally:
-        child.send_signal(signal.SIGCONT)
-    assert rig.count("late_images") > 0
-    assert "the slow stage is behind" in log()
-    rig.wait_for(lambda: rig.status["method"] == "level", "come back")
+    release = stuck(node)
+    rig.play(items[15:45])
+    rig.wait_for(lambda: max(images) >= max(offline(items[:45])), "go on")
+    rig.wait_for(lambda: rig.count("late_keyframes") > 0, "count the keyframe")
+    rig.wait_for(lambda: rig.count("late_images") > 0 < rig.count("shed_fine_images"), "count")
+    assert "shedding fine images" in log()
+    release.set()
+    rig.play(items[45:])
+    expected = offline(clip)
+    rig.wait_for(lambda: list(images) == list(expected), "give every image")
+    one, other = (np.frombuffer(each[max(expected)], np.uint8) for each in (images, expected))
+    assert mcc(one, other) > 0.8
+    assert rig.status["method"] == "level"
 
 
 def test_finishing_gives_the_images_that_were_held_back(

@@ -3,40 +3,43 @@
 import platform
 import subprocess
 import sys
+from itertools import groupby
 
 import pytest
 
-from silhouette_ros.ros.binarizer.fallback import Fallback
+from silhouette_ros.ros.binarizer.overload import Throttle
 
 
-def spells(lag_at, seconds):
-    """From when to when the fallback is on, to a tenth of a second."""
-    fallback, edges = Fallback(0.0), []
+def efforts(lag_at, seconds, late_work=lambda now: 0):
+    """At each hundredth of a second. `lag_at` gets the time and the effort."""
+    throttle, found = Throttle(0.0), []
     for tick in range(100 * seconds):
-        now, was_on = tick / 100, fallback.is_on
-        fallback.update(now, lag_at(now, was_on))
-        if fallback.is_on != was_on:
-            edges.append(round(now, 1))
-    return list(zip(edges[::2], edges[1::2], strict=False))
+        now = tick / 100
+        throttle.update(now, lag_at(now, throttle.effort(1.0)), late_work(now), 1.0)
+        found.append(round(throttle.effort(1.0), 2))
+    return found
 
 
-@pytest.mark.parametrize(
-    ("lag", "until", "expected"),
-    [(0.3, 5.0, []), (0.6, 1.4, []), (0.6, 2.0, [(1.5, 4.0)]), (0.8, 1.1, [(1.0, 3.1)])],
-    ids=["slight", "brief", "lasting", "urgent"],
-)
-def test_falls_back_for_a_lag_that_lasts_or_is_urgent(lag, until, expected):
-    assert spells(lambda now, _: lag * (1 <= now < until), 10) == expected
+@pytest.mark.parametrize(("lag", "until"), [(0.15, 5.0), (1.0, 1.03)], ids=["slight", "brief"])
+def test_a_slight_or_brief_lag_leaves_the_effort(lag, until):
+    assert set(efforts(lambda now, _: lag * (1 <= now < until), 6)) == {1.0}
 
 
-def test_a_host_that_cannot_hold_level_tries_it_ever_more_seldom():
-    found = spells(lambda now, is_on: 0.0 if is_on else 1.0, 100)
-    assert [round(end - begin) for begin, end in found] == [2, 4, 8, 16, 32, 32]
+def test_a_lasting_lag_lowers_the_effort_to_its_least_and_calm_restores_it():
+    found = efforts(lambda now, _: float(1 <= now < 4), 14)
+    assert [each for each, _ in groupby(found)] == [1, 0.71, 0.5, 0.35, 0.25, 0.35, 0.5, 0.71, 1]
+    assert found[220] == 0.25
 
 
-def test_a_long_calm_earns_a_quick_return_again():
-    found = spells(lambda now, is_on: float(not is_on and (now < 5 or 30 <= now < 30.1)), 40)
-    assert [round(end - begin) for begin, end in found] == [2, 4, 2]
+def test_late_keyframes_lower_it_with_no_lag():
+    assert efforts(lambda *_: 0.0, 2, lambda now: int(20 * now))[-1] == 0.25
+    assert efforts(lambda *_: 0.0, 5, int)[-1] == 1
+
+
+def test_a_host_that_holds_only_half_tries_for_more_ever_more_seldom():
+    found = efforts(lambda now, effort: float(effort > 0.6), 100)
+    spells = [len(list(run)) // 100 for effort, run in groupby(found) if effort == 0.5]
+    assert (min(found), spells[:6]) == (0.5, [2, 4, 8, 16, 32, 32])
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc's heap is trimmed")

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from silhouette_ros.calibration.tags import load_layout
+from silhouette_ros.detectors.settings import TagSettings
 from silhouette_ros.recordings import open_output
 from silhouette_ros.ros.settings import BinarizerSettings
 
@@ -15,12 +17,16 @@ def test_everything_that_a_release_wrote(released, load, contents, tmp_path, cap
     for release in releases:
         clips = []
         for path in release.iterdir():
-            if path.suffix == ".yaml":
+            if path.name == "bundles.yaml":
+                assert load_layout(TagSettings(tag_bundles=str(path))).bundles
+            elif path.suffix == ".yaml":
                 check_parameters(path)
-            elif path.stem == "images":
+            elif path.stem in ("images", "grey"):
                 check_images(path, tmp_path / "images.npz")
             else:
                 clips.append(load(path))
+        if not clips:  # That release changed no format of recordings.
+            continue
         for clip in clips:
             assert contents(clip) == contents(clips[0])
             assert clip.camera_info is not None

@@ -14,18 +14,18 @@ from silhouette_ros.core.filter.region_of_interest import Scene, Snapshot, Surve
 from silhouette_ros.core.filter.schedule import Schedule
 from silhouette_ros.core.filter.sensor_estimator import SensorEstimator
 from silhouette_ros.core.filter.step import Input, State, advance
-from silhouette_ros.core.filter.threshold import cut_share
 from silhouette_ros.core.history import History, Window
+from silhouette_ros.core.imaging.firing_edges import FiringEdges
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.region import Region
 from silhouette_ros.core.imaging.smear import remove_smear
+from silhouette_ros.core.imaging.threshold import cut_share
 from silhouette_ros.core.imaging.tiles import TILE, mean_of
 
 _FIRST_STEP_US = 12_000  # Within a first exposure. Each step blurs the average a little.
 _EXTREMES = (5, 95)  # Percentiles that stand for the scene's black and white.
 _NEW_CONTRAST = 0.1  # A change of the contrast's log for which a frame is deblurred again.
 _LOST_TRACK = 4.0  # A rise of the contrast by so much shows that the events moved next to nothing.
-_PARTIAL_EDGE = 2.2  # Events. Edges this weak suggest that the exposure was longer than stated.
 
 
 class Filter:
@@ -97,9 +97,10 @@ class Filter:
 
     def _prepare_first(self, frame: Frame, history: History, now: int) -> Frame:
         change = change_during(frame, history, now)
-        span = self.estimator.guess(frame.image, change.net)
+        edges = FiringEdges.of(frame.image, change.net)
+        self.estimator.guess(edges)
         # The images of the exposure itself have nothing but this frame to go by.
-        if span < _PARTIAL_EDGE and now < frame.end:
+        if edges.moved_little and now < frame.end:
             trust = assess(change, self.estimator.sensor).trust
             return replace(frame, image=remove_smear(frame.image, change.net, trust))
         return frame

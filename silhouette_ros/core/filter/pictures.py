@@ -9,7 +9,6 @@ from silhouette_ros.core.filter.grey import grey_picture
 from silhouette_ros.core.filter.integration import Sensor
 from silhouette_ros.core.filter.region_of_interest import Scene
 from silhouette_ros.core.filter.step import State
-from silhouette_ros.core.filter.threshold import Threshold, find_threshold
 from silhouette_ros.core.imaging.dipole import edges_of
 from silhouette_ros.core.imaging.maps import (
     PerFinePixel,
@@ -21,6 +20,7 @@ from silhouette_ros.core.imaging.maps import (
     softened,
 )
 from silhouette_ros.core.imaging.pixels import clamp, f32, quick_log
+from silhouette_ros.core.imaging.threshold import Threshold, find_threshold
 from silhouette_ros.core.imaging.tiles import mean_of
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.model import GAMMA, PRINT_CONTRAST, SPARSE

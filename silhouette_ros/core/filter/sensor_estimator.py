@@ -2,15 +2,13 @@
 
 import math
 
-import cv2
 import numpy as np
 
-from silhouette_ros.core.data import Image, PerPixel
 from silhouette_ros.core.filter.counter import between
 from silhouette_ros.core.filter.frames import DeblurredFrame
 from silhouette_ros.core.filter.integration import Activity, Sensor
-from silhouette_ros.core.imaging.edi import BLACK_OFFSET
-from silhouette_ros.core.imaging.maps import quartered, softened
+from silhouette_ros.core.imaging.firing_edges import FiringEdges
+from silhouette_ros.core.imaging.maps import quartered
 from silhouette_ros.core.imaging.pixels import within
 from silhouette_ros.core.imaging.tiles import TILE
 from silhouette_ros.core.model import EVENT_CONTRAST, EVENT_CONTRASTS
@@ -19,10 +17,6 @@ _TYPICAL = Sensor(EVENT_CONTRAST, tilt=1.0, error=0.1)
 _CONTRASTS = (EVENT_CONTRASTS[0], 12.0)  # Up to where one event in forty is left.
 _TILTS = (1 / 1.5, 1.5)
 _ERRORS = (0.02, 0.3)  # Thresholds that differ by a seventh, to a half. More is measured by place.
-
-_EDGE_WIDTH = 13  # Pixels within which a blurred edge goes from its black to its white.
-_UNCLIPPED = 240  # Grey levels under which that white is the edge's own.
-_SOME_EDGE, _WHOLE_EDGE = 1.0, 2.3  # Events: a guess from fewer is ignored, from more believed.
 
 _CLEAR_CHANGE = 0.12  # Less than this from frame to frame may be noise.
 _LEAST_EVIDENCE = 10.0  # Events, summed over the clear changes, that a fit needs.
@@ -41,25 +35,11 @@ class SensorEstimator:
         self._seen = self._predicted = 0.0
         self._on = self._off = 0.0
 
-    def guess(self, image: Image, net: PerPixel) -> float:
-        """From a first frame: the contrast of the edges that fire the most, over their events.
-
-        Returns the number of those events.
-        """
+    def guess(self, edges: FiringEdges) -> None:
+        """From a first frame."""
         self.has_seen_frame = True
-        events, soft = np.abs(softened(net)), softened(image.astype(np.float32))
-        window = np.ones((_EDGE_WIDTH, _EDGE_WIDTH), np.uint8)
-        white, black = cv2.dilate(soft, window), cv2.erode(soft, window)
-        weight = events * events * events * (white < _UNCLIPPED)
-        fired = float(np.vdot(weight, events))
-        span = fired / (float(weight.sum()) + 1)
-        if span > _SOME_EDGE:
-            contrasts = np.log((white + BLACK_OFFSET) / (black + BLACK_OFFSET))
-            guess = within(float(np.vdot(weight, contrasts)) / fired, EVENT_CONTRASTS)
-            sure = min((span - _SOME_EDGE) / (_WHOLE_EDGE - _SOME_EDGE), 1)
-            contrast = guess**sure * _TYPICAL.contrast ** (1 - sure)
+        if contrast := edges.event_contrast:
             self.sensor = self.sensor._replace(contrast=contrast)
-        return span
 
     def compare(self, before: DeblurredFrame, after: DeblurredFrame) -> None:
         """Fit the change between two frames to the change that the events predicted.

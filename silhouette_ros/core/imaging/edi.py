@@ -41,6 +41,13 @@ def integrate(frame: Frame, history: History, now: int, off: float, on: float) -
     return Gains(first, gain, mean) if now < frame.end else Gains(gain, first, mean)
 
 
+def gains_during(frame: Frame, events: Window, off: float, on: float) -> Gains:
+    """The events begin with the exposure, and `now` is their end."""
+    factors, (gain, mean) = np.exp([-off, on]).astype(f32), np.ones((2, *frame.size), f32)
+    _integrate(events, (frame.start, frame.end), factors, gain.ravel(), mean.ravel())
+    return Gains(gain, gain, np.maximum(mean, 1 / _MOST_GAIN))
+
+
 def sharpen(image: Image, gains: Gains, trust: PerTile) -> PerPixel:
     """The log image now, corrected only as far as the events are trusted."""
     return _sharpen(image, gains.now, gains.mean, widen(trust))

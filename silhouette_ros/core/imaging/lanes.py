@@ -1,8 +1,8 @@
 """Short vectors of floats for kernels, such as a row of a tile.
 
 LLVM leaves a loop that short scalar. These give it the vector outright, in its own portable terms.
-They add, subtract and multiply, with each other and with numbers. All arrays are flat. Loads
-and stores check no bounds, even with NUMBA_BOUNDSCHECK.
+They add, subtract, multiply and divide, with each other and with numbers. Every array is indexed
+as if it were flat. Loads and stores check no bounds, even with NUMBA_BOUNDSCHECK.
 """
 
 import operator
@@ -63,12 +63,15 @@ def _loader(count: int) -> Callable[..., Lanes]:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = _pointer(context, builder, signature, arguments, count)
-        return builder.load(pointer, align=1)
+        run, dtype = builder.load(pointer, align=1), signature.args[0].dtype
+        if dtype == types.float32:
+            return run
+        return (builder.sitofp if dtype.signed else builder.uitofp)(run, lanes.vector)
 
     return _intrinsic(lambda context, array, index: (lanes(array, index), generate))
 
 
-load_4, load_8, load_16 = _loader(4), _loader(8), _loader(16)
+load_4, load_8, load_16, load_32 = _loader(4), _loader(8), _loader(16), _loader(32)
 
 
 @_intrinsic
@@ -159,6 +162,7 @@ def _overload(operators: tuple[Any, ...], instruction: str) -> None:
 _overload((operator.add, operator.iadd), "fadd")
 _overload((operator.sub, operator.isub), "fsub")
 _overload((operator.mul, operator.imul), "fmul")
+_overload((operator.truediv,), "fdiv")
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
@@ -184,3 +188,135 @@ def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Callable[[Lanes], Any
 
 
 total, largest = _reduction(lambda builder, a, b: builder.fadd(a, b)), _reduction(_larger)
+
+
+def _every_second(first: int) -> Callable[[Lanes], Lanes]:
+    def typed(context: Any, lanes: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return _pick(builder, arguments[0], range(first, lanes.count, 2))
+
+        return _Type(lanes.count // 2)(lanes), generate
+
+    return _intrinsic(typed)
+
+
+evens, odds = _every_second(0), _every_second(1)
+
+
+@_intrinsic
+def lanes_4(context: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    lanes = _Type(4)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        run = lanes.vector(None)
+        for lane, (value, given) in enumerate(zip(arguments, signature.args, strict=True)):
+            number = context.cast(builder, value, given, types.float32)
+            run = builder.insert_element(run, number, _INT(lane))
+        return run
+
+    return lanes(a, b, c, d), generate
+
+
+def _unary(apply: Callable[[Any, Any], Any]) -> Callable[[Lanes], Lanes]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return apply(builder, arguments[0])
+
+    return _intrinsic(lambda context, lanes: (lanes(lanes), generate))
+
+
+def _builtin(name: str) -> Callable[[Lanes], Lanes]:
+    def apply(builder: Any, run: Any) -> Any:
+        full_name, kind = f"llvm.{name}.v{run.type.count}f32", ir.FunctionType(run.type, [run.type])
+        known = builder.module.globals.get(full_name)
+        return builder.call(known or ir.Function(builder.module, kind, full_name), [run])
+
+    return _unary(apply)
+
+
+def _whole(builder: Any, run: Any) -> Any:
+    return builder.fptosi(run, ir.VectorType(_INT, run.type.count))
+
+
+root, absolute = _builtin("sqrt"), _builtin("fabs")
+#: Rounds towards 0.
+truncated = _unary(lambda builder, run: builder.sitofp(_whole(builder, run), run.type))
+
+
+@_intrinsic
+def store_index(context: Any, array: Any, index: Any, y: Any, pitch: Any, x: Any) -> Any:
+    """Store the integers int(y) * pitch + int(x), which a float might round."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        down = _repeated(builder, context.cast(builder, arguments[3], pitch, types.int32), y.count)
+        rows = builder.mul(_whole(builder, arguments[2]), down)
+        pointer = _pointer(context, builder, signature, arguments, y.count)
+        builder.store(builder.add(rows, _whole(builder, arguments[4])), pointer, align=1)
+        return context.get_dummy_value()
+
+    return types.void(array, index, y, pitch, x), generate
+
+
+def _copier(count: int) -> Callable[..., None]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source = types.void(*signature.args[2:])
+        run = builder.load(_pointer(context, builder, source, arguments[2:], count), align=1)
+        builder.store(run, _pointer(context, builder, signature, arguments, count), align=1)
+        return context.get_dummy_value()
+
+    def typed(context: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
+        return types.void(target, at, source, start), generate
+
+    return _intrinsic(typed)
+
+
+#: Copy so many values: into an array at an index, from an array at an index.
+copy_2, copy_4, copy_8 = _copier(2), _copier(4), _copier(8)
+
+
+@_intrinsic
+def element(context: Any, array: Any, index: Any) -> Any:
+    """One value, with no test for a negative index."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        run = builder.load(_pointer(context, builder, signature, arguments, 1), align=1)
+        return builder.extract_element(run, _INT(0))
+
+    return array.dtype(array, index), generate
+
+
+@_intrinsic
+def interleaved(context: Any, one: Any, other: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        places = [lane + side * one.count for lane in range(one.count) for side in (0, 1)]
+        mask = ir.Constant(ir.VectorType(_INT, len(places)), places)
+        return builder.shuffle_vector(*arguments, mask)
+
+    return _Type(2 * one.count)(one, other), generate
+
+
+@_intrinsic
+def clamped(context: Any, lanes: Any, low: Any, high: Any) -> Any:
+    """Clamped. NaN becomes `low`, so an index that is made from it is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        run, least, most = (_as_lanes(context, builder, *pair, lanes) for pair in pairs)
+        run = _larger(builder, run, least)
+        return builder.select(builder.fcmp_ordered("<", run, most), run, most)
+
+    return lanes(lanes, low, high), generate
+
+
+@_intrinsic
+def prefetch(context: Any, array: Any, index: Any) -> Any:
+    """Start to bring a value into the cache. Any index is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _pointer(context, builder, signature, arguments, 1)
+        address = builder.bitcast(address, ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])  # Read, keep, as data.
+        return context.get_dummy_value()
+
+    return types.void(array, index), generate

@@ -3,7 +3,8 @@
 import numpy as np
 
 from silhouette_ros.core.data import Array, PerTile, Size
-from silhouette_ros.core.jit import helper, kernel
+from silhouette_ros.core.imaging.lanes import prefetch
+from silhouette_ros.core.jit import helper, kernel, lean
 
 TILE = 8
 
@@ -12,6 +13,18 @@ _COARSE_WEIGHT = 0.5  # In `fill`: of the wider area's mean, beside a tile's own
 
 def tile_shape(size: Size) -> tuple[int, int]:
     return -(-size.height // TILE), -(-size.width // TILE)
+
+
+@lean
+def fetch_ahead(image: Array, i: int, j: int) -> None:
+    """At tile (i, j), start to load a part of the next row of tiles.
+
+    A processor foresees a walk along rows, but not one by tiles, which would take four times as
+    long. `image` is of floats, and may have several of them to a pixel.
+    """
+    first = ((i + 1) * TILE + 1) * image.shape[1]
+    for line in range(4):
+        prefetch(image, first + (4 * j + line - 2) * 16)
 
 
 def faded(tiles: PerTile, share: float) -> PerTile:

@@ -1,12 +1,18 @@
 """A method's place in sensor time."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from silhouette_ros.core.data import MAX_TIME
 from silhouette_ros.core.history import History
 from silhouette_ros.core.method import Method
+
+
+class Audience(NamedTuple):
+    next_image: Callable[[int], int]  # When one is first due after a time.
+    on_due: Callable[[int, Method], None]  # Gets that time, and the method with its state there.
 
 
 class Cursor:
@@ -34,21 +40,23 @@ class Cursor:
         if time < self.time:
             np.copyto(self.method.state, self._saved)
             self.time = self.saved_at
-        self.method.propagate(*self._history.between(self.time, time))
+        if self.method.state.size:
+            self.method.propagate(*self._history.between(self.time, time))
         self.time = time
 
-    def run(self, until: int, on_due: Callable[[int, Method], None] | None) -> None:
-        """Through each step and image before `until`. With no `on_due`, it only passes them."""
-        method, history, period = self.method, self._history, self.method.period_us
+    def run(self, until: int, audience: Audience, has_image: bool) -> None:
+        """Through each step and image before `until`. With no image yet, it only passes them."""
+        method, history, (next_image, on_due) = self.method, self._history, audience
         while True:
-            last = self.stepped_until
-            time = min(last - last % period + period, method.next_step(last))
+            due = next_image(self.stepped_until)
+            time = min(due, method.next_step(self.stepped_until))
             if time >= until:
                 return
-            method.propagate(*history.between(self.time, time))
+            if method.state.size:
+                method.propagate(*history.between(self.time, time))
             self.time = self.stepped_until = time
-            if on_due:
+            if has_image:
                 method.step(history, time)
-                if time % period == 0 and time > self._shown_until:
+                if time == due > self._shown_until:
                     self._shown_until = time
                     on_due(time, method)

@@ -16,7 +16,7 @@ from silhouette_ros.core.checks.gaps import LOOK_BACK_US
 from silhouette_ros.core.data import MAX_TIME, Frame
 from silhouette_ros.core.history import EARLY_US, History
 from silhouette_ros.core.method import Method
-from silhouette_ros.core.pacing.cursor import Cursor
+from silhouette_ros.core.pacing.cursor import Audience, Cursor
 from silhouette_ros.core.pacing.frame_queue import FrameQueue
 
 FIRST_FRAME_WAIT_US = 100_000
@@ -35,7 +35,7 @@ class _Used(NamedTuple):
 
 
 class Pacer:
-    """Calls `on_due(t, method)` with the method's state at t, for each multiple t of the period."""
+    """Brings the method to the time of each image that the `audience` asks for."""
 
     def __init__(
         self,
@@ -43,9 +43,9 @@ class Pacer:
         history: History,
         check: FrameCheck,
         origin: int,
-        on_due: Callable[[int, Method], None],
+        audience: Audience,
     ) -> None:
-        self._new_method, self._on_due = new_method, on_due
+        self._new_method, self._audience = new_method, audience
         self._history, self._check = history, check
         self.frames, self.cursor = FrameQueue(check), Cursor(new_method(), history, origin - 1)
         self.coasting = False
@@ -73,7 +73,7 @@ class Pacer:
         while self._coast_at is not None:
             frame_at = self.frames.due(self.method)
             now = max(min(frame_at, self._coast_at), self.cursor.saved_at)
-            self.cursor.run(min(now, until), self._on_due if self.has_image else None)
+            self.cursor.run(min(now, until), self._audience, self.has_image)
             if now >= until:
                 return
             if frame_at <= self._coast_at:
@@ -108,7 +108,7 @@ class Pacer:
 
     def _take(self, stamped: Frame, now: int) -> None:
         check, alignment = self._check, self._check.applied
-        frame = check.review(stamped, self._history) if self.method.uses_frames else stamped
+        frame = check.review(stamped, self._history)
         self._is_verified |= check.verifies
         if frame is None and self._is_in_doubt:
             self._rebuild()
@@ -128,17 +128,18 @@ class Pacer:
         self.cursor.save()
         self._holds_frames, self.coasting = True, False
         self._coast_at = max(now, end) + FRAME_TIMEOUT_US
-        look_back = max(LOOK_BACK_US, self.method.look_back_us)
-        self._history.forget(min(now, end) - look_back, REPLAY_US * self._is_in_doubt)
+        until = min(now, end)
+        until = min(until - LOOK_BACK_US, self.method.needs_events_after(until))
+        self._history.forget(until, REPLAY_US * self._is_in_doubt)
 
     def _coast(self, now: int) -> None:
         self.cursor.move_to(now)
-        if self.method.uses_frames:
-            self._check.watch(self._history, now)
+        self._check.watch(self._history, now)
         self.method.coast(self._history, now)
         self.cursor.save()
         self.coasting, self._coast_at = True, now + COAST_US
-        self._history.forget(now - FRAME_TIMEOUT_US - (self._used.end - self._used.start))
+        until = now - FRAME_TIMEOUT_US - (self._used.end - self._used.start)
+        self._history.forget(min(until, self.method.needs_events_after(now)))
 
     def _forget_scene(self) -> None:
         previous, is_verified = self.method, self._is_verified
@@ -154,4 +155,4 @@ class Pacer:
 
     @property
     def _is_in_doubt(self) -> bool:
-        return self._holds_frames and self.method.uses_frames and not self._is_verified
+        return self._holds_frames and not self._is_verified

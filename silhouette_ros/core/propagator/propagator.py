@@ -5,17 +5,13 @@ from collections.abc import Callable
 from functools import cached_property
 
 import cv2
-import numpy as np
 
-from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, Image, Size
+from silhouette_ros.core.data import MAX_TIME, Image
 from silhouette_ros.core.history import History
-from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import TILE
 from silhouette_ros.core.model import PIXEL_LAG_US
 from silhouette_ros.core.propagator.changes import draw_changes
 from silhouette_ros.core.propagator.keyframe import (
-    MARGIN,
-    NO_EDGES,
     Keyframe,
     binarize,
     size_of,
@@ -92,15 +88,3 @@ def _draw_unmoved(keyframe: Keyframe, is_binary: bool, out: Image) -> None:
     cv2.resize(without_margin(keyframe.picture), out.shape[::-1], out)
     if is_binary:
         binarize(out, out)
-
-
-def warm_up() -> None:
-    """Compile or load its kernels, for a process that has no slow stage to make a keyframe."""
-    size, tiles = Size(TILE, TILE), np.zeros((1, 1), f32)
-    brightness, flow = np.zeros((TILE + 2 * MARGIN,) * 2, f32), np.zeros((2, 1, 1), f32)
-    picture = np.zeros([FINE_SCALE * side for side in brightness.shape], np.uint8)
-    images = picture, brightness, (0.0, 0.0), tiles
-    keyframe = Keyframe(0, *images, flow, flow, np.zeros(4, f32), 0.0, tiles, NO_EDGES)
-    propagator = Propagator(LAG_US)
-    propagator.add(0, lambda: keyframe)
-    propagator.draw(History(size), 0, np.empty(size, np.uint8))

@@ -29,6 +29,7 @@ T = TypeVar("T")
 
 _DEFAULT_FRAME_ID = "camera"  # tf2 drops whatever has an empty one.
 _REPLAY_DEPTH = 4000  # 40 s of the player's packets, and within what Fast DDS allows.
+_STOPPED_SECONDS = 0.3  # A camera at rest still sends the events of its noise, far more often.
 _REPLAY_PATIENCE_SECONDS = 15.0  # A player takes a while to start and to end.
 
 
@@ -50,6 +51,7 @@ class Camera:
         self.calibration = load_calibration(url) if url else None
         self.sent_over = 0.0  # Seconds in which the input of the last `read` was published.
         self._patience = _REPLAY_PATIENCE_SECONDS if reliable else PATIENCE_SECONDS
+        self._stopped_after = _REPLAY_PATIENCE_SECONDS if reliable else _STOPPED_SECONDS
         self._notify, self._logger = notify, node.get_logger()
 
         def inbox(name: str, types: Collection[str], depth: int) -> Inbox:
@@ -89,6 +91,12 @@ class Camera:
     def has_input(self) -> bool:
         """Whether any is known to wait for a `read`."""
         return self.is_holding or self._events.has_delivered
+
+    @property
+    def has_stopped(self) -> bool:
+        """Whether events or frames have come, and neither does now."""
+        quiet = [each.quiet_for for each in (self._events, self._images) if each.quiet_for >= 0]
+        return min(quiet, default=0) > self._stopped_after and not self._events.peek()
 
     def disconnect(self) -> None:
         """Stop taking events and frames."""
@@ -139,6 +147,8 @@ class Camera:
         """Report silence and loss."""
         if silence := self._events.silence(self._patience):
             self._notify(Notice("no events", silence))
+        elif self.has_stopped:
+            self._notify(Notice("silence", f"the camera has stopped sending {self._events.topic}"))
         silence = self._images.silence(self._patience)
         if silence and silence != self._reported_silence:  # Once: some cameras have no frames.
             self._notify(Notice("no frames", silence))

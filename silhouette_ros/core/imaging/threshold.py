@@ -52,6 +52,7 @@ _SMOOTHEST = 0.85  # The softened image's share where there is only noise.
 class Threshold(NamedTuple):
     level: PerQuad
     smoothing: PerQuad  # The share of the blurred image in what is cut. Below 0, it sharpens.
+    room: PerQuad  # How far the pixels around reach to both sides of the level.
 
 
 class _Range(NamedTuple):
@@ -69,19 +70,34 @@ def find_threshold(coarse: PerPixel, soft: PerPixel, noise: PerQuad) -> Threshol
     faint = _FAINT + _NOISE * np.sqrt(np.maximum(noise, limited(_GRAIN * grainy, 0.0, _MOST_GRAIN)))
     ground = to_quads(_ground_cut(mean, edge, faint), mean)
     level = _level(printed, edge, blur(mean, _AROUND), ground, faint)
-    return Threshold(level, _smoothing(printed, edge, noise))
+    room = cv2.min(edge.white - level, level - edge.black)
+    return Threshold(level, _smoothing(printed, edge, noise), room)
 
 
 def _ink_and_paper(least: PerQuad, most: PerQuad) -> _Range:
     ink = cv2.morphologyEx(least, cv2.MORPH_OPEN, _PRINT)
     paper = cv2.morphologyEx(most, cv2.MORPH_CLOSE, _PRINT)
     lit = cv2.morphologyEx(most, cv2.MORPH_OPEN, _PRINT)  # Not light print.
-    step = np.maximum(np.minimum(lit, paper) - cv2.erode(paper, _EDGE), 0)
-    # A quad's brightest pixel carries the light into a shadow, whose edge would be drawn as a line.
-    paper = paper - step / 2
-    # Both end at the print's outer edge, so their middle goes half-way to that of a wider range.
-    shift = (cv2.erode(ink, _EDGE) - ink + cv2.dilate(paper, _EDGE) - paper) / 4
-    return _Range(ink + shift, paper + shift)
+    _halve_step(paper, lit, cv2.erode(paper, _EDGE))
+    _widen(ink, paper, cv2.erode(ink, _EDGE), cv2.dilate(paper, _EDGE))
+    return _Range(ink, paper)
+
+
+@kernel
+def _halve_step(paper: PerQuad, lit: PerQuad, darkest: PerQuad) -> None:
+    """A quad's brightest pixel carries the light into a shadow, whose edge would become a line."""
+    white, light, least = paper.ravel(), lit.ravel(), darkest.ravel()
+    for i in range(len(white)):
+        white[i] -= f32(0.5) * max(min(light[i], white[i]) - least[i], f32(0))
+
+
+@kernel
+def _widen(ink: PerQuad, paper: PerQuad, darkest: PerQuad, lightest: PerQuad) -> None:
+    """Both end at the print's outer edge, so their middle goes half-way to a wider range's."""
+    black, white, least, most = ink.ravel(), paper.ravel(), darkest.ravel(), lightest.ravel()
+    for i in range(len(white)):
+        shift = f32(0.25) * (least[i] - black[i] + most[i] - white[i])
+        black[i], white[i] = black[i] + shift, white[i] + shift
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""The one estimate of motion: a tracker that puts events on a keyframe's edges."""

@@ -1,0 +1,45 @@
+"""The fine images. They are drawn and published by the worker, so no plain image waits for them."""
+
+import time
+from collections import deque
+from concurrent.futures import Future
+
+from rclpy.node import Node
+
+from silhouette_ros.core.data import FINE_SCALE
+from silhouette_ros.core.method import FineMethod
+from silhouette_ros.core.report import Notify
+from silhouette_ros.core.worker import Worker
+from silhouette_ros.ros.binarizer.labels import Label
+from silhouette_ros.ros.binarizer.output import Output
+
+_MOST_WAITING = 4  # Images. More would hold up the mapper, which has the same thread.
+
+
+class FineOutput(Output):
+    def __init__(self, node: Node, notify: Notify, worker: Worker) -> None:
+        super().__init__(node, "~/fine", notify, FINE_SCALE, with_grey=True)
+        self.shed = 0
+        self._worker, self._worst_lag = worker, 0.0
+        self._waiting: deque[Future[None]] = deque()
+
+    def give(self, t: int, method: FineMethod, label: Label) -> None:
+        waiting = self._waiting
+        while waiting and (waiting[0].done() or self._worker.waits):
+            waiting.popleft().result()
+        if len(waiting) >= _MOST_WAITING:
+            self.shed += 1
+            return
+        due_at, draw = time.monotonic(), method.fine_image(False)
+        draw_grey = method.fine_image(True) if self.grey_subscribers else None
+
+        def publish() -> None:
+            self.publish(t, draw(), label, draw_grey() if draw_grey else None)
+            self._worst_lag = max(self._worst_lag, time.monotonic() - due_at)
+
+        waiting.append(self._worker.submit(publish))
+
+    def worst_lag(self) -> float:
+        """Seconds from when an image was due until it had gone out, since the last call."""
+        lag, self._worst_lag = self._worst_lag, 0.0
+        return lag
