@@ -8,7 +8,13 @@ from functools import partial
 
 from silhouette_ros.cli.progress import counted
 from silhouette_ros.core.errors import ParameterError
-from silhouette_ros.evaluation.benchmark import compare, fine_cost, scale
+from silhouette_ros.evaluation.benchmark import (
+    beside_filter,
+    compare,
+    effort_cost,
+    fine_cost,
+    scale,
+)
 from silhouette_ros.evaluation.loads import reference_load
 from silhouette_ros.evaluation.table import json_of, markdown_of
 
@@ -27,7 +33,8 @@ def main(args: argparse.Namespace) -> None:
     progress = partial(counted, name="timing")
     with _one_core():
         tables = compare(clip, args.repeats, progress)
-        tables += [measure(clip, args.repeats, progress) for measure in (scale, fine_cost)]
+        measures = beside_filter, effort_cost, scale, fine_cost
+        tables += [measure(clip, args.repeats, progress) for measure in measures]
     print(json_of(tables) if args.json else markdown_of(tables))
 
 

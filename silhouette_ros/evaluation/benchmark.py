@@ -11,13 +11,22 @@ from typing import Any
 import numpy as np
 
 from silhouette_ros.core.data import Array, Events, Frame, Size
+from silhouette_ros.core.filter.method import FilterMethod
 from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.level import LevelMethod
 from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.evaluation.baselines.catalogue import configure, tuned_settings
 from silhouette_ros.evaluation.contenders import DEFAULT, FINE, OURS, Contender, contender
-from silhouette_ros.evaluation.loads import enlarged, fastest_load, in_a_fifth, scaled
+from silhouette_ros.evaluation.loads import (
+    clutter_load,
+    enlarged,
+    fastest_load,
+    in_a_fifth,
+    scaled,
+    stretched,
+)
 from silhouette_ros.evaluation.table import Table
 from silhouette_ros.recordings import Clip
 
@@ -25,7 +34,16 @@ FLOOR = "scatter-add (floor)"
 REFERENCE = Parameters(output_rate=1000.0)
 
 _STAGES = {"adapt": "per frame", "step": "steps", "propagate": "per event", "render": "per image"}
-_LARGE = Size(720, 1280)
+_LARGE, _VGA = Size(720, 1280), Size(480, 640)
+_STILL_LENGTH = 5  # Times the other loads', since the map first has to settle.
+_EFFORTS = (0.25, 0.5, 1.0, 2.0)
+_FLIGHTS: dict[str, dict[str, Any]] = {
+    "travel at 1,400 px/s": {"motion": "travel", "speed": 1400.0, "exposure": 0.012},
+    "a spin of 600°/s": {"motion": "spin", "speed": 600.0, "exposure": 0.012},
+    "vibration of 2 px": {"motion": "hover", "vibration": 2.0},
+    "a propeller": {"motion": "hover", "light": "propeller"},
+    "a hover": {"motion": "hover"},
+}
 
 Progress = Callable[[Sequence[int]], Iterable[int]]
 
@@ -103,8 +121,60 @@ def fine_cost(clip: Clip, repeats: int, progress: Progress = iter) -> Table:
     return table
 
 
-def _feed(who: Contender, items: Sequence[Events | Frame]) -> None:
+def beside_filter(clip: Clip, repeats: int, progress: Progress = iter) -> Table:
+    """The default method and `filter`, on the loads that cost either of them most and least."""
+    note = "1,000 plain images a second, or as stated. `x first` is against the first row."
+    table, seconds = Table("Beside the filter", note, corner="load"), _duration(clip)
+    plain = contender(DEFAULT, base=REFERENCE)
+    cases = {
+        "the load above": (clip, plain),
+        "50 fine and grey images": (clip, contender(FINE)),
+        "events alone": (replace(clip, frames=[]), plain),
+        **{name: (clutter_load(seconds, **changes), plain) for name, changes in _FLIGHTS.items()},
+        "a still scene": (clutter_load(_STILL_LENGTH * seconds, motion="still"), plain),
+        f"{_VGA}, 10 Mev/s alone, 200 images": (stretched(clip, _VGA, 2), contender(DEFAULT)),
+    }
+    jobs: dict[str, Callable[[], None]] = {
+        f"{name}: {method}": partial(
+            _feed, who._replace(method=make).changed(method=method), list(load), True
+        )
+        for name, (load, who) in cases.items()
+        for method, make in ((DEFAULT, LevelMethod), ("filter", FilterMethod))
+    }
+    taken = _best_times(jobs, repeats, progress)
+    first = 1e3 * taken[f"the load above: {DEFAULT}"] / seconds
+    for name, (load, _) in cases.items():
+        ours, filtered = (
+            1e3 * taken[f"{name}: {each}"] / _duration(load) for each in (DEFAULT, "filter")
+        )
+        table.rows[name] = {
+            "ms a second": ours,
+            "by filter": filtered,
+            "x filter": ours / filtered,
+            "x first": ours / first,
+        }
+    return table
+
+
+def effort_cost(clip: Clip, repeats: int, progress: Progress = iter) -> Table:
+    table = Table("Effort", "Milliseconds a second, on the load above.", corner="effort")
+    settings = {f"{each:g}": Parameters(effort=each) for each in _EFFORTS}
+    settings["pixelwise"], items = Parameters(method="pixelwise"), list(clip)
+    cells = {f"{row}, {rate}": (row, rate) for row in settings for rate in (200, 1000)}
+    jobs: dict[str, Callable[[], None]] = {
+        name: partial(_feed, Contender(settings[row]).changed(output_rate=float(rate)), items)
+        for name, (row, rate) in cells.items()
+    }
+    for name, taken in _best_times(jobs, repeats, progress).items():
+        row, rate = cells[name]
+        table.put(row, f"{rate:,} images", 1e3 * taken / _duration(clip))
+    return table
+
+
+def _feed(who: Contender, items: Sequence[Events | Frame], with_grey: bool = False) -> None:
     stream = Stream(who.parameters, method=who.method, fine=who.fine)
+    if with_grey:
+        stream.on_grey = lambda t, image: None
     for item in items:
         stream.add(item)
     stream.finish()

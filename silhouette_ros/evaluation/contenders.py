@@ -20,7 +20,7 @@ FINE, FINE_GREY = "fine", "fine grey"
 GREY = GREY_FRAME, GREY_EDI, FIBAR = "frame", "grey edi", "fibar"
 NAMES = (*OURS, *BASELINES)
 
-#: Input that is stamped so much later puts whole keyframe periods half-way between keyframes.
+#: Input that is stamped so much later puts the fine images' times half-way between timed steps.
 HALF_STEP_US = KEYFRAME_US // 2
 
 Images = dict[int, Image]

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import cv2
@@ -49,7 +50,7 @@ _CLUTTER: dict[str, dict[str, Any]] = {
 _HEADINGS = {
     "tag": ("Tags read", "As a share of those wholly in sight."),
     "text": ("Text read", "Lines from 9 px tall, read exactly, as a share of those in sight."),
-    "tiny": ("Text of 7 px read", "The same, for the smallest print."),
+    "tiny": ("Text of 7 px read", "The same, for the smallest print: 7 px, unless the row says 6."),
     "code": ("QR codes read", "As a share of those wholly in sight."),
     "corners": ("Corner error", "RMS in the sensor's pixels, from the corners in the sharp image."),
     "speckle": ("Speckle", "Per cent of the pixels of plain areas that lie in specks."),
@@ -76,6 +77,11 @@ def cases(seeds: int, duration: float, full: bool) -> Iterator[Case]:
             yield row, replace(first, seed=seed, **changes)
     if not full:
         return
+    for motion, seed in product(("shake", "hover"), range(first.seed, first.seed + seeds)):
+        yield (
+            f"14 px tags and 6 px text, {motion}",
+            replace(first, scene="tiny", motion=motion, seed=seed),
+        )
     for light in ("gentle", "low", "glare"):
         harsh = replace(first, light=light, sensor="harsh")
         for scene in ("tags", "qr", "text"):
@@ -196,6 +202,8 @@ def _outputs(simulation: Simulation) -> dict[str, Images]:
     clip, period = simulation.clip, contender(FINE).parameters.fine_period_us
     times = range(-(-clip.frames[0].end // period) * period, int(clip.events.t[-1]), period)
     outputs = {name: contender(name).images(clip, times) for name in (FINE, FINE_GREY)}
+    if simulation.setup.scene == "tiny":
+        outputs["fine, by filter"] = contender(FINE).changed(method="filter").images(clip, times)
     for name in _RIVALS:
         rival = grey_edi(simulation.event_contrast) if name == GREY_EDI else contender(name)
         rival = rival._replace(later_us=HALF_STEP_US * (name == DEFAULT))

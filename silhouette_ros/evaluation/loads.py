@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -29,10 +30,24 @@ def reference_load(event_rate: float = REFERENCE_RATE, duration: float = 1.0) ->
 
 
 def fastest_load(duration: float) -> Clip:
-    """Travel among clutter that fills the bus, and takes the shortest steps."""
-    seconds = max(round(duration, 3), 0.05)
-    setup = Setup(scene="clutter", motion="travel", speed=1400.0, exposure=0.012, duration=seconds)
-    return simulate(replace(setup, truth_rate=1.0)).clip
+    """Travel among clutter that fills the bus."""
+    return clutter_load(duration, motion="travel", speed=1400.0, exposure=0.012)
+
+
+def clutter_load(duration: float, **changes: Any) -> Clip:
+    """`changes` are fields of Setup."""
+    setup = Setup(scene="clutter", duration=max(round(duration, 3), 0.05), truth_rate=1.0)
+    return simulate(replace(setup, **{"exposure": 0.008, **changes})).clip
+
+
+def stretched(clip: Clip, size: Size, factor: float) -> Clip:
+    """No frames, and `factor` times the events, with the scene enlarged to fill another sensor."""
+    events, rng = scaled(clip, factor).events, np.random.default_rng(0)
+    y, x = (
+        ((places + rng.random(len(places))) * new / old).astype(np.uint16)
+        for places, new, old in zip((events.y, events.x), size, clip.size, strict=True)
+    )
+    return Clip(replace(events, x=x, y=y, size=size), [], size)
 
 
 def scaled(clip: Clip, factor: float) -> Clip:

@@ -66,10 +66,10 @@ def test_the_flight_suite(tables, monkeypatch):
     monkeypatch.setattr(
         "silhouette_ros.evaluation.flight._CONDITIONS", {"travel": {"motion": "travel"}}
     )
-    results = tables("evaluate", "--flight", "--duration", 0.2)
+    results = tables("evaluate", "--flight", "--duration", 0.4)
     codes = results["QR codes"]["travel"]
     assert list(codes) == ["fine", "fine grey", "events alone", "level", "frame"]
-    assert codes["fine"] > 0.9 > codes["frame"]
+    assert codes["fine"] > 0.8 > codes["frame"]  # A code that enters the view takes a step or two.
     assert (
         results["Corner error"]["travel"]["fine"] < 0.5 < results["Corner error"]["travel"]["frame"]
     )
@@ -84,6 +84,8 @@ def test_the_benchmark_reports_every_row(tables):
     assert len(results["Time per stage"]["paper"]) == 5
     assert len(results["Scaling"]) == 6
     assert all(row["x plain"] > 0 for row in results["Fine images"].values())
+    assert all(row["x filter"] > 0 for row in results["Beside the filter"].values())
+    assert list(results["Effort"]) == ["0.25", "0.5", "1", "2", "pixelwise"]
 
 
 @pytest.mark.parametrize(

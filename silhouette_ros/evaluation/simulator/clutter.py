@@ -32,6 +32,7 @@ _FEW: Sequence[Wanted] = (
     ("tag", 22), ("tag", 40), ("code", 2.5), ("text", 9), ("text", 12), ("text", 16),
 )  # fmt: skip
 _NEAR: Sequence[Wanted] = (("tag", 30), ("code", 2.75), ("text", 11))
+_TINY: Sequence[Sequence[Wanted]] = ([("tag", 14)] * 6, [("text", 6)] * 4)
 _GAP = 9  # Pixels between plates.
 _CELL = (112, 120)  # The room that each of a few plates has to itself.
 _CAPITAL = 21  # The font's capitals at a scale of 1, without their stroke.
@@ -42,10 +43,11 @@ _LEAVES = 600
 def draw_layers(scene: str, change_at: int, rng: np.random.Generator) -> list[Layer]:
     """A cluttered scene from back to front. In `changing`, the wall changes at `change_at` µs."""
     wall, shop = Poster(leaves(rng)), _PlateShop(rng)
-    if scene in ("clutter", "changing"):
-        rows = [[shop.make(*each) for each in _shuffled(row, rng)] for row in _ROWS]
+    if scene in ("clutter", "changing", "tiny"):
+        wanted = _TINY if scene == "tiny" else _ROWS
+        rows = [[shop.make(*each) for each in _shuffled(row, rng)] for row in wanted]
         _hang_rows(wall, rows := _shuffled(rows, rng))
-        if scene == "clutter":
+        if scene != "changing":
             return [Layer(wall)]
         after = Poster(wall.pixels.copy())
         _hang_rows(after, [[shop.change(plate) for plate in row] for row in rows])

@@ -19,7 +19,7 @@ SPEEDS = {
 #: Motions that follow a route, and hover about it.
 ROUTES = ("travel", "spin", "landing", "drive", "flight")
 POSTERS = ("text", "tags", "checkerboard", "qr", "blank")
-CLUTTERED = ("clutter", "movers", "depths", "changing")
+CLUTTERED = ("clutter", "movers", "depths", "changing", "tiny")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +29,8 @@ class Setup(ParameterSet):
     scene: str = parameter(
         "tags",
         "A poster in large print; or small plates among clutter, which in movers move by "
-        "themselves, in depths pass behind a nearer post, and in changing change half-way.",
+        "themselves, in depths pass behind a nearer post, in changing change half-way, "
+        "and in tiny are tags of 14 px and text of 6.",
         choices=(*POSTERS, *CLUTTERED),
     )
     reverse: bool = parameter(False, "A poster in light on dark, in place of dark on light.")
