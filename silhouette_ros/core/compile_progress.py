@@ -1,9 +1,11 @@
 """What a user is told while kernels compile."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -99,6 +101,19 @@ class CompileProgress:
         except OSError as error:
             return not isinstance(error, FileExistsError)
         return True
+
+
+def warn_unless_reported() -> None:
+    """Call it before each compilation. A user's own program has no CompileProgress."""
+    if not _active:
+        _warn()
+
+
+@cache
+def _warn() -> None:
+    logging.getLogger("silhouette_ros").warning(
+        "silhouette_ros is compiling its kernels, which takes a minute or two on a first run"
+    )
 
 
 def _part(function: Callable[..., Any]) -> str:

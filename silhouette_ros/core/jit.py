@@ -6,7 +6,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, cast, get_args, get_type_hints
 
 from numpy.typing import NDArray
 
@@ -37,7 +37,7 @@ with (
     from numba import extending
     from numba.core import event, types
 
-    from silhouette_ros.core.compile_progress import CompileProgress
+    from silhouette_ros.core.compile_progress import CompileProgress, warn_unless_reported
     from silhouette_ros.core.kernel_cache import KernelCache, writable_folder
 
 __all__ = [
@@ -70,8 +70,12 @@ _kernels: list[Any] = []
 
 def kernel(function: F) -> F:
     """Compile with numba on first call, and keep the result where there is a place to write."""
+    returned = get_type_hints(function).get("return")
+    if any(hasattr(each, "_fields") for each in (returned, *get_args(returned))):
+        # numba calls Python to build one, and crashes if Ctrl-C raises an error in that call.
+        raise TypeError(f"the kernel {function.__name__} must not return a named tuple")
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
-    dispatcher._cache = KernelCache(function)
+    dispatcher._cache = KernelCache(function, warn_unless_reported)
     _kernels.append(dispatcher)
     return cast(F, dispatcher)
 

@@ -51,7 +51,8 @@ def writable_folder() -> Path | None:
 class KernelCache(caching.NullCache):
     """A file for each signature. Its name has all that it rests on, so no stale one is opened."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], on_miss: Callable[[], None]) -> None:
+        self._on_miss = on_miss
         self._name = f"{function.__module__}.{function.__qualname__}"
         self._sources = _fingerprint(Path(function.__code__.co_filename))
 
@@ -61,6 +62,7 @@ class KernelCache(caching.NullCache):
             with suppress(OSError, EOFError, pickle.UnpicklingError):  # Missing, or cut short.
                 data = (folder / self._file_name(sig, target_context.codegen())).read_bytes()
                 return compiler.CompileResult._rebuild(target_context, *pickle.loads(data))
+        self._on_miss()
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:

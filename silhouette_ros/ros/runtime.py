@@ -26,6 +26,7 @@ from silhouette_ros.core.jit import announcing_compilation
 from silhouette_ros.ros.parameter_file import ParameterFile
 from silhouette_ros.ros.replay.playback import loading
 
+_SPIN_SECONDS = 0.2  # Between looks for a signal.
 _finishers: "WeakKeyDictionary[Node, WeakMethod[Callable[[], None]]]" = WeakKeyDictionary()
 
 
@@ -114,9 +115,13 @@ def _spin(executor: Executor) -> None:
     for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: stop.set())
     gc.freeze()  # A full collection would walk all of numba, and stall the images.
-    while not stop.is_set():  # Entering a spin costs as much as a packet, so stay in it.
-        # A new future each time, since each spin leaves a callback on it.
-        executor.spin_until_future_complete(Future(), timeout_sec=0.2)
+    while not stop.is_set():
+        if isinstance(executor, SingleThreadedExecutor):
+            # Its longer spins forget what was ready when they end, so a slow callback would starve
+            # those after it.
+            executor.spin_once(timeout_sec=_SPIN_SECONDS)
+        else:  # Entering this one's spin costs as much as a packet.
+            executor.spin_until_future_complete(Future(), timeout_sec=_SPIN_SECONDS)
 
 
 def _can_log_to_file() -> bool:

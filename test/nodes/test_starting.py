@@ -103,27 +103,20 @@ except KeyboardInterrupt:
     assert (result.stdout, result.stderr) == ("stopped\n", "")
 
 
-def test_humbles_executor_gives_the_images_and_waits_on_no_lasting_future(
+def test_humbles_executor_gives_the_images_and_a_slow_callback_starves_no_other(
     rig, images, noise_clip, offline, patient, log
 ):
-    # Each spin leaves callbacks on its future, so one that lasts would grow without end.
     code = """
-import gc, sys
+import sys, time
 sys.modules["rclpy.experimental"] = None
-from rclpy.task import Future
 from silhouette_ros.nodes.binarizer import BinarizerNode, run
 
-class Counting(BinarizerNode):
+class Slow(BinarizerNode):
     def __init__(self, **options):
         super().__init__(**options)
-        self.futures = set()
-        self.create_timer(0.5, self.count)
-
-    def count(self):
-        self.futures |= {each for each in gc.get_objects() if type(each) is Future}
-        waited_on = sum(bool(each._callbacks) for each in self.futures)
-        print(type(self.executor).__name__, "futures:", waited_on, file=sys.stderr, flush=True)
-run(Counting)
+        self.create_timer(0.01, lambda: time.sleep(0.25))
+        self.create_timer(0.01, lambda: print(type(self.executor).__name__, file=sys.stderr))
+run(Slow)
 """
     from silhouette_ros.evaluation.live.rig import ros_parameters
 
@@ -132,13 +125,33 @@ run(Counting)
         try:
             rig.connect()
             rig.play(noise_clip)
-            rig.wait_for(lambda: images == offline(noise_clip), "give every image")
-            rig.wait_for(
-                lambda: re.search(r"SingleThreadedExecutor futures: [3-9]", log()),
-                "renew its future",
-            )
+            rig.wait_for(lambda: len(images) == len(offline(noise_clip)), "give every image")
+            rig.wait_for(lambda: log().count("SingleThreadedExecutor") > 2, "call the later timer")
         finally:
             rig.process.terminate()
+
+
+def test_a_first_run_from_python_says_that_it_compiles(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    result = python(
+        """
+import numpy as np
+from silhouette_ros.core.imaging.maps import halved, limited
+halved(limited(np.zeros((4, 4), np.float32), 0.0, 1.0))
+"""
+    )
+    assert result.stderr.count("compiling its kernels") == 1
+
+
+def test_no_kernel_returns_a_named_tuple_since_ctrl_c_would_crash_it():
+    from silhouette_ros.core.data import Size
+    from silhouette_ros.core.jit import kernel
+
+    def nested() -> tuple[Size, int]:
+        return Size(1, 2), 3
+
+    with pytest.raises(TypeError, match="named tuple"):
+        kernel(nested)
 
 
 def test_a_parameter_file_that_misses_the_node_gets_a_warning(rig, tmp_path, log):

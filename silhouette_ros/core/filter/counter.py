@@ -37,12 +37,16 @@ def count(codes: Array, counts: Counts) -> None:
         counts[code >> 1] = (counts[code >> 1] + step) & _BOTH | step & ~_BOTH
 
 
-@kernel
 def between(before: Counts, after: Counts, tilt: float, lost: float) -> Change:
     """An ON event is worth `tilt` mean events, and an OFF event its inverse.
 
     Where the share `lost` is missing, the last event seen is that much less likely the last fired.
     """
+    return Change(*_between(before, after, tilt, lost))
+
+
+@kernel
+def _between(before: Counts, after: Counts, tilt: float, lost: float) -> tuple[PerPixel, PerPixel]:
     net, total = np.empty(after.shape, f32), np.empty(after.shape, f32)
     old, new, nets, totals = before.ravel(), after.ravel(), net.ravel(), total.ravel()
     up, down, lead = f32(tilt), f32(1 / tilt), f32(_LEAD * (1 - lost))
@@ -52,7 +56,7 @@ def between(before: Counts, after: Counts, tilt: float, lost: float) -> Change:
         nets[i] = up * on - down * off + lead * (_last(new[i]) - _last(old[i]))
         totals[i] = on + off
     limit_hot_pixels(net)
-    return Change(net, total)
+    return net, total
 
 
 def last_polarities(counts: Counts) -> Counts:

@@ -54,7 +54,8 @@ def deblur(
     clipped = cv2.threshold(frame.image, clip - 1, 1, cv2.THRESH_BINARY)[1].astype(f32)
     logs = _logarithm(frame.image, clipped)
     variance = _variance(frame.image, _NOISE_SHARE * noise)
-    sharp, deblurring = _deblur(Reading(logs, variance), gains, activity, c, c / own)
+    *parts, deblurring = _deblur(Reading(logs, variance), gains, activity, c, c / own)
+    sharp = Reading(*parts)
     saturated = quartered(clipped)
     return DeblurredFrame(
         (frame.start, frame.end),
@@ -147,7 +148,7 @@ def _logarithm(image: Image, clipped: PerPixel) -> PerPixel:
 @kernel
 def _deblur(
     blurred: Reading, gains: Gains, activity: Activity, contrast: float, scale: float
-) -> tuple[Reading, PerPixel]:
+) -> tuple[PerPixel, PerPixel, PerPixel]:
     """As far as the events are trusted. Also returns what they would add if wholly trusted."""
     deblurring, trust = np.empty_like(gains.now), widen(activity.trust)
     sharp = Reading(np.empty_like(deblurring), np.empty_like(deblurring))
@@ -165,7 +166,7 @@ def _deblur(
         own, out = blurred.variance[y], sharp.variance[y]
         for x in range(len(added)):
             out[x] = own[x] + trusted[x] * (each * events[x] + f32(_MID_EXPOSURE) * scatter[x])
-    return sharp, deblurring
+    return sharp.brightness, sharp.variance, deblurring
 
 
 @kernel

@@ -145,9 +145,16 @@ def _errors(
     return scatter, error
 
 
-@kernel
 def integrate(before: Reading, change: Change, activity: Activity, sensor: Sensor) -> Reading:
     after = Reading(np.empty_like(change.net), np.empty_like(change.net))
+    _integrate(before, change, activity, sensor, after)
+    return after
+
+
+@kernel
+def _integrate(
+    before: Reading, change: Change, activity: Activity, sensor: Sensor, after: Reading
+) -> None:
     trust, c = widen(activity.trust), f32(sensor.contrast)
     each, stray = f32(sensor.error) * c * c, f32(activity.noise) * c * c
     scatter = np.empty(2 * activity.scatter.shape[1], f32)
@@ -163,7 +170,6 @@ def integrate(before: Reading, change: Change, activity: Activity, sensor: Senso
             new[x] = (
                 old[x] + f32(DRIFT_VARIANCE) + trusted[x] * (each * total[x] + stray + scatter[x])
             )
-    return after
 
 
 def add_loss_variance(reading: Reading, before: PerPixel, after: PerPixel, sensor: Sensor) -> None:

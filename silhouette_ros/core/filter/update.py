@@ -61,7 +61,7 @@ def update(
 ) -> Correction:
     """Correct the readings and both variances in place. `coarse` is the average, halved."""
     innovation = reading.brightness - coarse
-    survey = _survey(innovation, coarse, reading.variance)
+    survey = _Survey(*_survey(innovation, coarse, reading.variance))
     light = _change_of_light(survey.mean, average.variance)
     # Noise differs from pixel to pixel. What a quad shares is a wrong flow, or a change of scene.
     misfit = blur(np.square(survey.mean - light) - survey.noise, 2)
@@ -72,7 +72,7 @@ def update(
 
 
 @kernel
-def _survey(innovation: PerPixel, coarse: PerPixel, variance: PerPixel) -> _Survey:
+def _survey(innovation: PerPixel, coarse: PerPixel, variance: PerPixel) -> tuple[PerQuad, ...]:
     mean = halved(innovation)
     slope = np.zeros_like(mean)
     for y in range(len(innovation) // 2):
@@ -80,7 +80,7 @@ def _survey(innovation: PerPixel, coarse: PerPixel, variance: PerPixel) -> _Surv
         for x in range(len(upper) // 2):
             one, other = upper[2 * x] - lower[2 * x + 1], upper[2 * x + 1] - lower[2 * x]
             out[x] = f32(0.5) * (one * one + other * other)
-    return _Survey(mean, grain(innovation), blur(slope, 1), halved(variance))
+    return mean, grain(innovation), blur(slope, 1), halved(variance)
 
 
 def _change_of_light(innovation: PerQuad, variance: PerQuad) -> PerQuad:

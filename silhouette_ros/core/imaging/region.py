@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from silhouette_ros.core.data import Array, PerTile, Size
+from silhouette_ros.core.data import Array, PerEvent, PerTile, Size
 from silhouette_ros.core.history import History, Window
 from silhouette_ros.core.imaging.tiles import TILE
 from silhouette_ros.core.jit import kernel
@@ -63,7 +63,7 @@ class Region(NamedTuple):
     def events(self, events: Window, width: int) -> Window:
         """Those inside, as from a sensor of its size. `width` is the whole sensor's."""
         top, left, bottom, right = (TILE * each for each in self[:4])
-        return _inside(events, width, (top, left, bottom - top, min(right, width) - left))
+        return Window(*_inside(events, width, (top, left, bottom - top, min(right, width) - left)))
 
 
 def warm_up() -> None:
@@ -72,7 +72,9 @@ def warm_up() -> None:
 
 
 @kernel
-def _inside(events: Window, pitch: int, box: tuple[int, int, int, int]) -> Window:
+def _inside(
+    events: Window, pitch: int, box: tuple[int, int, int, int]
+) -> tuple[PerEvent, PerEvent]:
     (top, left, height, width), kept = box, 0
     t, codes = np.empty_like(events.t), np.empty_like(events.codes)
     for i in range(len(t)):
@@ -80,4 +82,4 @@ def _inside(events: Window, pitch: int, box: tuple[int, int, int, int]) -> Windo
         y, x = np.int64(row) - top, np.int64(column) - left
         t[kept], codes[kept] = events.t[i], 2 * (y * width + x) + (events.codes[i] & 1)
         kept += bool((0 <= y < height) & (0 <= x < width))
-    return Window(t[:kept], codes[:kept])
+    return t[:kept], codes[:kept]

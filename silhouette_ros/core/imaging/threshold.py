@@ -101,7 +101,9 @@ def _widen(ink: PerQuad, paper: PerQuad, darkest: PerQuad, lightest: PerQuad) ->
 
 
 @kernel
-def _extremes(coarse: PerPixel, soft: PerPixel, mean: PerQuad, rough: PerQuad) -> _Range:
+def _extremes(
+    coarse: PerPixel, soft: PerPixel, mean: PerQuad, rough: PerQuad
+) -> tuple[PerQuad, PerQuad]:
     """Of each quad, in the softened image with the share `rough` of its detail put back."""
     height, width = soft.shape
     extremes = _Range(mean.copy(), mean.copy())
@@ -118,7 +120,7 @@ def _extremes(coarse: PerPixel, soft: PerPixel, mean: PerQuad, rough: PerQuad) -
         for x in range(width // 2):
             black[x] = min(least[2 * x], least[2 * x + 1])
             white[x] = max(most[2 * x], most[2 * x + 1])
-    return extremes
+    return extremes.black, extremes.white
 
 
 def _ground_cut(mean: PerQuad, edge: _Range, faint: PerQuad) -> PerTile:
