@@ -6,11 +6,11 @@ import logging
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import NoReturn
 
 from silhouette_ros import __version__
-from silhouette_ros.core.errors import SilhouetteError
+from silhouette_ros.core.errors import SilhouetteError, is_out_of_memory
 from silhouette_ros.core.interrupt import interruptible
 from silhouette_ros.core.printable import without_controls
 
@@ -57,10 +57,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes stdout again on its way out, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _fail("the output pipe was closed", 141)
-    except MemoryError:
-        return _fail("error: out of memory", 1)
     except (SilhouetteError, OSError) as error:
         return _fail(f"error: {error}", 1)
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
+        return _fail("error: out of memory", 1)
 
 
 def _dispatch(argv: Sequence[str], is_program: bool) -> int:
@@ -77,7 +79,7 @@ def _dispatch(argv: Sequence[str], is_program: bool) -> int:
     args = parser.parse_args(argv or ["--help"])
     from silhouette_ros.core.jit import announcing_compilation  # Too slow to load for --help.
 
-    with announcing_compilation(_say) if is_program else nullcontext():
+    with announcing_compilation(_say if is_program else lambda message: None):
         return int(command.main(args) or 0)
 
 

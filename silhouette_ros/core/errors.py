@@ -1,7 +1,13 @@
 """Errors whose message is written for the user, and so needs no traceback."""
 
 import importlib
+import re
 from types import ModuleType
+
+# As OpenCV, C++, onnxruntime, the C library and Python's threads put it.
+_NO_MEMORY = re.compile(
+    "Insufficient memory|bad_alloc|Failed to allocate|annot allocate memory|can't start new thread"
+)
 
 
 class SilhouetteError(Exception):
@@ -18,6 +24,13 @@ class ParameterError(SilhouetteError, ValueError):
 
 class MissingExtraError(SilhouetteError, ImportError):
     """An optional library is not installed."""
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Libraries in C++ say so in errors of their own, and some wrap those in others."""
+    cause = error.__cause__ or error.__context__
+    is_own = isinstance(error, MemoryError) or _NO_MEMORY.search(str(error)) is not None
+    return is_own or (cause is not None and is_out_of_memory(cause))
 
 
 def require(module: str, extra: str = "", *, package: str = "") -> ModuleType:
