@@ -55,7 +55,7 @@ class BinarizerNode(Node):
         self._stream.wants_image = self._wants_image
         self._output, self._fine = Output(self, "~", notify), FineOutput(self, notify, self._worker)
         self._preview = Preview(self, notify)
-        self._labeller = Labeller(self, settings, self._camera, notify)
+        self._labeller = Labeller(self, settings, self._camera, self._health)
         self._cleanup.callback(self._labeller.close)
         self._label: Label | None = None
         self._can_publish = self._is_heard = self._has_stopped = False

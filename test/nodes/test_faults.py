@@ -60,6 +60,15 @@ def test_exposure_falls_back_to_the_parameter_then_to_the_latest(
     assert images == expected != offline(clip)
 
 
+def test_a_camera_that_stops_is_reported_with_no_wait_for_the_next_report(rig, add_node, clip):
+    add_node(diagnostics_period=60.0)
+    rig.wait_for(rig.player.has_listener, "subscribe")
+    rig.play(clip)
+    rig.wait_for(lambda: rig.status.get("mode") == "no input", "report", 20)
+    assert (rig.status["level"], "has stopped" in rig.status["message"]) == ("1", True)
+    rig.wait_for(lambda: rig.play(clip) or rig.status["mode"] != "no input", "recover", 20)
+
+
 def test_an_exposure_that_follows_its_image_is_that_images(
     rig, add_node, images, noise_clip, offline
 ):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from silhouette_ros.ros.binarizer.host_clock import HostClock, Stamps
+from silhouette_ros.ros.binarizer.host_clock import HostClock, ReplayClock, Stamps
 
 HOST = 1_700_000_000_000_000
 
@@ -28,6 +28,7 @@ def test_jitter_and_drift_leave_under_2_ms(ppm, period, seconds):
     stamps, clock = stamps_of(sensor, jittered(truth))
     assert np.all(np.diff(stamps) > 0)
     assert np.abs(stamps - truth)[sensor > 1_000_000].max() < 2000
+    assert not clock.fault()
     assert clock.status()["clock_drift_ppm"] == pytest.approx(ppm, abs=60)
 
 
@@ -67,6 +68,19 @@ def test_it_follows_a_host_clock_that_is_set(step):
 def test_it_follows_a_bag_at_another_speed(speed):
     sensor = np.arange(0, 8_000_000, 5000)
     truth = HOST + (sensor / speed).astype(np.int64)
-    stamps, _ = stamps_of(sensor, truth)
+    stamps, clock = stamps_of(sensor, truth)
+    assert f"takes {1 / speed:.2f} s" in clock.fault().message
     assert np.all(np.diff(stamps) > 0)
     assert np.abs(stamps - truth)[sensor > 4_000_000].max() < 2000
+
+
+@pytest.mark.parametrize("speed", [0.2, 50.0])
+def test_a_replay_keeps_the_recordings_intervals_at_any_pace_and_on_every_pass(speed):
+    clock, stamp, passes = ReplayClock(), Stamps(), []
+    for began in (0, 3_000_000):
+        clock.restart()
+        times = range(0, 3_000_000, 5000)
+        passes.append([stamp(t, clock.timing(t, HOST + int((began + t) / speed))) for t in times])
+    assert passes[0][0] == HOST
+    assert passes[1][0] > passes[0][-1]
+    assert set(np.diff(passes).ravel()) == {5000}

@@ -6,6 +6,7 @@ import shutil
 import signal
 import time
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +50,19 @@ def test_a_replays_processes_give_every_image_its_detections_and_end_cleanly(
     assert arrays[0].detections
     assert f"examined {len(expected)} images" in log()
     assert not re.search("Traceback|WARN|ERROR", log())
+
+
+def test_a_replay_on_the_hosts_clock_keeps_the_recordings_intervals(rig, images, clip, tmp_path):
+    write_recording(clip, tmp_path / "scene.npz")
+    given = {"bag": str(tmp_path / "scene.npz"), "rate": 0.3, "clock": "host"}
+    began = time.time()
+    replay(
+        Plan(given | {"namespace": rig.namespace, "events": "replayed"}, Variant()),
+        lambda: rig.idle(0.05),
+    )
+    rig.wait_for(lambda: len(images) > 70, "give the images")
+    assert began < min(images) / 1e6 < time.time()
+    assert {later - earlier for earlier, later in pairwise(images)} == {5000}
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""The binarizer node's parts: its camera, its slow stage's process, and its outputs."""
+"""The binarizer node's parts: its camera, its stream, and its outputs."""

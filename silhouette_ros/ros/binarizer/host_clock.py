@@ -8,11 +8,16 @@ from collections import deque
 from itertools import pairwise
 from typing import NamedTuple
 
+from silhouette_ros.core.data import MAX_TIME
+from silhouette_ros.core.report import Notice
+
 _BIN_US = 100_000  # Of the arrivals in this much time, only the promptest is kept.
 _WINDOW_US = 30_000_000  # Long enough to show the drift, and short enough to follow it.
 _SETTLING_US = 2_000_000  # Over a shorter span, a slope is mostly jitter.
 _STEP_US = 20_000  # More than jitter explains: a clock was set, or a bag plays at another speed.
 _PATIENCE_US = 1_000_000  # A stall also makes arrivals late, but not for this long.
+_MOST_DRIFT = 0.01  # No crystal is off by so much.
+_RESTART_US = 1_000_000  # Between a replay's passes: more than one read of its input spans.
 _SET_BACK_US = 300_000  # If the host's clock goes back by less, stamps wait for it.
 
 
@@ -72,6 +77,13 @@ class HostClock:
             if late < 0:
                 self._line = self._line._replace(sensor=sensor, offset=offset)
 
+    def fault(self) -> Notice | None:
+        if not self._line or abs(self._line.drift) < _MOST_DRIFT:
+            return None
+        what = f"a second of input takes {1 + self._line.drift:.2f} s to arrive"
+        fix = "lighten the host's load, or replay with the launch argument bag"
+        return Notice("clock", f"{what}, so clock host stretches the stamps to match; {fix}")
+
     def status(self) -> dict[str, object]:
         if not self._line:
             return {}
@@ -91,6 +103,26 @@ class HostClock:
             drift *= span**2 / (span**2 + _SETTLING_US**2)
         offset = min(offset + drift * (last - t) for t, offset in self._bins)
         self._line = Timing(last, offset, drift, now, self._era)
+
+
+class ReplayClock:
+    """For a replay that waits for its nodes, whose pace says nothing about the sensor's clock.
+
+    Its start is put at the host's time, and from there the stamps keep the recording's intervals.
+    """
+
+    def __init__(self) -> None:
+        self._offset: int | None = None
+        self._latest = 0
+
+    def restart(self) -> None:
+        self._offset = None
+
+    def timing(self, sensor: int, now: int) -> Timing:
+        if self._offset is None:
+            self._offset = max(now, self._latest + _RESTART_US * bool(self._latest)) - sensor
+        self._latest = max(self._latest, sensor + self._offset)
+        return Timing(sensor, self._offset, 0.0, MAX_TIME, 0)
 
 
 class Stamps:

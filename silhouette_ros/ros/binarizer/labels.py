@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 from rclpy.node import Node
 
-from silhouette_ros.core.report import Notice, Notify
+from silhouette_ros.core.report import Notice
 from silhouette_ros.ros.binarizer.camera import Camera
-from silhouette_ros.ros.binarizer.host_clock import HostClock, Timing
+from silhouette_ros.ros.binarizer.host_clock import HostClock, ReplayClock, Timing
 from silhouette_ros.ros.binarizer.ros_time import RosTime
 from silhouette_ros.ros.calibration import Calibration
+from silhouette_ros.ros.health import Health
 from silhouette_ros.ros.settings import BinarizerSettings
 
 _NO_CLOCK = Notice("no clock", "no images until /clock ticks: clock is host, with use_sim_time")
@@ -27,11 +28,12 @@ class Labeller:
     """For each read of the camera, call `arrive`, then `label` after a reset, then `learn`."""
 
     def __init__(
-        self, node: Node, settings: BinarizerSettings, camera: Camera, notify: Notify
+        self, node: Node, settings: BinarizerSettings, camera: Camera, health: Health
     ) -> None:
         self.settings = settings
         self.clock = HostClock()
-        self._camera, self._notify = camera, notify
+        self._camera, self._notify, self._playback = camera, health.notify, health.playback
+        self._replay_clock = ReplayClock()
         self._ros_time = RosTime(node) if settings.clock == "host" else None
         self._reached = self._now = 0
 
@@ -59,13 +61,18 @@ class Labeller:
                 return None
             if after_reset:
                 self.clock.restart_if_off(self._reached, self._now)
-            timing = self.clock.timing(self._reached, self._now)
+                self._replay_clock.restart()
+            clock = self._replay_clock if self._playback.cue.lossless else self.clock
+            timing = clock.timing(self._reached, self._now)
         return Label(self.frame_id, timing, self._camera.calibration, self.settings.rectify)
 
     def learn(self, reached: int | None) -> None:
         """Refine the clock, from the time that the stream has reached, which no stray can move."""
-        if self._ros_time and self._ros_time.is_steady and reached is not None:
+        is_live = self._ros_time and self._ros_time.is_steady and not self._playback.cue.lossless
+        if is_live and reached is not None:
             self.clock.observe(reached, self._now)
+            if fault := self.clock.fault():
+                self._notify(fault)
 
     def close(self) -> None:
         if self._ros_time:
