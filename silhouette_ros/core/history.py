@@ -69,6 +69,10 @@ class History:
         """All the events, for a kernel that finds its own part."""
         return Window(self.t[self._first : self._end], self.codes[self._first : self._end])
 
+    def keep_windows(self) -> None:
+        """Let the windows given so far hold for good, so that another thread may read them."""
+        self._is_shared = True
+
     def latest(self, until: int) -> int:
         """The time of the last event up to `until`, or -MAX_TIME if there is none."""
         end = self.position(until)
@@ -92,6 +96,7 @@ class History:
 
     def _allocate(self, capacity: int) -> None:
         self.t, self.codes = np.empty(capacity, np.int64), np.empty(capacity, np.uint32)
+        self._is_shared = False
         self._times = self.t.data  # Python's own search of this is quicker than a call of numpy's.
 
     def _make_room(self, count: int) -> int:
@@ -100,6 +105,8 @@ class History:
         t, codes = self.t[self._first : self._end], self.codes[self._first : self._end]
         if 5 * (kept + count) > 4 * len(self.t) or 8 * (kept + count) + _SPARE_EVENTS < len(self.t):
             self._allocate(min(_ROOM * (kept + count), kept + count + MAX_EVENTS // 2))
+        elif self._is_shared:
+            self._allocate(len(self.t))
         self.t[:kept], self.codes[:kept] = t, codes
         self._first, self._end = 0, kept
         return kept

@@ -9,7 +9,7 @@ import numpy as np
 from silhouette_ros.core import schedule
 from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, Frame, Image, PerEvent, Size
 from silhouette_ros.core.drawing import Drawing
-from silhouette_ros.core.history import History, Window
+from silhouette_ros.core.history import History
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.threshold import cut_share
 from silhouette_ros.core.mapping.mapper import Keyframe, Mapper
@@ -215,8 +215,8 @@ class LevelMethod(FineMethod):
         start = min(max(start, oldest), since) if frame else since
         events = history.between(since * TICK_US, tick * TICK_US)
         exposed = history.between(frame.start if frame else t, t)
-        if not self.worker.waits:  # The history moves its events as it grows.
-            events, exposed = (Window(t.copy(), codes.copy()) for t, codes in (events, exposed))
+        if not self.worker.waits:
+            history.keep_windows()
         path, pixels = tracker.path(start, tick), self.size.height * self.size.width
         # For a late frame the tracker has gone on, and its velocity is no longer that of the step.
         velocity = tracker.velocity if tracker.tick == tick else path[-_LEAST_TICKS:].mean(axis=0)

@@ -187,7 +187,13 @@ class BinarizerNode(Node):
     def _add(self, item: Events | Frame) -> None:
         resets = self._stream.counts.resets
         self._preview.add(item)
-        self._stream.add(item)
+        try:
+            self._stream.add(item)
+        except (ArithmeticError, ValueError) as error:  # A bug must not ground the robot.
+            self._stream.forget()
+            self._stream.counts.resets += 1
+            message = f"the method failed with {error!r}, so starting afresh; please report this"
+            self._health.notify(Notice("failure", message, is_error=True))
         if self._stream.counts.resets != resets:
             self._label = self._labeller.label(after_reset=True)
 

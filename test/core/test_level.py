@@ -13,6 +13,8 @@ from silhouette_ros.detectors.families import april_tag_bindings
 from silhouette_ros.evaluation import legibility
 from silhouette_ros.evaluation.contenders import contender
 from silhouette_ros.evaluation.degrade import with_dropout
+from silhouette_ros.evaluation.detectors import find_tags
+from silhouette_ros.evaluation.loads import mirrored
 from silhouette_ros.evaluation.metrics import likeness
 from silhouette_ros.evaluation.simulator import Setup, simulate
 from silhouette_ros.evaluation.simulator.event_pixels import merge, noise_events
@@ -96,6 +98,16 @@ def test_a_lost_track_is_reported_and_found_again(play):
     assert not any(is_lost[t] for t in is_lost if 1_100_000 < t <= 1_200_000 or t > 1_400_000)
     assert any(is_lost[t] for t in is_lost if 1_200_000 < t <= 1_340_000)
     assert large_tags_read(simulation, [1_500_000, 1_560_000], spoilt) == 1
+
+
+@pytest.mark.parametrize("effort", [0.25, 1.0])
+def test_a_propeller_in_vibration_leaves_the_frames_in_use_and_the_tags_read(play, effort):
+    """The bus is full, and the events that are left mostly cancel."""
+    simulation = simulated(motion="hover", light="propeller", vibration=1.0, duration=0.5)
+    forth = list(simulation.clip)
+    outcome = play([*forth, *mirrored(forth, 1_500_000)], effort=effort)
+    assert not outcome.counts.frames_set_aside
+    assert min(len(find_tags(image)) for image in outcome.images[20::20]) >= 3
 
 
 def test_more_effort_maps_more_often():

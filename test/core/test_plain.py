@@ -95,6 +95,7 @@ def versions():
 clips = [simulate(Setup(light=light, duration=0.15)).clip for light in ("gentle", "glare")]
 for poor in ({"vibration": 1.0, "motion": "hover"}, {"sensor": "sparse"}):
     clips.append(simulate(Setup(scene="clutter", duration=0.1, **poor)).clip)
+clips.append(simulate(Setup(scene="movers", motion="still", duration=0.2)).clip)
 in_a_corner = replace(clips[2].events, size=Size(600, 600))
 paper = Parameters(method="paper", printed_vote=True)
 pixelwise = Parameters(method="pixelwise")

@@ -3,6 +3,7 @@
 import re
 import time
 from dataclasses import replace
+from itertools import count
 
 import cv2
 import numpy as np
@@ -16,6 +17,7 @@ from sensor_msgs import msg
 from std_msgs.msg import Int32
 
 from silhouette_ros.core.data import Events, Frame
+from silhouette_ros.core.mapping.mapper import Mapper
 from silhouette_ros.recordings.delivery import PACKET_SPAN_US
 from silhouette_ros.ros.binarizer.overload import Backlog
 from silhouette_ros.ros.inbox import message_class
@@ -67,6 +69,19 @@ def test_a_camera_that_stops_is_reported_with_no_wait_for_the_next_report(rig, a
     rig.wait_for(lambda: rig.status.get("mode") == "no input", "report", 20)
     assert (rig.status["level"], "has stopped" in rig.status["message"]) == ("1", True)
     rig.wait_for(lambda: rig.play(clip) or rig.status["mode"] != "no input", "recover", 20)
+
+
+def test_a_failure_of_the_method_is_logged_and_the_images_go_on(
+    rig, add_node, images, clip, log, monkeypatch
+):
+    add_node()
+    step, calls = Mapper.step, count()
+    monkeypatch.setattr(Mapper, "step", lambda *given: step(*given) if next(calls) != 2 else 1 / 0)
+    rig.connect()
+    rig.play(clip)
+    rig.wait_for(lambda: max(images, default=0) > 1_380_000, "go on")
+    rig.wait_for(lambda: rig.count("resets") == 1, "count it")
+    assert "the method failed with ZeroDivisionError" in log()
 
 
 def test_an_exposure_that_follows_its_image_is_that_images(

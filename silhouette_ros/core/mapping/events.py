@@ -199,7 +199,7 @@ def _flatten(brightness: Canvas, strength: PerTile, out: Canvas) -> None:
                     for step in (1, 3, 7, pitch, 3 * pitch, 7 * pitch):
                         pull += clamped(load_8(brightness, at + step) - here, -_FLAT, _FLAT)
                         pull += clamped(load_8(brightness, at - step) - here, -_FLAT, _FLAT)
-                store(out, at, clamped(here + pull * share, -_RANGE, _RANGE))
+                store(out, at, here + pull * share)
 
 
 @kernel
@@ -221,4 +221,5 @@ def _sweep(derivative: Canvas, slope: PerTile, decay: PerTile, out: Canvas) -> N
                 aside = load_8(carried, before + x + 1 - 2 * (shift > 0))
                 arriving = (here + (aside - here) * abs(shift)) * element(decay, tile)
                 store(carried, after + x, arriving + load_8(derivative, y * width + x))
-                store(out, y * width + x, load_8(out, y * width + x) + arriving * (0.5 * sign))
+                summed = load_8(out, y * width + x) + arriving * (0.5 * sign)
+                store(out, y * width + x, clamped(summed, -_RANGE, _RANGE))

@@ -26,12 +26,15 @@ from silhouette_ros.core.imaging.tiles import TILE, blur, fetch_ahead
 from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.mapping.canvas import Canvas, fill_margin
 from silhouette_ros.core.mapping.sensor import Sensor
+from silhouette_ros.core.model import PRINT_CONTRAST
 from silhouette_ros.core.motion.mesh import RAMP, Mesh
 
 # The power of a misfit that means nothing, in events squared:
 _ROUNDING = 0.15  # with no events,
 _PER_EVENT = 0.15  # for each event of a pixel,
 _PER_CANCELLED = 0.3  # and for the square of those that cancel, as under a propeller or a LED.
+# Of a pixel in a step. Where few events stand for many, their noise would go far beyond it.
+_MOST_CHANGE = 2 * PRINT_CONTRAST
 _LEAST_VARIANCE = 0.02  # Of a pixel's misfit, in the fit of a shift.
 _SHIFT_PRIOR = 50.0  # Information that this shift is 0.
 
@@ -104,7 +107,8 @@ def _read(
                 pixel, at = y * mesh.width + x, (y + TILE) * pitch + x + TILE
                 both, counts = load_16(tally, 2 * pixel), load_8(sound, pixel) * is_on_sensor
                 down, up = evens(both) * counts, odds(both) * counts
-                store(out, at, load_8(old, at) + up * on - down * off)
+                change = clamped(up * on - down * off, -_MOST_CHANGE, _MOST_CHANGE)
+                store(out, at, load_8(old, at) + change)
                 events, nets = events + up + down, nets + absolute(up - down)
             result[0, i, j] = total(events) * f32(1 / TILE**2)
             result[1, i, j] = total(events - nets) * f32(1 / TILE**2)

@@ -118,7 +118,7 @@ class Tracker:
         np.copyto(self.to_keyframe, backward(since, self.mesh))
         kalman.loosen(self._plane)
         self._state["least_signal"] = 1
-        self.unrest = max(self.unrest * _UNREST_MEMORY, min(self.parallax / _MUCH_PARALLAX, 1))
+        self.unrest = max(self.unrest * _UNREST_MEMORY, min(self.parallax / _MUCH_PARALLAX, 1.0))
 
     def restart(self, tick: int, path: Path, velocity: Field) -> None:
         """Go back to `tick`, and take this for the path up to there and the velocity there."""

@@ -26,6 +26,7 @@ _DRIFT = 0.08  # The share by which a probe errs beyond that, as a full bus lose
 _MANY_EVENTS = 9.0  # A pixel, from frame to frame, at which a probe counts half,
 _SMALL_CHANGE = 0.25  # or more in proportion, if the frames change by more than this, RMS.
 _NEW_GAIN = 0.3  # About an event at every pixel. Beyond it, what clips tells of the light alone.
+_DRIFTING = 0.02  # The error by drift, from which events cancel too much to be sure of.
 _VAGUE = 0.3  # An error at which a score says nothing.
 
 # Motion brightens some probes and darkens others. A lamp or a change of exposure does not.
@@ -136,7 +137,10 @@ def _correlate(
     score, error = match / scale, chance / scale
     for side in (events, shown):
         error += 0 if side.stands_out else abs(score) / 2  # The scale is then a guess.
-    error += min(drift / max(power, shown.power / _MOST_CONTRAST**2), 1) ** 2 / 2
+    by_drift = min(drift / max(power, shown.power / _MOST_CONTRAST**2), 1) ** 2 / 2
+    error += by_drift
+    if by_drift > _DRIFTING:  # Unrelated frames score 0, so anything less is the events' doing.
+        score = max(score, 0.0)
     gone = -expected * earlier
     fit, fit_by_chance = float(gone.sum()), math.sqrt(gone.dot(gone))
     return Agreement(
