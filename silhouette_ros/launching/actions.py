@@ -1,6 +1,7 @@
 """A plan's arguments and processes, in the terms of ROS's launch tools."""
 
 import atexit
+import inspect
 import os
 import shutil
 import signal
@@ -47,9 +48,8 @@ def describe(
 
     def start(context: Any) -> list[Any]:
         given = context.launch_configurations
-        root = getattr(getattr(context.locals, "event", None), "launch_description", None)
-        passed = _passed_to(description, root, context) if root else None
-        if passed is None:  # It was included while the launch ran.
+        passed = _passed_to(description, context)
+        if passed is None:  # A program gave it to the launch service, with no include.
             passed = []
             for name in CHOICES.keys() - variant.inherits:
                 if given[name]:
@@ -133,18 +133,25 @@ def _interrupt(action: Any) -> Any:
     return EmitEvent(event=SignalProcess(signal_number=signal.SIGINT, process_matcher=matcher))
 
 
-def _passed_to(description: Any, entity: Any, context: Any) -> list[str] | None:
-    """The names that were passed where `description` is included under `entity`, if it is.
+def _passed_to(description: Any, context: Any) -> list[str] | None:
+    """The names that were passed to the include of `description` that is now being run.
 
-    The command line's are too. The context cannot tell them from an including file's own.
+    The command line's are too. The context cannot tell them from an including file's own, and an
+    include that a function made is in no description. But launch visits its actions by recursion,
+    so the include is on the stack.
     """
-    children = list(entity.describe_sub_entities())
-    if isinstance(entity, IncludeLaunchDescription) and description in children:
-        names = (normalize_to_list_of_substitutions(name) for name, _ in entity.launch_arguments)
-        return [perform_substitutions(context, name) for name in names]
-    children += [each for _, group in entity.describe_conditional_sub_entities() for each in group]
-    found = (_passed_to(description, child, context) for child in children)
-    return next((names for names in found if names is not None), None)
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        for each in frame.f_locals.values():
+            if isinstance(each, IncludeLaunchDescription) and _includes(each, description):
+                names = (normalize_to_list_of_substitutions(n) for n, _ in each.launch_arguments)
+                return [perform_substitutions(context, name) for name in names]
+    return None
+
+
+def _includes(include: Any, description: Any) -> bool:
+    source = include.launch_description_source
+    return source.try_get_launch_description_without_context() is description
 
 
 def _need(package: str) -> None:

@@ -67,6 +67,12 @@ def test_an_argument_beats_the_file_which_beats_the_preset_and_our_defaults(plan
     assert "frame_stamp to end, over the dv_ros2 preset's start" in results[1].warnings[0]
 
 
+def test_a_camera_with_the_new_firmware_has_a_preset(plan):
+    made = plan(driver="dv_wrapper")
+    assert made.topics == {"image_raw": "camera/image"}
+    assert made.parameters["silhouette"]["frame_stamp"] == "start"
+
+
 def test_an_argument_replaces_one_of_the_presets_topics(plan):
     topics = plan(driver="dv_ros2", events="left/events", exposure="").topics
     assert topics == {"image_raw": "frame", "events": "left/events"}
@@ -296,6 +302,8 @@ def test_the_driver_and_the_node_get_one_exposure_and_one_frame(plan, tmp_path, 
             {"FASTRTPS": "fastdds_localhost.xml"},
         ),
         ({"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"}, {}),
+        ({"FASTDDS_BUILTIN_TRANSPORTS": "LARGE_DATA"}, {}),
+        ({"FASTDDS_BUILTIN_TRANSPORTS": "DEFAULT"}, {"FASTDDS": "fastdds.xml"}),
     ],
 )
 def test_the_profile_respects_the_users_network_settings(environment, expected):

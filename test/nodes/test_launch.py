@@ -126,6 +126,33 @@ def generate_launch_description():
     ]
 
 
+@pytest.mark.parametrize(
+    "action",
+    [
+        'include(condition=IfCondition("true"))',
+        "OpaqueFunction(function=lambda context: [include()])",
+        "TimerAction(period=0.1, actions=[include()])",
+    ],
+)
+def test_an_include_passes_its_choices_however_it_is_made(rig, launch, tmp_path, action):
+    (tmp_path / "robot.launch.py").write_text(f"""
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription, OpaqueFunction, TimerAction
+from launch.conditions import IfCondition
+
+def include(**options):
+    ours = get_package_share_directory("silhouette_ros") + "/launch/camera.launch.py"
+    arguments = [("tags", "true"), ("tag_size", "0.2")]
+    return IncludeLaunchDescription(ours, launch_arguments=arguments, **options)
+
+def generate_launch_description():
+    return LaunchDescription([{action}])
+""")
+    launch(str(tmp_path / "robot.launch.py"))
+    rig.wait_for(lambda: rig.player.count_publishers("markers"), "start the marker node", 300)
+
+
 def test_ctrl_c_ends_a_replay_with_no_error(rig, launch, images, clip, tmp_path, capfd):
     write_recording(clip, tmp_path / "bag")
     process = launch("replay", bag=tmp_path / "bag", events="replayed", loop="true")
