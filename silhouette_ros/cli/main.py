@@ -22,6 +22,7 @@ _COMMANDS = {
     "convert": "save a recording as npz or as a ROS 2 bag",
     "play": "publish a recording over DDS in real time",
     "compile": "compile the kernels ahead, for a Docker image or a read-only robot",
+    "board": "measure this computer, and print the node's settings that fit it",
     "simulate": "make a recording with exact truth",
     "evaluate": "score the methods and the baselines",
     "benchmark": "measure speed and memory",

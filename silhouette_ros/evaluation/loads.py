@@ -12,6 +12,7 @@ from silhouette_ros.recordings.memory import Clip
 
 REFERENCE_RATE = 5e6
 
+_UNTUNED_SEED = 500
 _GREY = 128
 _UNLIMITED = 10_000.0  # Mev/s. A load may exceed what a DAVIS sends.
 
@@ -38,6 +39,11 @@ def clutter_load(duration: float, **changes: Any) -> Clip:
     """`changes` are fields of Setup."""
     setup = Setup(scene="clutter", duration=max(round(duration, 3), 0.05), truth_rate=1.0)
     return simulate(replace(setup, **{"exposure": 0.008, **changes})).clip
+
+
+def hard_hover() -> Clip:
+    """One second behind a propeller and in vibration, which is as dear as a flight gets."""
+    return clutter_load(1.0, motion="hover", light="propeller", vibration=1.0, seed=_UNTUNED_SEED)
 
 
 def stretched(clip: Clip, size: Size, factor: float) -> Clip:

@@ -16,9 +16,12 @@ from silhouette_ros.evaluation.live.usage import megabytes, process_usage
 from silhouette_ros.evaluation.loads import mirrored
 from silhouette_ros.nodes.player import paced
 from silhouette_ros.recordings import Clip
+from silhouette_ros.ros.detection.detections import DETECTIONS_TYPE
+from silhouette_ros.ros.inbox import message_class
 from silhouette_ros.wire.fields import FieldReader
 from silhouette_ros.wire.image import decode_image
 
+_SAMPLED_US = 70_000  # Between samples. They fall at every phase of the frames.
 _PACKET_US = 1000
 _SECOND = 1_000_000
 _START_SECONDS = 300  # The first start compiles the kernels.
@@ -35,6 +38,7 @@ class Trial:
     prefix: str = ""  # A command that the node is started behind.
     listen: bool = True
     fine: bool = False  # Listen to the fine images too.
+    poses: bool = False  # Start the marker node too, and time its detections in the images' place.
     relay: bool = False  # Run the relay in the node's place.
 
 
@@ -46,11 +50,14 @@ class Result:
     delivered: int = 0
     fine_delivered: int = 0
     latencies: Array = field(default_factory=lambda: np.empty(0))
-    images: dict[int, Image] = field(default_factory=dict)  # Those that have a truth.
+    images: dict[int, Image] = field(
+        default_factory=dict
+    )  # Those that have a truth, or are samples.
     cpu_share: float = 0.0
     network_bits: tuple[float, ...] = ()  # A second, into the node's host and out of it.
     peak_megabytes: float = 0.0
-    level_share: float = 0.0  # Of the time, in which the node said that it used `level`.
+    samples: list[Image] = field(default_factory=list)  # Evenly, from the whole run.
+    effort: float = 0.0  # The mean of what the node said.
 
     def latency(self, percentile: float) -> float:
         """Seconds from sending the packet that completes an image to receiving the image."""
@@ -62,7 +69,11 @@ def run_trial(trial: Trial) -> Result:
     result = Result()
     with open_rig() as rig:
         listener = _Listener({t for t, _ in trial.clip.truth})
-        if trial.listen:
+        if trial.poses:
+            rig.player.calibration = trial.clip.camera_info
+            rig.listen(listener.on_stamp, "detections", message_class(DETECTIONS_TYPE))
+            rig.start("markers", "--log-level", "error", prefix=trial.prefix)
+        elif trial.listen:
             rig.listen(listener.on_image)
         fine = _Listener(set())
         if trial.fine:
@@ -104,18 +115,20 @@ class _Listener:
         self.kept: dict[int, bytes] = {}
         self._wanted = wanted
 
-    def on_image(self, data: bytes) -> None:
+    def on_stamp(self, data: bytes) -> None:
         self.times.append(time.monotonic())
-        stamp, _ = FieldReader(data, ros1=False).header()
-        self.stamps.append(stamp)
-        if stamp in self._wanted:
+        self.stamps.append(FieldReader(data, ros1=False).header()[0])
+
+    def on_image(self, data: bytes) -> None:
+        self.on_stamp(data)
+        if (stamp := self.stamps[-1]) in self._wanted or stamp % _SAMPLED_US == 0:
             self.kept[stamp] = data
 
 
 def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> None:
     assert rig.process
     proc = Path(f"/proc/{rig.process.pid}")
-    reached, sent_at, events, with_level = array("q"), array("d"), 0, 0
+    reached, sent_at, events, effort = array("q"), array("d"), 0, 0.0
     items = _back_and_forth(trial.clip, trial.seconds)
     gc.freeze()
     used = process_usage(proc)
@@ -124,12 +137,12 @@ def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> Non
             events += len(item)
             reached.append(int(item.t[-1]))
             sent_at.append(time.monotonic())
-            with_level += rig.status.get("method") == "level"
+            effort += float(rig.status.get("effort", 0))
         rig.player.send(item)
         rig.spin(0)
     rates = (process_usage(proc) - used) / (time.monotonic() - sent_at[0])
     result.cpu_share, result.network_bits = rates[0], tuple(8 * rates[1:])
-    result.level_share = with_level / len(reached)
+    result.effort = effort / len(reached)
     if trial.relay:
         rig.idle(_QUIET_SECONDS)
     else:
@@ -143,6 +156,7 @@ def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> Non
     causes = np.searchsorted(reached, listener.stamps, "right")
     result.latencies = np.asarray(listener.times) - np.asarray(sent_at)[causes]
     result.images = {t: decode_image(data).image for t, data in listener.kept.items()}
+    result.samples = [image for t, image in result.images.items() if t % _SAMPLED_US == 0]
     result.peak_megabytes = megabytes(proc, "VmHWM")
 
 

@@ -10,7 +10,7 @@ from sensor_msgs.msg import CameraInfo
 
 from silhouette_ros.core.data import Events, Frame, delayed
 from silhouette_ros.evaluation.detectors import find_tags
-from silhouette_ros.evaluation.live.rig import Rig, open_rig, ros_parameters
+from silhouette_ros.evaluation.live.rig import open_rig, ros_parameters
 from silhouette_ros.evaluation.live.usage import megabytes, process_usage
 from silhouette_ros.evaluation.loads import mirrored
 from silhouette_ros.evaluation.simulator import Setup
@@ -32,7 +32,7 @@ class Minute(NamedTuple):
     fine_images: int
     tags: int  # Found in the sample of the plain images,
     fine_tags: int  # and of the fine ones.
-    shed_events: int  # By either stage.
+    shed_events: int
     cpu_share: float
     megabytes: float  # At its end.
 
@@ -58,14 +58,15 @@ def soak(minutes: int, parameters: dict[str, Any], prefix: str = "") -> Iterator
         stages += [("Overload", _OVERLOAD_RATE, _OVERLOAD_LAPS)]
         stages += [(f"{minute + 1} after", _RATE, 1) for minute in range(_AFTER_OVERLOAD)]
         for name, rate, laps in stages:
-            began, used, shed = time.monotonic(), process_usage(proc)[0], _shed(rig)
+            began, used, shed = time.monotonic(), process_usage(proc)[0], rig.count("shed_events")
             rig.play(_laps(flight, range(lap, lap + laps)), rate)
             lap += laps
             cpu_share = (process_usage(proc)[0] - used) / (time.monotonic() - began)
             memory = megabytes(proc, "VmRSS")
             rig.idle(0.3)
             (count, tags), (fine_count, fine_tags) = plain.take(), fine.take()
-            figures = count, fine_count, tags, fine_tags, _shed(rig) - shed, cpu_share, memory
+            shed = rig.count("shed_events") - shed
+            figures = count, fine_count, tags, fine_tags, shed, cpu_share, memory
             yield Minute(name, *figures)
 
 
@@ -79,10 +80,6 @@ def _laps(flight: list[Events | Frame], laps: range) -> Iterator[Events | Frame]
     for lap in laps:
         for half in (flight, mirrored(flight, START_US + _FLIGHT_US)):
             yield from (delayed(item, 2 * lap * _FLIGHT_US) for item in half)
-
-
-def _shed(rig: Rig) -> int:
-    return rig.count("shed_events") + rig.count("shed_fine_events")
 
 
 def _ignore(data: bytes) -> None:
