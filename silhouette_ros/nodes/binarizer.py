@@ -3,6 +3,8 @@
 import time
 from contextlib import ExitStack
 from dataclasses import asdict, replace
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 from rclpy.clock import Clock, ClockType  # type: ignore[attr-defined]
@@ -30,6 +32,7 @@ from silhouette_ros.wire.events import warm_up as warm_up_decoders
 
 _POLL_SECONDS = 0.1  # Humble has no callback for a new subscriber.
 _LOOK_SECONDS = 0.02  # Between looks at every queue and subscriber, each as dear as a packet.
+_BEHIND_SECONDS = 0.002  # Of waiting input, from which packets are no longer taken one by one.
 _OFFLINE_LAG = 1.0  # Whoever allows so many seconds wants every image to be that of a replay.
 _FINE_SHED = Notice(
     "shed fine", "the mapper's thread is behind, so shedding fine images; lower fine_rate"
@@ -164,12 +167,9 @@ class BinarizerNode(Node):
         self._set_effort(backlog.seconds)
         self._count_subscribers()
         self._label = self._labeller.arrive(backlog.reached)
-        if self._is_heard:
-            for item, worth_drawing in backlog:
-                self._worth_drawing = worth_drawing
-                self._add(item)
-        else:
-            for item in joined(item for item, _ in backlog):
+        for worth_drawing, items in groupby(backlog, itemgetter(1)):
+            self._worth_drawing = worth_drawing
+            for item in joined(item for item, _ in items):
                 self._add(item)
         # Frames take longer to come than events, so they time the clock only if they are alone.
         if packets or not self._stream.counts.events:
@@ -181,7 +181,8 @@ class BinarizerNode(Node):
             self._health.notify(backlog.notice())
             if time.monotonic() > self._report_at:  # Its timer waits behind all the queued packets.
                 self._report()
-        if not self._settings.reliable_input:  # A replay keeps its topics' order.
+        # A replay keeps its topics' order. A node that is behind is quicker with many at once.
+        if not self._settings.reliable_input and backlog.seconds < _BEHIND_SECONDS:
             self._look_at = began + _LOOK_SECONDS
 
     def _add(self, item: Events | Frame) -> None:

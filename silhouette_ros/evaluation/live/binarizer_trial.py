@@ -52,7 +52,7 @@ class Result:
     latencies: Array = field(default_factory=lambda: np.empty(0))
     images: dict[int, Image] = field(
         default_factory=dict
-    )  # Those that have a truth, or are samples.
+    )  # Those that have a truth.
     cpu_share: float = 0.0
     network_bits: tuple[float, ...] = ()  # A second, into the node's host and out of it.
     peak_megabytes: float = 0.0
@@ -155,8 +155,9 @@ def _measure(rig: Rig, trial: Trial, listener: _Listener, result: Result) -> Non
     result.delivered = len({t for t in listener.stamps if t >= first})
     causes = np.searchsorted(reached, listener.stamps, "right")
     result.latencies = np.asarray(listener.times) - np.asarray(sent_at)[causes]
-    result.images = {t: decode_image(data).image for t, data in listener.kept.items()}
-    result.samples = [image for t, image in result.images.items() if t % _SAMPLED_US == 0]
+    kept = {t: decode_image(data).image for t, data in listener.kept.items()}
+    result.images = {t: kept[t] for t, _ in trial.clip.truth if t in kept}
+    result.samples = [image for t, image in kept.items() if t % _SAMPLED_US == 0]
     result.peak_megabytes = megabytes(proc, "VmHWM")
 
 

@@ -99,7 +99,7 @@ def joined(items: Iterable[Events | Frame]) -> Iterator[Events | Frame]:
     """The same input in fewer packets, which is quicker."""
     for (is_frame, _), run in groupby(items, lambda item: (isinstance(item, Frame), item.size)):
         alike: list[Any] = list(run)
-        yield from alike if is_frame else [Events.join(alike)]
+        yield from alike if is_frame or len(alike) == 1 else [Events.join(alike)]
 
 
 def _time(item: Events | Frame) -> int:
