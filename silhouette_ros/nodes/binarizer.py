@@ -163,7 +163,9 @@ class BinarizerNode(Node):
         if not packets and not frames:
             self._look_at = 0.0  # The camera may be holding its input.
             return
-        backlog = Backlog(packets, frames, self._camera.sent_over, self._settings.max_lag)
+        settings = self._settings
+        period = max(settings.period_us, settings.fine_period_us * bool(self._stream.on_fine))
+        backlog = Backlog(packets, frames, self._camera.sent_over, settings.max_lag, period)
         self._set_effort(backlog.seconds)
         self._count_subscribers()
         self._label = self._labeller.arrive(backlog.reached)
@@ -182,7 +184,7 @@ class BinarizerNode(Node):
             if time.monotonic() > self._report_at:  # Its timer waits behind all the queued packets.
                 self._report()
         # A replay keeps its topics' order. A node that is behind is quicker with many at once.
-        if not self._settings.reliable_input and backlog.seconds < _BEHIND_SECONDS:
+        if not settings.reliable_input and backlog.seconds < _BEHIND_SECONDS:
             self._look_at = began + _LOOK_SECONDS
 
     def _add(self, item: Events | Frame) -> None:

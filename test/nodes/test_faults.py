@@ -248,6 +248,12 @@ def test_a_clock_jump_in_the_queue_is_not_overload(rig, add_node, images, clip, 
 
 def test_input_faster_than_real_time_is_shed_only_once_it_has_waited(clip):
     packets = [item for item in clip if isinstance(item, Events)]
-    brief, long = (Backlog(packets, [], sent_over, 0.02) for sent_over in (0.01, 0.2))
+    brief, long = (Backlog(packets, [], sent_over, 0.02, 5000) for sent_over in (0.01, 0.2))
     assert [draw for _, draw in brief] == [True] * len(packets)
     assert len(list(long)) == pytest.approx(len(packets) / 2, abs=4)
+
+
+def test_a_backlog_keeps_a_whole_period_of_images_however_short_its_packets(clip):
+    packets = [each for each in clip.packets(1000) if isinstance(each, Events)]
+    drawn = [packet for packet, draw in Backlog(packets, [], 0.4, 0.1, 5000) if draw]
+    assert 5000 <= drawn[-1].t[-1] - drawn[0].t[0] < 7000

@@ -50,9 +50,7 @@ class Result:
     delivered: int = 0
     fine_delivered: int = 0
     latencies: Array = field(default_factory=lambda: np.empty(0))
-    images: dict[int, Image] = field(
-        default_factory=dict
-    )  # Those that have a truth.
+    images: dict[int, Image] = field(default_factory=dict)  # Those that have a truth.
     cpu_share: float = 0.0
     network_bits: tuple[float, ...] = ()  # A second, into the node's host and out of it.
     peak_megabytes: float = 0.0

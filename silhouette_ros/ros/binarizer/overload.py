@@ -67,12 +67,18 @@ class Backlog:
     """
 
     def __init__(
-        self, packets: Sequence[Events], frames: Sequence[Frame], sent_over: float, max_lag: float
+        self,
+        packets: Sequence[Events],
+        frames: Sequence[Frame],
+        sent_over: float,
+        max_lag: float,
+        period_us: int,
     ) -> None:
+        """The images of the last `period_us` are never shed, so that one always goes out."""
         timeline: Sequence[Events | Frame] = packets or frames
-        self._newest = timeline[-1]
-        last = self._newest
-        self.reached = last.end if isinstance(last, Frame) else int(last.t[-1])
+        last = timeline[-1]
+        self.reached = _end(last)
+        self._drawn_from = self.reached - period_us
         now = _time(last)
         span = max(now - _time(timeline[0]), 0)
         self.seconds = min(span / 1e6, sent_over)
@@ -86,7 +92,7 @@ class Backlog:
         """Packets and frames in order of time, each with whether its images are worth drawing."""
         draw = not self.too_long
         for item in self._items:
-            draw = draw or item is self._newest
+            draw = draw or _end(item) >= self._drawn_from
             yield item, draw
 
     def notice(self) -> Notice:
@@ -100,6 +106,10 @@ def joined(items: Iterable[Events | Frame]) -> Iterator[Events | Frame]:
     for (is_frame, _), run in groupby(items, lambda item: (isinstance(item, Frame), item.size)):
         alike: list[Any] = list(run)
         yield from alike if is_frame or len(alike) == 1 else [Events.join(alike)]
+
+
+def _end(item: Events | Frame) -> int:
+    return item.end if isinstance(item, Frame) else int(item.t[-1])
 
 
 def _time(item: Events | Frame) -> int:
