@@ -8,22 +8,31 @@ import cv2
 import scores
 import stages
 
+from silhouette_ros import Parameters
 from silhouette_ros.core.jit import numba
 
 PAGE = """\
 # What each part buys
 
-Each row leaves one part out, and gives the largest changes; those under 0.003 are not shown.
 `dev/ablation` prints this page. Names in italics are real recordings. The rest are simulated: the
 flight and clutter conditions, for 0.5 s on a seed that was used in tuning.
 
-## The filter and the propagator
+## Effort
+
+Each cell is the share of the tags, and then of the QR codes, that is read. It counts every plate in
+sight, including those that even a sharp image loses. [The page on compute](speed.md) has the cost.
+
+{}
+
+## The tracker and the mapper
+
+Each row leaves one part out, and gives the largest changes. Those under 0.003 are not shown.
 
 A condition's figure is the correlation of its plates with the sharp image, and `read` is the share
-of all tags and codes that fine images give. A poster's is its MCC. `clean` and *cradle* fall by 0.1
-for each per cent of specks in plain areas. *board* is the share of tags found, and *slider* the
-likeness to withheld frames. *book* and *label* are the share of characters read in three images, so
-they swing widely. The smear is removed for the keyboard recording, which has no score.
+of all tags and codes that fine images give. A poster's figure is its MCC. `clean` and *cradle*
+fall by 0.1 for each per cent of specks in plain areas. *board* is the share of tags found, and
+*slider* is the likeness to withheld frames. *book* and *label* are the share of characters read in
+three images, so they swing widely.
 
 {}
 
@@ -53,7 +62,7 @@ def leave_out(place, name, stand_in):
 
 
 def without(score, stage):
-    leave_out(*(stages.FILTER | stages.CHECKS)[stage])
+    leave_out(*(stages.METHOD | stages.CHECKS)[stage])
     return score(FOLDER)
 
 
@@ -76,5 +85,22 @@ def table(score, parts):
     return "\n".join(rows)
 
 
+def settings_table():
+    settings = {f"`effort` {each:g}": Parameters(effort=each) for each in (0.25, 0.5, 1.0, 2.0)}
+    settings |= {f"`{each}`": Parameters(method=each) for each in ("filter", "pixelwise")}
+    columns = [f"{kind}, {given}" for given in ("frames", "alone") for kind in ("fine", "plain")]
+    rows = [f"| Setting | {' | '.join(columns)} |", "|---" * 5 + "|"]
+    for name, parameters in settings.items():
+        scores.PARAMETERS = parameters
+        read = scores.of_settings(FOLDER)
+        cells = (
+            f"{read[each, 'tag']:.2f}, {read[each, 'code']:.2f}" if (each, "tag") in read else "-"
+            for each in columns
+        )
+        rows.append(f"| {name} | {' | '.join(cells)} |")
+    return "\n".join(rows)
+
+
 cv2.setNumThreads(1)
-print(PAGE.format(table(scores.of_images, stages.FILTER), table(scores.of_checks, stages.CHECKS)))
+parts = table(scores.of_images, stages.METHOD), table(scores.of_checks, stages.CHECKS)
+print(PAGE.format(settings_table(), *parts))

@@ -11,7 +11,7 @@ from silhouette_ros import Parameters, Stream, open_recording
 from silhouette_ros.core.checks.frames.check import FrameCheck
 from silhouette_ros.core.data import Events, delayed
 from silhouette_ros.core.history import History
-from silhouette_ros.core.level import FineMethod, PropagatingMethod
+from silhouette_ros.core.method import FineMethod
 from silhouette_ros.core.report import Counts, Report
 from silhouette_ros.evaluation import detectors, flight, legibility
 from silhouette_ros.evaluation.contenders import FINE, contender
@@ -34,6 +34,7 @@ TEXTS = {
     "book": ("book-title.npz", "THE CAMBRIDGE ECONOMIC HISTORY OF EUROPE"),
     "label": ("dark-model.npz", "Smolny Cathedral"),
 }
+PARAMETERS = Parameters()
 SOUND = "slider-depth.npz", "newtons-cradle.aedat4", "road.aedat4"
 
 
@@ -71,18 +72,18 @@ def posters():
 
 
 def both_kinds(clip, times, rate=100.0):
-    """Fine and plain images, from one run of the filter."""
+    """Fine and plain images, from one run of the method."""
     images, wanted = {"fine": {}, "plain": {}}, set(times)
 
-    class Both(FineMethod):
-        def render(self, out):
-            super().render(out)
-            images["fine"][self.now] = out.copy()
-            images["plain"][self.now] = plain = np.zeros(self.size, np.uint8)
-            PropagatingMethod.render(self, plain)
+    class Both(Stream):
+        def _give_image(self, t, method):
+            if t in wanted and method.is_ready:
+                images["plain"][t] = plain = np.zeros(method.size, np.uint8)
+                method.render(plain)
+                if isinstance(method, FineMethod):
+                    images["fine"][t] = method.fine_image(False)()
 
-    stream = Stream(Parameters(fine_rate=rate), method=Both)
-    stream.wants_image = wanted.__contains__
+    stream = Both(replace(PARAMETERS, output_rate=rate))
     for item in clip:
         stream.add(item)
     stream.finish()
@@ -98,6 +99,20 @@ def fit(image, sharp, plate):
     inside = cv2.fillConvexPoly(np.zeros_like(sharp), np.int32(2 * plate.corners + 0.5), 1) > 0
     shown = image[inside] > 127
     return abs(np.corrcoef(shown, sharp[inside])[0, 1]) if 0 < shown.mean() < 1 else 0.0
+
+
+def of_settings(_):
+    """The share of the tags and of the codes that is read."""
+    scores = defaultdict(list)
+    for clip, truth in simulated().values():
+        for kind, images in both_kinds(clip, truth).items():
+            column = f"{kind}, {'frames' if clip.frames else 'alone'}"
+            for t, image in images.items():
+                plates = [each for each in truth[t][1] if each.kind != "text"]
+                found = read(enlarged(image) if kind == "plain" else image, plates)
+                for each in plates:
+                    scores[column, each.kind].append(each.value in found)
+    return {name: float(np.mean(values)) for name, values in scores.items()}
 
 
 def of_images(folder):

@@ -2,83 +2,49 @@
 
 import numpy as np
 
-from silhouette_ros.core import level
+from silhouette_ros.core import schedule
 from silhouette_ros.core.checks.frames import agreement, check, consistency, penalties, realign
-from silhouette_ros.core.filter import (
-    counter,
-    filter,
-    flow,
+from silhouette_ros.core.mapping import (
+    events,
     frames,
-    integration,
-    motion,
+    mapper,
     pictures,
-    priors,
-    schedule,
-    step,
-    sweep,
-    threshold,
-    update,
+    reading,
+    scene,
+    sensor,
+    splat,
+    track,
 )
-from silhouette_ros.core.filter.sensor_estimator import SensorEstimator
-from silhouette_ros.core.propagator import changes, propagator
-from silhouette_ros.core.propagator.keyframe import NO_EDGES
+from silhouette_ros.core.motion import nodes, slip, swing, tracker
 
 
 def nothing(*_):
     pass
 
 
-def zeros(first, *_):
-    return 0 * first
-
-
-def same(first, *_):
-    return first
-
-
-def errorless(events, *_):
-    return 0 * events, 0 * events
-
-
-FILTER = {
-    "Trust in events": (integration, "_NOISE_POWER", -1e3),
-    "… borrowed from tiles nearby": (integration, "_BORROWED", 0.0),
-    "The limit on hot pixels": (counter, "_LONE_EVENTS", 1e3),
-    "Brightness ahead of the count": (counter, "_LEAD", 0.0),
-    "The variance of poor events": (integration, "_errors", errorless),
-    "… of lost ones": (step, "add_loss_variance", nothing),
-    "Deblurring frames": (frames, "_FURTHEST", 0.0),
-    "A frame's word on what fired nothing": (frames, "_GATE", np.inf),
-    "Removing a first frame's smear": (filter, "remove_smear", same),
-    "Guessing the contrast": (SensorEstimator, "guess", lambda *_: np.inf),
-    "Fitting the contrast": (SensorEstimator, "compare", nothing),
-    "Learning polarity and noise": (SensorEstimator, "note_step", nothing),
-    "Steps between keyframes": (schedule, "_SHORTEST_US", 40_000),
-    "… uneven": (schedule, "_UNEVEN", 0.0),
-    "Flow: each tile's own": (flow, "_NOISE_COST", 1e4),
-    "… hiding the first image": (flow, "_GHOSTS", 0.0),
-    "… weights where unseen": (motion, "_FIRING", 1e-9),
-    "… a second round in noise": (motion, "_NOISY", np.inf),
-    "… a wide round if sparse": (motion, "SPARSE", 2.0),
-    "… even weights if sparse": (motion, "EVENNESS", 0.0),
-    "Tracking vibration": (motion, "track", nothing),
-    "Update: following the light": (update, "_change_of_light", zeros),
-    "… the warp's variance": (update, "_SLIP", 0.0),
-    "… a misfit's variance": (update, "_MISFIT", 0.0),
-    "The sweep": (sweep, "add_shared_error", nothing),
-    "Prior: a leak at the border": (priors, "leak_at_entry", nothing),
-    "… no streaks": (priors, "_LEAK", 0.0),
-    "… fading": (priors, "_FADING", 0.0),
-    "Deconvolution": (step, "deconvolve", nothing),
-    "Threshold: the map of the light": (threshold, "illumination", zeros),
-    "… grain": (threshold, "_GRAIN", 0.0),
-    "… expecting print": (threshold, "_EXPECTED", 0.0),
-    "… plain areas as a whole": (threshold, "_DECIDED", 0.0),
-    "… smoothing and sharpening": (threshold, "_smoothing", lambda _, __, noise: 0 * noise),
-    "Propagator: the keyframe's lag": (level, "LAG_US", 0),
-    "… drawing changes": (changes, "ROUNDING_VARIANCE", np.inf),
-    "… placing by dipole": (pictures, "edges_of", lambda _: NO_EDGES),
-    "… the pixels' lag": (propagator, "PIXEL_LAG_US", 0),
+METHOD = {
+    "Each node's own motion": (nodes, "_MOST_VARIANCE", 1e-6),
+    "… its higher gain in parallax": (tracker, "_MUCH_PARALLAX", np.inf),
+    "… twice the effort in parallax": (schedule, "_RIGID", np.inf),
+    "The velocity from polarities": (swing, "_SHARES", (10.0, 11.0)),
+    "Mending a slip": (slip, "_FEWEST", np.inf),
+    "Finding a lost track": (
+        track.TrackCheck,
+        "acquire",
+        lambda _, __, ___, old, ____: (old, False),
+    ),
+    "The shift that the reading shows": (reading, "net_shift", lambda *_: np.zeros(2, np.float32)),
+    "The reading in place of the map": (reading, "_ROUNDING", 1e6),
+    "The frame in place of the map": (frames, "replace", nothing),
+    "Holding a camera at rest": (mapper, "stood_still", lambda *_: False),
+    "Smoothing the direction of travel": (splat, "_SMOOTHING", 0.0),
+    "Distrusting edges that fire nothing": (events, "_SILENCE", 0.0),
+    "Flattening what no frame sees": (events, "_FLATTENING", 0.0),
+    "… and what comes into view": (scene.Scene, "flatten_new", nothing),
+    "Fitting the contrast": (sensor.Sensor, "fit_contrast", nothing),
+    "Fitting the events' lag": (sensor.Sensor, "fit_lag", nothing),
+    "Smoothing by the map's noise": (pictures, "_NOISE_MARGIN", 0.0),
+    "Leaving out steps, which saves compute": (schedule, "_MATURE_STEPS", np.inf),
 }
 
 CHECKS = {

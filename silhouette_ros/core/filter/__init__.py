@@ -1,1 +1,1 @@
-"""The slow stage: a filter that fuses frames and events into a grey image of the scene."""
+"""A filter that fuses frames and events into a grey image of the scene."""

@@ -1,4 +1,4 @@
-"""The slow stage: when the filter steps, and how it starts."""
+"""When the filter steps, and how it starts."""
 
 import math
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The method `filter`: the filter as a slow stage, and a propagator that carries its images."""
+"""The method `filter`: the filter, and a propagator that carries its images."""
 
 from collections.abc import Callable
 from functools import cache, partial

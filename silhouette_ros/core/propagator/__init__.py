@@ -1,1 +1,1 @@
-"""The fast stage: carries the slow stage's latest image to each output time."""
+"""Carries the filter's latest image to each output time."""

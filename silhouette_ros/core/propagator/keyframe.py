@@ -1,4 +1,4 @@
-"""What the slow stage hands to the propagator."""
+"""What the filter hands to the propagator."""
 
 from typing import NamedTuple
 

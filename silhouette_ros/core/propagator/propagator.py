@@ -20,7 +20,7 @@ from silhouette_ros.core.propagator.keyframe import (
 from silhouette_ros.core.propagator.tracker import Tracker
 from silhouette_ros.core.propagator.warping import colours_of, warp
 
-LAG_US = 20_000  # The time that the slow stage is given, so that no plain image need wait for it.
+LAG_US = 20_000  # The time that the filter is given, so that no plain image need wait for it.
 
 # A tracker starts a whole lag behind. It catches up at this many times the pace of the images
 # before it is due, so that no one image waits for all of that.
