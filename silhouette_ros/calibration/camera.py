@@ -17,7 +17,7 @@ from silhouette_ros.calibration.document import (
 from silhouette_ros.core.data import Array, Size, sensor_size
 from silhouette_ros.core.errors import InputError
 from silhouette_ros.wire.camera_info import Calibration, CameraInfo
-from silhouette_ros.wire.lens import check_matrices, ros_model_name
+from silhouette_ros.wire.lens import check_matrices, is_fisheye_name, ros_model_name
 
 # Each field's other names, in lower case and without underscores or spaces.
 _NAMES = {
@@ -81,6 +81,8 @@ def _camera(document: Any, name: str) -> _Fields:
     """The fields of the one camera, which may lie under its name as in Kalibr's and DV's files."""
     if not isinstance(document, dict):
         raise InputError("it is not the YAML of camera_calibration, OpenCV or Kalibr")
+    if isinstance(listed := document.get("cameras"), dict):
+        document = {key: _from_dv(value) for key, value in listed.items()}
     shared = _known(document)
     sections = {"": shared} | {
         key: shared | _known(value) for key, value in document.items() if isinstance(value, dict)
@@ -97,6 +99,20 @@ def _camera(document: Any, name: str) -> _Fields:
     return next(iter(cameras.values()))
 
 
+def _from_dv(camera: Any) -> Any:
+    """A camera of DV's JSON, in Kalibr's terms."""
+    pairs = {"focalLength": "xy", "principalPoint": "xy", "resolution": ("width", "height")}
+    if not isinstance(camera, dict) or not all(isinstance(camera.get(n), dict) for n in pairs):
+        return camera
+    focal, centre, size = ([camera[name].get(key) for key in keys] for name, keys in pairs.items())
+    coefficients = camera.get("distortionCoefficients") or []  # An empty list is saved as "".
+    return camera | {
+        "intrinsics": focal + centre,
+        "resolution": size,
+        "distortionCoefficients": coefficients,
+    }
+
+
 def _known(section: dict[str, Any]) -> _Fields:
     fields = {}
     for key, value in section.items():
@@ -104,6 +120,9 @@ def _known(section: dict[str, Any]) -> _Fields:
             if name in fields:
                 raise InputError(f"it gives {name} twice, once as {shown(key)}")
             fields[name] = value
+    # Tools name this field in many ways, and a fisheye must never pass for a pinhole.
+    if fisheye := next(filter(is_fisheye_name, section.values()), None):
+        fields.setdefault("distortion_model", fisheye)
     return fields
 
 
@@ -116,8 +135,10 @@ def _calibration(fields: _Fields) -> Calibration:
     else:
         raise InputError(f"its camera_model is {shown(kind)}; calibrate as a pinhole")
     d = _numbers(fields, "distortion_coefficients")
-    if d.any() and not (d % 1).any():
-        raise InputError(f"distortion_coefficients has only whole numbers; {DECIMAL_COMMAS}")
+    # No calibrator gives a whole number but 0, so this is half of one such as -0,35.
+    words = _words(fields, "distortion_coefficients", None)
+    if any(re.fullmatch(r"[-+]?\d*[1-9]\d*", word) for word in words):
+        raise InputError(f"distortion_coefficients has whole numbers; {DECIMAL_COMMAS}")
     info = CameraInfo.pinhole(k, d)
     r, p = info.R, info.P
     if "rectification_matrix" in fields:

@@ -1,5 +1,7 @@
 """The tags' layout, from the settings and from a file in the form of apriltag_ros's tags.yaml."""
 
+import logging
+import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import Any
@@ -21,6 +23,8 @@ from silhouette_ros.detectors.families import describe
 from silhouette_ros.detectors.layout import Bundle, Layout, square_corners
 from silhouette_ros.detectors.poses import rotation_matrix
 from silhouette_ros.detectors.settings import SIZE_LIMITS, TagSettings
+
+_LOG = logging.getLogger(__name__)
 
 _PLACE = ("x", "y", "z")
 _TURN = ("qx", "qy", "qz", "qw")
@@ -52,14 +56,13 @@ def _read(
         tag_id = _add_tag(entry, sizes)
         if "name" in entry and frames.setdefault(tag_id, _name(entry)) != entry["name"]:
             raise InputError(f"tag {tag_id} is named both {frames[tag_id]} and {entry['name']}")
-    bundles, placed = [], set()
+    bundles = []
     for index, entry in enumerate(_entries(document, "tag_bundles", ("name", "layout"))):
         bundle = Bundle(_name(entry) if "name" in entry else f"bundle_{index}", {})
         for member in _entries(entry, "layout", ("id", "size", *_PLACE, *_TURN)):
             tag_id = _add_tag(member, sizes)
-            if tag_id in placed:
+            if tag_id in bundle.corners:
                 raise InputError(f"tag {tag_id} has two places; give each tag an id of its own")
-            placed.add(tag_id)
             square = square_corners(sizes[tag_id], settings.tag_axes)
             bundle.corners[tag_id] = _placed(square, member, f"tag {tag_id}")
         if not bundle.corners:
@@ -67,7 +70,10 @@ def _read(
         bundles.append(bundle)
     if not bundles and not document.get("standalone_tags"):
         raise InputError("it lists no tags")
-    for name, count in Counter([*frames.values(), *(each.name for each in bundles)]).items():
+    names = [*frames.values(), *(each.name for each in bundles)]
+    for name, count in Counter(names).items():
+        own = re.fullmatch(rf"tag{settings.tag_family}:(0|[1-9]\d{{0,5}})(_\d+)?", name)
+        count += bool(own and int(own[1]) not in frames)  # That tag has this name by default.
         if count > 1:
             raise InputError(f"{count} frames are named {name}")
     return bundles
@@ -111,11 +117,13 @@ def _add_tag(entry: dict[str, Any], sizes: dict[int, float]) -> int:
 
 
 def _placed(square: Array, entry: dict[str, Any], what: str) -> Array:
-    given = {"qw": "1"} if entry.keys().isdisjoint(_TURN) else {}
-    given |= entry
     place, turn = (
-        [number(given.get(key, "0"), f"{what}'s {key}") for key in keys] for keys in (_PLACE, _TURN)
+        [number(entry.get(key, "0"), f"{what}'s {key}") for key in keys] for keys in (_PLACE, _TURN)
     )
+    if "qw" not in entry and not any(turn):
+        turn[3] = 1.0
+    elif "qw" not in entry:
+        _LOG.warning("%s has no qw, which is 0 here and 1 in apriltag_ros; give it", what)
     if max(map(abs, place)) > _FURTHEST_METRES:
         raise InputError(f"{what} is over {_FURTHEST_METRES:g} m from its bundle's origin")
     length = float(np.hypot.reduce(turn))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from silhouette_ros.core.errors import ParameterError, require
+from silhouette_ros.detectors.settings import FLEXIBLE_FAMILIES
 from silhouette_ros.launching.arguments import CHOICES, PLAYER_FLAGS, TOPICS, Variant, specs_of
 from silhouette_ros.ros.names import SETTINGS, meant
 from silhouette_ros.ros.parameter_file import ParameterFile
@@ -143,7 +144,11 @@ class Plan:
     def _complete_markers(self) -> None:
         if "markers" not in self.parameters or self.parameters["markers"].keys() & _SIZES:
             return
-        advice = "give tag_size: the side of a tag's black square, in metres"
+        family = self.parameters["markers"].get("tag_family")
+        square = (
+            "white square inside its black ring" if family in FLEXIBLE_FAMILIES else "black square"
+        )
+        advice = f"give tag_size: the side of a tag's {square}, in metres"
         if self["tags"]:  # The default would scale every pose.
             raise ParameterError(advice)
         self.warnings.append(f"poses are for tags of {self['tag_size']} m; {advice}")

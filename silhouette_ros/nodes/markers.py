@@ -160,10 +160,7 @@ class _Lens:
             self._decoded = self._latest[STAMP_BYTES:]
         if self._calibration is None:
             raise InputError(f"poses need a calibrated camera, and {self._inbox.topic} gives none")
-        info, calibrated_size = self._calibration
-        if calibrated_size not in (size, None):
-            raise InputError(f"{self._inbox.topic} is for {calibrated_size}, but images are {size}")
-        return info
+        return self._calibration.for_images_of(size, self._inbox.topic)
 
 
 def main() -> None:

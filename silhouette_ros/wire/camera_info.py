@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from silhouette_ros.core.data import Array, Size
+from silhouette_ros.core.errors import InputError
 from silhouette_ros.wire.errors import WireError
 from silhouette_ros.wire.fields import FieldReader, pack_start, pack_text, pad
 
@@ -46,6 +47,12 @@ class Calibration(NamedTuple):
     info: CameraInfo
     size: Size | None
 
+    def for_images_of(self, size: Size, name: str = "it") -> CameraInfo:
+        """Raises InputError if it is for another size, and so most likely for another camera."""
+        if self.size not in (size, None):
+            raise InputError(f"{name} is for {self.size}, but images are {size}")
+        return self.info
+
     @property
     def is_invented(self) -> bool:
         """Whether it is the ideal pinhole that dv-ros2 publishes for an uncalibrated camera."""
@@ -55,16 +62,35 @@ class Calibration(NamedTuple):
 
 
 def decode_camera_info(data: bytes, ros1: bool = False) -> CameraInfo | None:
-    """The calibration in a message, or None for an uncalibrated camera. Raises WireError."""
+    """As `decode_sized`, without the size."""
+    calibration = decode_sized(data, ros1)
+    return calibration.info if calibration else None
+
+
+def decode_sized(data: bytes, ros1: bool = False) -> Calibration | None:
+    """For the images as they are sent, which may be cropped and binned. Raises WireError.
+
+    None stands for an uncalibrated camera.
+    """
     fields = FieldReader(data, ros1)
     fields.header()
-    fields.size()
-    model = fields.text()
-    count = fields.integer()
+    size, model, count = fields.size(), fields.text(), fields.integer()
     if count > _MAX_COEFFICIENTS:
         raise WireError(f"{count:,} distortion coefficients are more than any model has")
     d, k, r, p = (np.array(fields.numbers("d", length)) for length in (count, 9, 9, 12))
-    return CameraInfo(k.reshape(3, 3), d, r.reshape(3, 3), p.reshape(3, 4), model) if k[0] else None
+    across, down, left, top, height, width = (fields.integer() for _ in range(6))
+    if not k[0]:
+        return None
+    k, p, across, down = k.reshape(3, 3), p.reshape(3, 4), max(across, 1), max(down, 1)
+    if left or top or across * down > 1:
+        # Pixel centres are whole, before the binning and after it.
+        x, y = (0.5 - left) / across - 0.5, (0.5 - top) / down - 0.5
+        change = np.array([[1 / across, 0, x], [0, 1 / down, y], [0, 0, 1]])
+        with np.errstate(all="ignore"):  # Whoever uses them checks that they are finite.
+            k, p = change @ k, change @ p
+    size = Size(height, width) if height and width else size
+    info = CameraInfo(k, d, r.reshape(3, 3), p, model)
+    return Calibration(info, size and Size(size.height // down, size.width // across))
 
 
 def encode_camera_info(info: CameraInfo, size: Size, stamp_us: int, frame_id: str) -> bytes:

@@ -9,18 +9,23 @@ import numpy as np
 
 from silhouette_ros.core.data import Array, Size
 from silhouette_ros.core.errors import InputError
-from silhouette_ros.wire.camera_info import CameraInfo
+from silhouette_ros.wire.camera_info import Calibration, CameraInfo, decode_sized
 
 _PINHOLES = ("plumb_bob", "rational_polynomial", "radtan")
 _FISHEYES = ("equidistant", "fisheye", "kannala_brandt")
-_ROS_NAMES = {"radtan": "plumb_bob", "equi": "equidistant"}  # By Kalibr's.
+# By Kalibr's and DV's.
+_ROS_NAMES = {"radtan": "plumb_bob", "radialtangential": "plumb_bob", "equi": "equidistant"}
 _PINHOLE_COEFFICIENTS = (4, 5, 8, 12, 14)
 # OpenCV's default of five rounds leaves pixels of error in the corners of a wide lens.
 _UNDISTORTION = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 100, 1e-3)
 
 
 def ros_model_name(model: str) -> str:
-    return _ROS_NAMES.get(model, model)
+    return _ROS_NAMES.get(model.lower(), model)
+
+
+def is_fisheye_name(model: object) -> bool:
+    return isinstance(model, str) and ros_model_name(model).lower() in _FISHEYES
 
 
 def check_matrices(info: CameraInfo, size: Size | None = None) -> None:
@@ -38,6 +43,13 @@ def check_matrices(info: CameraInfo, size: Size | None = None) -> None:
     x, y = info.K[:2, 2]
     if size and not (0 <= x <= size.width and 0 <= y <= size.height):
         raise InputError(f"the principal point ({x:g}, {y:g}) lies outside the {size} image")
+
+
+def decode_calibration(data: bytes, ros1: bool = False) -> Calibration | None:
+    """That of a CameraInfo, or None for an uncalibrated camera. Raises WireError and InputError."""
+    if calibration := decode_sized(data, ros1):
+        check_matrices(*calibration)
+    return calibration
 
 
 def lens_of(info: CameraInfo) -> tuple[bool, Array]:

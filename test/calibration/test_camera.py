@@ -1,5 +1,6 @@
 """One calibration, as each tool saves it and as editors damage it."""
 
+import json
 import random
 
 import cv2
@@ -33,6 +34,14 @@ cam0:
   distortion_coeffs: [-0.3, 0.1, 1.0e-05, 0]
   resolution: [346, 260]
 """
+DV_CAMERA = {
+    "name": "DAVIS346_0042",
+    "resolution": {"width": "346", "height": "260"},
+    "focalLength": {"x": "250", "y": "251"},
+    "principalPoint": {"x": "170.5", "y": "128"},
+    "distortionCoefficients": [str(each) for each in D],
+    "distortionModel": "radialTangential",
+}
 OST = """\
 # oST version 5.0 parameters
 
@@ -76,6 +85,7 @@ SOUND = {
     "opencv": opencv(".yaml"),
     "opencv's json": opencv(".json"),
     "dv": opencv(".xml", "DAVIS346_0042", use_fisheye_model=0),
+    "dv's json": json.dumps({"imus": "", "cameras": {"C0": DV_CAMERA}}),
     "kalibr": KALIBR,
     "ost.txt": OST,
     "echo, cut short": ECHO + ECHO + "header: [",
@@ -102,6 +112,12 @@ def test_every_form_gives_the_same_camera(load, form):
     info, size = load(SOUND[form])
     assert (size, info.model, info.K.tolist()) == ((260, 346), "plumb_bob", K)
     assert info.D.tolist() == D[: 4 if form == "kalibr" else 5]
+
+
+@pytest.mark.parametrize("key", ["distortion_type", "model", "lens"])
+def test_a_fisheye_is_one_under_any_key(load, key):
+    text = FILE.replace("distortion_model: plumb_bob", f"{key}: equidistant")
+    assert load(text).info.model == "equidistant"
 
 
 def test_a_fisheye_and_a_second_camera_are_told_apart(load):
@@ -150,6 +166,7 @@ def test_a_url_that_leads_to_no_one_file_says_so(tmp_path):
         (FILE.replace("171, -9, 0, 201, 129, 0, 0", "0, 0, 201, 0, 171, 129, 1"), "transposed"),
         (FILE.replace("-0.3, 0.1", "-0,3, 0,1"), "5 numbers, but has 7; write decimals with a"),
         (KALIBR.replace("-0.3, 0.1, 1.0e-05", "-0,3, 0,1, 0,01"), "whole numbers; write decimals"),
+        (KALIBR.replace("-0.3,", "-0,35,"), "whole numbers; write decimals"),
         (OST.replace("170.5", "170,5"), "not '170,500000'; write decimals"),
         (OST.replace("0.000010 0.000000", "0.000010"), "may be a fisheye's"),
         (FILE.replace("170.5", "640"), r"\(640, 128\) lies outside the 346x260 image"),

@@ -92,17 +92,28 @@ def test_the_file_places_each_tag(load):
         ("x: 1,", "X: 1,", "the key 'X'; the keys are id, size, x"),
         ("x: 1,", "x: 1, x: 2,", "gives 'x' again"),
         ("qz: 0.707", "qz: 90", "length of 1, not 90"),
-        ("id: 2, size: 1e-1", "id: 0, size: 0.4", "tag 0 has two places"),
+        ("id: 1, size: 0.2", "id: 0, size: 0.4", "tag 0 has two places"),
+        ("name: pad", "name: tag36h11:0", "2 frames are named tag36h11:0"),
         ("id: 9", "id: 0", "tag 0 has two sizes"),
         ("door", "pad", "2 frames are named pad"),
         ("[{id: 2, size: 1e-1, qx: 1}]", "[]", "bundle_1 has no tags"),
         (FILE, "tag_bundles: []", "lists no tags"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_bad_file_is_named_with_the_cause(load, old, new, cause):
     with pytest.raises(ParameterError, match=f"tag_bundles .*tags.yaml: .*{cause}"):
         load(FILE.replace(old, new))
+
+
+def test_what_apriltag_ros_allows_is_allowed(load):
+    layout = load(FILE.replace("id: 2, size: 1e-1, qx: 1", "id: 0, size: 0.4, qx: 0, qy: 0, qz: 0"))
+    assert np.array_equal(*(each.corners[0] for each in layout.bundles))
+
+
+def test_a_turn_without_qw_keeps_its_meaning_and_gets_a_warning(load, caplog):
+    load(FILE)
+    assert caplog.messages == ["tag 2 has no qw, which is 0 here and 1 in apriltag_ros; give it"]
 
 
 def test_fuzzing_gives_a_layout_or_a_clear_error(load, damaged, fuzz_seeds):

@@ -73,6 +73,12 @@ def test_a_camera_with_the_new_firmware_has_a_preset(plan):
     assert made.parameters["silhouette"]["frame_stamp"] == "start"
 
 
+@pytest.mark.parametrize(("family", "square"), [("36h11", "black"), ("tagStandard41h12", "white")])
+def test_the_advice_on_a_tags_size_names_its_familys_square(plan, family, square):
+    with pytest.raises(ParameterError, match=f"a tag's {square} square"):
+        plan(tags="true", tag_family=family)
+
+
 def test_an_argument_replaces_one_of_the_presets_topics(plan):
     topics = plan(driver="dv_ros2", events="left/events", exposure="").topics
     assert topics == {"image_raw": "frame", "events": "left/events"}

@@ -32,7 +32,8 @@ def test_everything_that_a_release_wrote(released, load, contents, tmp_path, cap
             assert clip.camera_info is not None
         counts = len(clips[0].events), np.sum(clips[0].events.p > 0), len(clips[0].frames)
         assert counts == KNOWN.get(release.name, counts)
-    assert not caplog.records
+    # That bundle keeps its meaning, which differs from apriltag_ros's.
+    assert all("tag 8 has no qw" in message for message in caplog.messages)
 
 
 def check_parameters(path):

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from itertools import islice
 
 from silhouette_ros.core.data import Events, Frame, Size
+from silhouette_ros.core.errors import InputError
 from silhouette_ros.core.exposure import stamped_frame
 from silhouette_ros.recordings.bags.exposures import exposure_follows, exposures_first
 from silhouette_ros.recordings.bags.files import (
@@ -17,12 +18,14 @@ from silhouette_ros.recordings.bags.storage import Message, Storage
 from silhouette_ros.recordings.bags.topics import choose_topics
 from silhouette_ros.recordings.errors import RecordingError, reason
 from silhouette_ros.recordings.recording import Recording
-from silhouette_ros.wire.camera_info import CameraInfo, decode_camera_info
+from silhouette_ros.wire.camera_info import CameraInfo
 from silhouette_ros.wire.errors import WireError
 from silhouette_ros.wire.events import event_decoder
 from silhouette_ros.wire.fields import FieldReader
 from silhouette_ros.wire.image import IMAGE_TYPE, ImageDecoder
+from silhouette_ros.wire.lens import decode_calibration
 
+_FIRST_INFOS = 250  # Ten seconds of them. To look at all would read a whole uncalibrated bag.
 _FIRST_MESSAGES = 20  # How many may be malformed or unsized before that is taken as the rule.
 
 
@@ -54,8 +57,9 @@ class BagRecording(Recording):
         for role, topic in self._topics._asdict().items():
             if topic:
                 self.details[f"{role} topic"] = f"{topic} ({types[topic]})"
-        self.camera_info = self._first_calibration()
-        return self._first_event_size()
+        size = self._first_event_size()
+        self.camera_info = self._first_calibration(size)
+        return size
 
     def longest_exposure(self) -> int | None:
         return None if self._topics.image else 0
@@ -122,12 +126,14 @@ class BagRecording(Recording):
             raise RecordingError(f"{self._topics.events}: {fault}")
         return None
 
-    def _first_calibration(self) -> CameraInfo | None:
+    def _first_calibration(self, size: Size | None) -> CameraInfo | None:
+        """As the node would judge it. A driver may send empty ones until it has read its file."""
         topic = self._topics.camera_info
-        for message in self._messages([topic]) if topic else ():
+        for message in islice(self._messages([topic]), _FIRST_INFOS) if topic else ():
             try:
-                return decode_camera_info(self._unpack(message.data), self._ros1)
-            except WireError as error:
-                self._warn(f"{topic}: {error}")
+                if found := decode_calibration(self._unpack(message.data), self._ros1):
+                    return found.for_images_of(size) if size else found.info
+            except (WireError, InputError) as error:
+                self._warn(f"ignoring {topic}: {error}")
                 break
         return None

@@ -81,11 +81,12 @@ class Output:
         if calibration is None:
             return _UNCALIBRATED
         sensor = Size(size.height // self._scale, size.width // self._scale)
-        if calibration.size not in (sensor, None):
-            message = f"ignoring camera_info: it is for {calibration.size}, but images are {sensor}"
-            self._notify(Notice("calibration", message, is_error=True))
+        try:
+            info = calibration.for_images_of(sensor)
+        except InputError as error:
+            self._notify(Notice("calibration", f"ignoring camera_info: {error}", is_error=True))
             return _UNCALIBRATED
-        return calibration.info if self._scale == 1 else calibration.info.scaled(self._scale)
+        return info if self._scale == 1 else info.scaled(self._scale)
 
     def _rectifier(self, info: CameraInfo, size: Size) -> Rectifier | None:
         # Drivers repeat the calibration with each frame, and the map is slow to make.
