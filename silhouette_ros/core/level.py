@@ -40,7 +40,7 @@ class LevelMethod(FineMethod):
         self.state = np.empty(0)  # A late frame is mapped late, so the pacer has nothing to rewind.
         self.on_keyframe: Callable[[Keyframe], None] = lambda keyframe: None
         self.worker, self._mapper = Worker(), Mapper(size)
-        self._schedule, self._rest = schedule.Schedule(), schedule.Rest()
+        self._schedule, self._rest = schedule.Schedule(), schedule.Rest(size.height * size.width)
         self._tracker = Tracker(self._mapper.mesh, -MAX_TIME // TICK_US)
         self._drawing: Drawing | None = None  # Of the keyframe that the tracker follows.
         self._coming: Future[Drawing] | None = None  # The next one, while the mapper makes it.

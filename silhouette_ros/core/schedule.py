@@ -36,6 +36,7 @@ _MOST_SAMPLES = 256  # With more, the mesh of a rigid scene bends to follow the 
 _CONVERGED = 8  # Steps at rest, after which more would add nothing.
 _BLOCK = 4  # Pixels each way that are averaged, to tell whether a frame has changed.
 _SAME_GREYS, _SAME_SHARE = 2.0, 0.025  # By which noise may change such a mean.
+_NOISE_HZ = 10.0  # Events a second at a pixel. A sound sensor at rest fires fewer.
 _MORE_EVENTS = 1.3  # Times their rate at rest, from which something may have happened.
 
 
@@ -131,14 +132,17 @@ def stride(events: int, ticks: int, pixels: int, effort: float) -> float:
 class Rest:
     """Tells when a step would change nothing, so that a still scene is cheap and stays still."""
 
-    def __init__(self) -> None:
+    def __init__(self, pixels: int) -> None:
         self._steps, self._rate = 0, 0.0
+        self._most_noise = _NOISE_HZ * pixels * TICK_US / 1e6
         self._blocks: Image | None = None  # Of the latest frame that was mapped.
 
     def can_skip(self, is_still: bool, rate: float, frame: Frame | None) -> bool:
         """`rate` is in events a tick. If it returns False, the step has to be taken."""
         blocks = _blocks(frame.image) if frame and is_still else None
-        is_same = is_still and rate <= _MORE_EVENTS * self._rate + 1
+        # With no frame to show rest, many events may be a motion that has not been found yet.
+        is_quiet = frame is not None or rate < self._most_noise
+        is_same = is_still and is_quiet and rate <= _MORE_EVENTS * self._rate + 1
         if is_same and blocks is not None:
             is_same = self._blocks is not None and _is_like(blocks, self._blocks)
         if is_same and self._steps >= _CONVERGED:

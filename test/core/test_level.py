@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from silhouette_ros.core.data import Events
+from silhouette_ros.core.data import Events, delayed
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.detectors.families import april_tag_bindings
@@ -108,6 +108,14 @@ def test_a_propeller_in_vibration_leaves_the_frames_in_use_and_the_tags_read(pla
     outcome = play([*forth, *mirrored(forth, 1_500_000)], effort=effort)
     assert not outcome.counts.frames_set_aside
     assert min(len(find_tags(image)) for image in outcome.images[20::20]) >= 3
+
+
+def test_events_alone_find_a_motion_after_a_spell_in_which_they_cancelled():
+    before = simulated(motion="hover", light="propeller", vibration=1.0, duration=0.5).clip
+    after = simulated(motion="travel")
+    events = Events.join([delayed(before.events, -500_000), after.clip.events])
+    clip = replace(after.clip, events=events, frames=[])
+    assert large_tags_read(after, [1_160_000, 1_200_000], clip) > 0.6
 
 
 def test_more_effort_maps_more_often():
