@@ -1,4 +1,7 @@
-"""What leaving each part out means: where it is, its name, and what takes its place."""
+"""What leaving each part out means: where it is, its name, and what takes its place.
+
+A constant that only a kernel's helper reads cannot be changed here.
+"""
 
 import numpy as np
 
@@ -15,7 +18,7 @@ from silhouette_ros.core.mapping import (
     splat,
     track,
 )
-from silhouette_ros.core.motion import nodes, slip, swing, tracker
+from silhouette_ros.core.motion import slip, tracker
 
 
 def nothing(*_):
@@ -23,10 +26,8 @@ def nothing(*_):
 
 
 METHOD = {
-    "Each node's own motion": (nodes, "_MOST_VARIANCE", 1e-6),
-    "… its higher gain in parallax": (tracker, "_MUCH_PARALLAX", np.inf),
+    "The nodes' higher gain in parallax": (tracker, "_MUCH_PARALLAX", np.inf),
     "… twice the effort in parallax": (schedule, "_RIGID", np.inf),
-    "The velocity from polarities": (swing, "_SHARES", (10.0, 11.0)),
     "Mending a slip": (slip, "_FEWEST", np.inf),
     "Finding a lost track": (
         track.TrackCheck,
