@@ -196,10 +196,15 @@ class LevelMethod(FineMethod):
         coming, tracker = self._coming, self._tracker
         if not coming or (self._drawing and not self.worker.waits and not coming.done()):
             return
+        is_first = self._drawing is None
         self._drawing, self._coming, self._still = coming.result(), None, None
         keyframe, reached = self._drawing.keyframe, tracker.tick
         track, tick = keyframe.track, keyframe.t // TICK_US
-        if track.is_revised:
+        if track.is_revised and is_first and self._now < keyframe.t:
+            # With a delay, images are still to come from along that rough path. This betters it.
+            tracker.retrace(keyframe.edges, tick - len(track.path), track.places[0], track.path[0])
+            tracker.advance(history, tick)
+        elif track.is_revised:
             tracker.restart(tick, track.path, track.velocity)
         tracker.follow(keyframe.edges, tick, track.lead)
         tracker.advance(history, reached)

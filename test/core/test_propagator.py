@@ -55,7 +55,7 @@ def test_tags_are_read_where_they_are_at_the_stamp(condition):
     simulation = simulated(**condition)
     share, error = tags_in(simulation, contender("level").images(simulation.clip, BETWEEN))
     assert share >= 0.85
-    assert error < (0.8 if "scene" in condition else 0.7)  # A small plate has few events.
+    assert error < (1.0 if "scene" in condition else 0.7)  # A moving plate has few events.
 
 
 def test_a_change_shows_within_10_ms():

@@ -120,6 +120,12 @@ class Tracker:
         self._state["least_signal"] = 1
         self.unrest = max(self.unrest * _UNREST_MEMORY, min(self.parallax / _MUCH_PARALLAX, 1.0))
 
+    def retrace(self, edges: Edges, tick: int, to_keyframe: Field, velocity: Field) -> None:
+        """Go back to `tick`, to follow a keyframe that lies after it."""
+        self.restart(tick, self._path[:0], velocity)
+        self._edges = edges
+        np.copyto(self.to_keyframe, to_keyframe)
+
     def restart(self, tick: int, path: Path, velocity: Field) -> None:
         """Go back to `tick`, and take this for the path up to there and the velocity there."""
         self.tick, self.unrest, self._state["moved_at"] = tick, 1.0, tick
