@@ -47,7 +47,7 @@ tracking: $(READY)
 # Every quality figure in docs/results. No picture of a real recording is kept: they are not ours.
 results: $(READY)
 	$(BIN)/silhouette evaluate --full --out out/results
-	cp $(addprefix out/results/,tables.md plots.png sheet.png) docs/results
+	cp $(addprefix out/results/,tables.md plots.png) docs/results
 	$(BIN)/silhouette evaluate --fine --full --out out/fine
 	cp out/fine/tables.md docs/results/fine.md
 	$(BIN)/silhouette evaluate --flight --full --out out/flight
