@@ -200,7 +200,7 @@ class LevelMethod(FineMethod):
         self._drawing, self._coming, self._still = coming.result(), None, None
         keyframe, reached = self._drawing.keyframe, tracker.tick
         track, tick = keyframe.track, keyframe.t // TICK_US
-        if track.is_revised and is_first and self._now < keyframe.t:
+        if track.is_revised and is_first and self.parameters.delay > 0:
             # With a delay, images are still to come from along that rough path. This betters it.
             tracker.retrace(keyframe.edges, tick - len(track.path), track.places[0], track.path[0])
             tracker.advance(history, tick)
