@@ -1,16 +1,27 @@
-"""Fits a known tag to an image, by every edge between its cells.
+"""Fits a known tag to an image, by every edge between its cells, as the lens bends them.
 
 A binary image places one edge only to the nearest pixel, but a tag has about 90.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from silhouette_ros.core.data import Array, Image
 from silhouette_ros.core.jit import helper, kernel
 from silhouette_ros.detectors.families import Tag
-from silhouette_ros.detectors.geometry import SQUARE, Point, project, solve, warp_onto
+from silhouette_ros.detectors.geometry import (
+    SQUARE,
+    Point,
+    dot,
+    inverse_of,
+    product,
+    ray_through,
+    vector,
+    warp_onto,
+)
+from silhouette_ros.detectors.lens import PINHOLE, Lens, pixel_of, rays_of
 from silhouette_ros.detectors.pattern import CODE, MARGIN, OUTER_CODE, Pattern
 
 _FURTHEST_CELLS = 8.0  # Any further, and a tag could be taken for a copy beside it.
@@ -20,6 +31,7 @@ _LINE_PIXELS = 2.5  # Between the lines of samples that cross an edge.
 _MOST_LINES = 5
 _MARGIN_SHARES = (1.0, 0.6, 0.35, 0.15)  # Of the way from the outline to a margin cell's centre.
 _MOST_STEPS = 8
+_NUDGE = 1e-3  # For derivatives.
 _SETTLED_PIXELS = 0.2  # A step this small leaves far less than the image's own error.
 _SMALLEST_CELL_PIXELS = 1.0
 _LEAST_CONTRAST = 5.0  # Grey levels between ink and paper.
@@ -40,74 +52,97 @@ def readable(image: Image) -> Image:
     return image
 
 
-def fit_tag(image: Image, pattern: Pattern, tag: Tag, reach: float = 0.0) -> Tag | None:
+def fit_tag(
+    image: Image, pattern: Pattern, tag: Tag, reach: float = 0.0, lens: Lens = PINHOLE
+) -> Tag | None:
     """The tag where it now is, at most `reach` pixels away; or None if its cells are not there.
 
     The image must be `readable`.
     """
     corners = tag.corners.astype(np.float64, order="C")
-    score, error, in_code, in_frame = _align(image, *pattern[:5], corners, reach)
+    cell, cells, edges, slopes, normal, most_wrong_in_code, most_wrong_in_frame = pattern
+    score, error, wrong_in_code, wrong_in_frame = _align(
+        image, lens, cell, cells, edges, slopes, normal, corners, reach
+    )
     fits = (
         score >= _LEAST_SCORE
-        and in_code <= pattern.most_wrong_in_code
-        and in_frame <= pattern.most_wrong_in_frame
+        and wrong_in_code <= most_wrong_in_code
+        and wrong_in_frame <= most_wrong_in_frame
     )
     error = math.hypot(error, _DISTORTION * tag.side)
-    return Tag(tag.id, corners, tag.style, score, tag.copy, error) if fits else None
+    return Tag(tag.id, corners, tag.style, score, tag.copy, error, wrong_in_code) if fits else None
+
+
+class _View(NamedTuple):
+    """An image, and where a tag is taken to be in it."""
+
+    image: Image
+    lens: Lens
+    warp: Array  # From the tag's (u, v, 1) to rays.
+
+
+class _Cells(NamedTuple):
+    """How a tag's cells read."""
+
+    ink: float  # The mean grey.
+    paper: float
+    wrong_in_code: int
+    wrong_in_frame: int
+
+
+class _Step(NamedTuple):
+    moved: float  # About how many pixels it moved the corners.
+    scatter: float  # How many cells the edges stray from the result.
+    dilution: float  # How much less sure the tag's size is for the edges that were left out.
 
 
 @kernel
 def _align(
-    image: Image,
-    cell: float,
-    cells: Array,
-    edges: Array,
-    slopes: Array,
-    normal: Array,
-    corners: Array,
-    reach: float,
-) -> tuple[float, float, int, int]:
+    image: Image, lens: Lens, cell: float, cells: Array, edges: Array, slopes: Array, normal: Array,
+    corners: Array, reach: float,
+) -> tuple[float, float, int, int]:  # fmt: skip
     """Move `corners` onto the tag.
 
     Returns its score, or 0 for no fit; its error; and the wrong cells in its code and its frame.
     """
-    warp = warp_onto(corners)
-    if reach and _is_plausible(cell, warp) and _read_cells(image, cells, warp)[2]:
-        _slide(image, cell, cells, warp, reach)
-    moved, scatter, dilution, in_code, in_frame = np.inf, 0.0, 0.0, 0, 0
-    for steps in range(_MOST_STEPS + 1):
-        if not _is_plausible(cell, warp):
+    view = _View(image, lens, warp_onto(rays_of(lens, corners)))
+    step, steps, pixels, read = _Step(np.inf, 0.0, 0.0), 0, 0.0, _Cells(0.0, 0.0, 0, 0)
+    while True:
+        pixels = _place_corners(view, corners) * cell / 2
+        if not (pixels >= _SMALLEST_CELL_PIXELS and _is_ahead(view.warp)):
             return 0.0, 0.0, 0, 0
-        ink, paper, in_code, in_frame = _read_cells(image, cells, warp)
-        if not paper - ink >= _LEAST_CONTRAST or in_code + in_frame > _HOPELESS_SHARE * len(cells):
+        read, search, reach = _read_cells(view, cells), reach, 0.0
+        if search and read.wrong_in_code:
+            _slide(view, cells, pixels / 2, search, corners)
+            view = _View(image, lens, warp_onto(rays_of(lens, corners)))
+            continue
+        is_hopeless = read.wrong_in_code + read.wrong_in_frame > _HOPELESS_SHARE * len(cells)
+        if is_hopeless or not read.paper - read.ink >= _LEAST_CONTRAST:
             return 0.0, 0.0, 0, 0
-        if moved < _SETTLED_PIXELS or steps == _MOST_STEPS:
+        if step.moved < _SETTLED_PIXELS or steps == _MOST_STEPS:
             break
-        moved, scatter, dilution = _step(image, cell, edges, slopes, normal, warp, ink, paper)
-    for corner, (u, v) in enumerate(SQUARE):
-        corners[corner, 0], corners[corner, 1] = project(warp, u, v)
-    if not dilution < _MOST_DILUTION:
+        step, steps = _step(view, cell, pixels, edges, slopes, normal, read), steps + 1
+    if not step.dilution < _MOST_DILUTION:
         return 0.0, 0.0, 0, 0
-    error = _CORNER_ERROR * scatter * _cell_pixels(cell, warp) / np.sqrt(len(edges))
-    error = dilution * np.hypot(error, _LEAST_ERROR)
-    return 1 - scatter / _EDGE_REACH_CELLS, error, in_code, in_frame
+    error = _CORNER_ERROR * step.scatter * pixels / np.sqrt(len(edges))
+    error = step.dilution * np.hypot(error, _LEAST_ERROR)
+    return 1 - step.scatter / _EDGE_REACH_CELLS, error, read.wrong_in_code, read.wrong_in_frame
 
 
 @helper
-def _slide(image: Image, cell: float, cells: Array, warp: Array, reach: float) -> None:
-    """Shift `warp` by half cells, to where the cells match best."""
-    stride = _cell_pixels(cell, warp) / 2
-    count = int(min(reach / stride + 1, 2 * _FURTHEST_CELLS))
+def _slide(view: _View, cells: Array, stride: float, reach: float, corners: Array) -> None:
+    """Shift `corners` by strides of so many pixels, to where the cells match best."""
+    image, count = view.image, int(min(reach / stride + 1, 2 * _FURTHEST_CELLS))
     side, mean = 2 * count + 1, 0.0
     matches, columns = np.empty((side, side), np.float32), np.empty(side, np.uint32)
     for down in range(side):
         for right in range(side):  # Of equal matches, the nearest wins.
             matches[down, right] = -abs(down - count) - abs(right - count)
-    for index in range(len(cells)):
-        mean += cells[index, 2] / len(cells)
-    for index in range(len(cells)):
-        x, y = project(warp, cells[index, 0], cells[index, 1])
-        weight = np.float32(255 * (cells[index, 2] - mean))
+    for each in cells:
+        mean += each["is_paper"] / len(cells)
+    for each in cells:
+        x, y = _pixel(view, each["u"], each["v"])
+        weight = np.float32(255 * (each["is_paper"] - mean))
         for right in range(side):
             column = int(x + (right - count) * stride + 0.5)
             columns[right] = min(max(column, 0), image.shape[1] - 1)
@@ -116,142 +151,134 @@ def _slide(image: Image, cell: float, cells: Array, warp: Array, reach: float) -
             for right in range(side):
                 matches[down, right] += weight * np.float32(image[line, columns[right]])
     down, right = divmod(int(matches.argmax()), side)
-    for column in range(3):
-        warp[0, column] += (right - count) * stride * warp[2, column]
-        warp[1, column] += (down - count) * stride * warp[2, column]
+    for corner in range(4):
+        corners[corner, 0] += (right - count) * stride
+        corners[corner, 1] += (down - count) * stride
 
 
 @helper
-def _read_cells(image: Image, cells: Array, warp: Array) -> tuple[float, float, int, int]:
-    """The mean grey of ink and of paper, and how many cells of the code and the frame are wrong.
-
-    The code inside the square must be in the image, and the rest need not.
-    """
+def _read_cells(view: _View, cells: Array) -> _Cells:
+    """The code inside the square must be in the image, and the rest need not."""
     values, totals, counts = np.empty(len(cells)), np.zeros(2), np.zeros(2)
-    for index in range(len(cells)):
-        u, v, is_paper = cells[index, 0], cells[index, 1], int(cells[index, 2])
-        x, y = project(warp, u, v)
-        value = _sample(image, x, y)
-        if cells[index, 3] == MARGIN and value != 255 * is_paper:
-            value = _margin_value(image, warp, u, v, 255.0 * is_paper)
-        values[index] = value
+    for index, each in enumerate(cells):
+        values[index] = value = _grey_of(view, each)
         if not np.isnan(value):
-            totals[is_paper] += value
-            counts[is_paper] += 1
+            totals[each["is_paper"]] += value
+            counts[each["is_paper"]] += 1
     ink, paper = totals[0] / counts[0], totals[1] / counts[1]
     in_code = in_frame = 0
-    for index in range(len(cells)):
-        agreement = (values[index] - (ink + paper) / 2) * (cells[index, 2] - 0.5)
-        if cells[index, 3] == CODE:
+    for index, each in enumerate(cells):
+        agreement = (values[index] - (ink + paper) / 2) * (each["is_paper"] - 0.5)
+        if each["role"] == CODE:
             in_code += not agreement > 0
-        elif cells[index, 3] == OUTER_CODE:
+        elif each["role"] == OUTER_CODE:
             in_code += agreement <= 0
         else:
             in_frame += agreement <= 0
-    return ink, paper, in_code, in_frame
+    return _Cells(ink, paper, in_code, in_frame)
 
 
 @helper
-def _margin_value(image: Image, warp: Array, u: float, v: float, wanted: float) -> float:
-    """A margin may be cut narrow, so this is the best grey on the way in from a cell's centre."""
+def _grey_of(view: _View, cell: Any) -> float:
+    """At its centre. A margin may be cut narrow, so its cell has the best grey on the way in."""
+    u, v, wanted, best = cell["u"], cell["v"], 255.0 * cell["is_paper"], np.nan
     inner_u, inner_v = min(max(u, -1.0), 1.0), min(max(v, -1.0), 1.0)
-    best = np.nan
     for share in _MARGIN_SHARES:
-        x, y = project(warp, inner_u + share * (u - inner_u), inner_v + share * (v - inner_v))
-        value = _sample(image, x, y)
+        x, y = _pixel(view, inner_u + share * (u - inner_u), inner_v + share * (v - inner_v))
+        value = _sample(view.image, x, y)
         if not abs(best - wanted) <= abs(value - wanted):
             best = value
+        if cell["role"] != MARGIN or best == wanted:
+            break
     return best
 
 
 @helper
 def _step(
-    image: Image,
-    cell: float,
-    edges: Array,
-    slopes: Array,
-    normal: Array,
-    warp: Array,
-    ink: float,
-    paper: float,
-) -> tuple[float, float, float]:
-    """One Gauss-Newton step. Returns about how many pixels it moved the corners, how many cells
-    the edges stray from the result, and how much less sure its size is for the edges left out.
+    view: _View, cell: float, pixels: float, edges: Array, slopes: Array, normal: Array,
+    read: _Cells,
+) -> _Step:  # fmt: skip
+    """One Gauss-Newton step on the warp, for a cell of so many pixels.
 
     The ninth unknown is how far ink has spread, which would otherwise pass for a larger tag.
     """
-    pixels = _cell_pixels(cell, warp)
-    samples, reach = min(int(pixels) + 1, _MOST_SAMPLES), _EDGE_REACH_CELLS * cell
-    lines = min(max(int(pixels / _LINE_PIXELS), 2), _MOST_LINES)
-    system = normal.copy()
-    for index in range(len(edges)):
-        u, v, du, dv = edges[index, 0], edges[index, 1], edges[index, 2], edges[index, 3]
-        sign, centre = slopes[index, 8], project(warp, u, v)
-        across = _direction(warp, centre, u, v, 2 * reach * du, 2 * reach * dv)
-        along = _direction(warp, centre, u, v, cell * dv, cell * du)
-        grey = _mean_around(image, centre, across, samples, along, lines)
-        if edges[index, 4]:  # The outline, which a narrow margin would seem to move.
-            out = (du * u + dv * v) / 2
-            beyond = _sample(image, centre[0] + out * across[0], centre[1] + out * across[1])
-            if (2 * beyond > ink + paper) != (sign * out < 0):
-                grey = np.nan
-        if np.isnan(grey):
+    kept, gradient, squares, used = normal.copy(), np.zeros(9), 0.0, 0
+    for index, edge in enumerate(edges):
+        offset = _offset_of(view, edge, cell, pixels, read)
+        if np.isnan(offset):
             for i in range(9):
                 for j in range(9):
-                    system[i, j] -= slopes[index, i] * slopes[index, j]
+                    kept[i, j] -= slopes[index, i] * slopes[index, j]
             continue
-        # The share of paper around an edge tells how far it lies from where it was expected.
-        offset = sign * reach * (2 * (grey - ink) / (paper - ink) - 1)
         for i in range(9):
-            system[9, i] += slopes[index, i] * offset
-        system[9, 9] += offset * offset
-    for i in range(9):
-        system[i, 9] = system[9, i]
-    used, dilution = system[8, 8], 1.0
+            gradient[i] += slopes[index, i] * offset
+        squares, used = squares + offset * offset, used + 1
+    covariance, dilution = inverse_of(kept), 1.0
     if used < len(edges):
-        dilution = np.sqrt(_size_variance(system) / _size_variance(normal))
-    change = solve(system)
-    scatter, largest = np.sqrt(change[9] / used) / cell, 0.0
-    change[8] = 0
+        dilution = np.sqrt(_size_variance(covariance) / _size_variance(inverse_of(normal)))
+    change, largest = product(covariance, gradient), 0.0
+    for i in range(9):
+        squares -= change[i] * gradient[i]
+    change[8], warp = 0, view.warp
     for row in range(3):
-        a, b, c = warp[row, 0], warp[row, 1], warp[row, 2]
+        a, b, c = vector(warp[row])
         for k in range(3):
             warp[row, k] += a * change[k] + b * change[3 + k] + c * change[6 + k]
             largest = max(largest, abs(change[3 * row + k]))
-    return largest * pixels / cell, scatter, dilution
+    return _Step(largest * pixels / cell, np.sqrt(max(squares, 0.0) / used) / cell, dilution)
 
 
 @helper
-def _size_variance(normal: Array) -> float:
-    system = normal.copy()
-    for row in range(10):
-        system[row, 9] = row == 0 or row == 4  # The unknowns that stretch u and v.
-    solution = solve(system)
-    return float(solution[0] + solution[4])
+def _offset_of(view: _View, edge: Any, cell: float, pixels: float, read: _Cells) -> float:
+    """How far an edge lies from where the warp has it, in u or v. NaN if it cannot be seen."""
+    u, v, du, dv, reach = edge["u"], edge["v"], edge["du"], edge["dv"], _EDGE_REACH_CELLS * cell
+    centre = _pixel(view, u, v)
+    across = _direction(view, centre, u, v, 2 * reach * du, 2 * reach * dv)
+    along = _direction(view, centre, u, v, cell * dv, cell * du)
+    if edge["is_outline"]:  # A narrow margin would seem to move it.
+        out = (du * u + dv * v) / 2
+        beyond = _sample(view.image, centre[0] + out * across[0], centre[1] + out * across[1])
+        if (2 * beyond > read.ink + read.paper) != (edge["sign"] * out < 0):
+            return np.nan
+    samples = min(int(pixels) + 1, _MOST_SAMPLES)
+    lines = min(max(int(pixels / _LINE_PIXELS), 2), _MOST_LINES)
+    grey = _mean_around(view.image, centre, across, samples, along, lines)
+    paper_share = (grey - read.ink) / (read.paper - read.ink)
+    return float(edge["sign"] * reach * (2 * paper_share - 1))
 
 
 @helper
-def _is_plausible(cell: float, warp: Array) -> bool:
-    """Whether the tag lies ahead, faces the camera and is large enough. False for NaN."""
-    ahead = warp[2, 2] > 2 * (abs(warp[2, 0]) + abs(warp[2, 1]))
-    return bool(ahead and _cell_pixels(cell, warp) >= _SMALLEST_CELL_PIXELS)
+def _size_variance(covariance: Array) -> float:
+    u, v = 0, 4  # The unknowns that stretch the tag along each.
+    return float(covariance[u, u] + covariance[v, v] + 2 * covariance[u, v])
 
 
 @helper
-def _cell_pixels(cell: float, warp: Array) -> float:
-    """The side of a square with a cell's area. NaN for a mirrored tag."""
-    (ax, ay), (bx, by) = project(warp, -1.0, -1.0), project(warp, 1.0, -1.0)
-    (cx, cy), (dx, dy) = project(warp, 1.0, 1.0), project(warp, -1.0, 1.0)
-    return float(np.sqrt(((cx - ax) * (dy - by) - (cy - ay) * (dx - bx)) / 2) * cell / 2)
+def _is_ahead(warp: Array) -> bool:
+    """Whether the tag and its surroundings lie within a quarter turn of its centre's ray."""
+    right, down, centre = vector(warp[:, 0]), vector(warp[:, 1]), vector(warp[:, 2])
+    return dot(centre, centre) > 2 * (abs(dot(centre, right)) + abs(dot(centre, down)))
 
 
 @helper
-def _direction(warp: Array, at: Point, u: float, v: float, du: float, dv: float) -> Point:
+def _place_corners(view: _View, corners: Array) -> float:
+    """Write their pixels, and return the side of a square with their area. NaN if mirrored."""
+    for corner, (u, v) in enumerate(SQUARE):
+        corners[corner, 0], corners[corner, 1] = _pixel(view, u, v)
+    (ax, ay), (bx, by), (cx, cy), (dx, dy) = corners[0], corners[1], corners[2], corners[3]
+    return float(np.sqrt(((cx - ax) * (dy - by) - (cy - ay) * (dx - bx)) / 2))
+
+
+@helper
+def _pixel(view: _View, u: float, v: float) -> Point:
+    return pixel_of(view.lens, ray_through(view.warp, u, v))
+
+
+@helper
+def _direction(view: _View, at: Point, u: float, v: float, du: float, dv: float) -> Point:
     """A short step from (u, v), which the image has `at` this point, in pixels."""
-    scale = 1 / (warp[2, 0] * u + warp[2, 1] * v + warp[2, 2])
-    deeper = warp[2, 0] * du + warp[2, 1] * dv
-    x, y = warp[0, 0] * du + warp[0, 1] * dv, warp[1, 0] * du + warp[1, 1] * dv
-    return scale * (x - at[0] * deeper), scale * (y - at[1] * deeper)
+    x, y = _pixel(view, u + _NUDGE * du, v + _NUDGE * dv)
+    return (x - at[0]) / _NUDGE, (y - at[1]) / _NUDGE
 
 
 @helper

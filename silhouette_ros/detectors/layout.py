@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from silhouette_ros.core.data import Array
-from silhouette_ros.detectors.families import Tag
+from silhouette_ros.core.errors import ParameterError
+from silhouette_ros.detectors.families import Tag, describe
 from silhouette_ros.detectors.settings import TagSettings
 from silhouette_ros.detectors.sighting import Sighting
 
@@ -54,8 +55,7 @@ class Layout:
         return self.sizes.get(tag_id, self.settings.tag_size)
 
     def square(self, tag_id: int) -> Array:
-        """As a set of one."""
-        return square_corners(self.size(tag_id), self.settings.tag_axes)[None]
+        return square_corners(self.size(tag_id), self.settings.tag_axes)
 
     def frame(self, tag_id: int, copy: int = 1) -> str:
         name = self.frames.get(tag_id) or f"tag{self.settings.tag_family}:{tag_id}"
@@ -63,3 +63,20 @@ class Layout:
 
     def bundle_frame(self, name: str) -> str:
         return self.settings.tag_frame_prefix + name
+
+    def frame_named(self, name: str) -> str:
+        """That of a bundle, a tag's frame or a tag's id. Raises ParameterError if there is none."""
+        prefix, family = self.settings.tag_frame_prefix, self.settings.tag_family
+        own = [*(bundle.name for bundle in self.bundles), *self.frames.values()]
+        for bare in (name, name.removeprefix(prefix)):
+            if bare in own:
+                return prefix + bare
+            number = bare.removeprefix(f"tag{family}:")
+            if (
+                number.isdecimal()
+                and self.wants(int(number))
+                and int(number) < describe(family).ids
+            ):
+                return self.frame(int(number))
+        choices = ", ".join([*own, f"tag{family}:N for a tag that is looked for"])
+        raise ParameterError(f"target {name!r} names no tag or bundle; it can be {choices}")

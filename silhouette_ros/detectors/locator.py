@@ -3,10 +3,13 @@
 from silhouette_ros.core.data import Image
 from silhouette_ros.detectors.families import Tag
 from silhouette_ros.detectors.layout import Layout
+from silhouette_ros.detectors.lens import PINHOLE, lens_for
 from silhouette_ros.detectors.poses import PoseEstimator, Poses
 from silhouette_ros.detectors.tag_libraries import Search
 from silhouette_ros.detectors.tags import TagTracker
 from silhouette_ros.wire.camera_info import CameraInfo
+
+LOST_TRACK = "tags have no pose while the track is lost, since the image may be misplaced"
 
 
 class TagLocator:
@@ -19,10 +22,16 @@ class TagLocator:
         self.tracker = TagTracker(layout.settings.tag_family, search_period, search, layout)
         self._estimator = PoseEstimator()
 
-    def find(self, t: int, image: Image) -> list[Tag]:
-        """The wanted tags in the image of time `t` (µs), by id."""
-        return self.tracker.track(t, image)
+    def find(self, t: int, image: Image, info: CameraInfo | None = None) -> list[Tag]:
+        """The wanted tags in the image of time `t` (µs), by id.
 
-    def locate(self, t: int, tags: list[Tag], info: CameraInfo) -> Poses:
-        """`info` is for the image that the tags are in. Raises InputError if it is unusable."""
-        return self._estimator.locate(t, tags, self.layout, info)
+        With the image's `info`, they are fitted through its lens. Raises InputError for a bad one.
+        """
+        return self.tracker.track(t, image, lens_for(info) if info else PINHOLE)
+
+    def locate(self, t: int, tags: list[Tag], info: CameraInfo, misplacement: float = 0.0) -> Poses:
+        """The image as a whole may be out by `misplacement` of its pixels. Raises InputError.
+
+        An image whose track is lost has an infinite one, and must not be given.
+        """
+        return self._estimator.locate(t, tags, self.layout, info, misplacement)

@@ -2,13 +2,12 @@
 
 from functools import cache
 
-import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Array, Size
 from silhouette_ros.detectors.families import Tag, describe, draw_tag
-from silhouette_ros.detectors.geometry import SQUARE
 from silhouette_ros.detectors.layout import Layout
+from silhouette_ros.detectors.lens import Lens, pixels_through, rays_of
 from silhouette_ros.detectors.pattern import Cover
 
 #: The ids that other tags are printed on, each with the parts that those cover.
@@ -31,7 +30,7 @@ class Neighbours:
     def nested(self) -> Nested:
         return tuple((tag, self.covers(tag)) for tag in self._bundle_of if self.covers(tag))
 
-    def expected(self, tags: list[Tag], size: Size) -> list[Tag]:
+    def expected(self, tags: list[Tag], size: Size, lens: Lens) -> list[Tag]:
         """Those that are not among `tags`, where these say that they should be in the image."""
         guesses = []
         for bundle in self._bundles:
@@ -42,8 +41,8 @@ class Neighbours:
             ids, places = self._around(guide.id)
             if not ids:
                 continue
-            warp = cv2.getPerspectiveTransform(np.array(SQUARE, "f4"), guide.corners.astype("f4"))
-            squares = cv2.perspectiveTransform(places, warp)
+            rays = rays_of(lens, guide.corners)
+            squares = pixels_through(lens, rays, places.reshape(-1, 2)).reshape(places.shape)
             in_view = ((squares >= 0) & (squares < size[::-1])).all(axis=(1, 2))
             guesses += [
                 Tag(ids[index], squares[index], guide.style)

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.recfunctions import unstructured_to_structured
 
 from silhouette_ros.core.data import Array
 from silhouette_ros.detectors.families import BLANK, Style, describe, draw_tag
@@ -21,14 +22,19 @@ _COVERED_CELLS = 0.1  # How far a cover must reach into a cell to spoil it.
 _WRONG_FRAME_SHARE = 0.15  # Of the border's and the margin's cells, which clutter bleeds into.
 
 
+_CELL = np.dtype([("u", "f8"), ("v", "f8"), ("is_paper", "i4"), ("role", "i4")])
+# (du, dv) points across the edge. `sign` is 1 if that leads from paper to ink, and otherwise -1.
+_EDGE = np.dtype([(name, "f8") for name in ("u", "v", "du", "dv", "sign", "is_outline")])
+
+
 class Pattern(NamedTuple):
     cell: float  # The side of one.
-    cells: Array  # Rows of u, v, 1 for paper or 0 for ink, and the role.
-    edges: Array  # Rows of u, v, the direction across it, and whether it borders the margin.
+    cells: Array  # Of _CELL.
+    edges: Array  # Of _EDGE.
     #: A row for each edge: how far it moves with each of eight changes to the homography, and with
-    #: the spread of ink. That last is 1 if it leads from paper to ink, and otherwise -1.
+    #: the spread of ink.
     slopes: Array
-    normal: Array  # Their normal matrix, with room for a right side. It is the same in each image.
+    normal: Array  # The slopes' normal matrix, which is the same in each image.
     most_wrong_in_code: int
     most_wrong_in_frame: float
 
@@ -68,7 +74,7 @@ def pattern_of(family: str, tag_id: int, style: Style, covers: tuple[Cover, ...]
         edges.append(np.stack(columns, axis=-1)[is_edge])
 
     cells = np.stack([u, v, paper, roles], axis=-1)[known]
-    u, v, du, dv, sign, on_margin = np.concatenate(edges).T
+    u, v, du, dv, sign, _ = np.concatenate(edges).T
     out = du * u + dv * v
     slopes = np.column_stack([du * u, du * v, du, dv * u, dv * v, dv, -out * u, -out * v, sign])
 
@@ -76,10 +82,10 @@ def pattern_of(family: str, tag_id: int, style: Style, covers: tuple[Cover, ...]
     most_wrong = correctable - (1 if family.startswith("36h") else 2) - (covered + 1) // 2
     return Pattern(
         cell,
-        cells,
-        np.column_stack([u, v, du, dv, on_margin]),
+        unstructured_to_structured(cells, _CELL),
+        unstructured_to_structured(np.concatenate(edges), _EDGE),
         slopes,
-        np.pad(slopes.T @ slopes, (0, 1)),
+        slopes.T @ slopes,
         max(most_wrong, 0),
         _WRONG_FRAME_SHARE * float(np.sum(known & (roles >= BORDER))),
     )

@@ -1,268 +1,229 @@
-"""The pose of a rigid set of squares, from the rays to their corners (perspective-n-point).
+"""The pose of a rigid set of squares, from the pixels of their corners (perspective-n-point)."""
 
-A pose is a 3x4 matrix [R t] from the set's frame to the camera's. A change of pose is a shift and
-then a turn about the set's origin, both along the camera's axes, as in a ROS covariance.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
 from silhouette_ros.core.data import Array
 from silhouette_ros.core.jit import helper, kernel
-from silhouette_ros.detectors.geometry import SQUARE, add_equation, project, solve, warp_onto
+from silhouette_ros.detectors.geometry import (
+    Vector,
+    add_outer,
+    added,
+    cross,
+    dot,
+    inverse_of,
+    length,
+    product,
+    scaled,
+    vector,
+    warp_onto,
+)
+from silhouette_ros.detectors.lens import Lens, pixel_of, rays_of
+from silhouette_ros.detectors.rigid import (
+    Rigid,
+    change_between,
+    moved,
+    quaternion_of,
+    relative,
+    turned,
+)
 
 _MOST_STEPS = 12
 _SETTLED = 0.02  # A gain in chi squared.
 _FIRST_DAMPING = 1e-4
+_NUDGE = 1e-6  # For derivatives.
 # An image that is a little early or late moves all corners alike, which no fit can see. In
 # simulation, that is this many times each corner's own error.
 _SHARED_ERROR = 1.5
+_STRETCH = 0.5  # A misplaced image is also stretched: a square's side is out by this share of that.
+# The corners' errors have longer tails than a normal distribution. So a lead in chi squared says
+# this many times less about which way a square tilts.
+_TEMPERING = 4.0
+_HEAD_ON = 8.0  # Deviations between its two tilts, within which a square counts as nearly head-on.
+# How far a square's corners may miss those of the set's pose: in its sides, and in its own errors.
+_MOST_MISSHAPEN, _MOST_ERRORS = 0.04, 3.0
+_MOST_MISPLACED = 0.2  # Of the largest square's side: more than a cell, which no fit is out by.
+
+
+class Tilt(NamedTuple):
+    """What recent images say about which way a square tilts."""
+
+    normal: Vector = (0.0, 0.0, 0.0)  # Of the pose that has fitted better.
+    lead: float = 0.0  # By how much chi squared, in all.
+    images: float = 0.0  # How many there were, with older ones counting less.
+
+
+class _Corners(NamedTuple):
+    """Four rows for each square."""
+
+    points: Array  # In the set's frame.
+    rays: Array
+    gains: Array  # How the pixel's x and y change with the ray, over the corner's error.
+
+
+class _Fit(NamedTuple):
+    pose: Rigid
+    chi_squared: float
+    normal: Array  # The normal equations for a change of the pose.
+    gradient: Array
 
 
 @kernel
 def fit_pose(
-    points: Array, rays: Array, errors: Array, past: tuple[float, ...], kept: float
-) -> tuple[tuple[float, ...], Array, float, tuple[float, ...]]:
-    """Each square has four `points`, four `rays` of an ideal camera, and the rays' deviation.
+    lens: Lens, points: Array, pixels: Array, errors: Array, past: Tilt, misplacement: float
+) -> tuple[tuple[float, ...], Array, bool, tuple[Vector, float, float]]:
+    """Each square has four rows of `points` and of `pixels`, and one of `errors`, in pixels.
 
-    The first square can tilt either way. The choice weighs this image, and the share `kept` of the
-    `past` evidence: a normal, by how much chi squared it has led, and over how many images.
+    The first square can tilt either way. The choice weighs this image and the `past` ones. The
+    image as a whole may be out by `misplacement` pixels.
 
-    Returns the centre and quaternion; their covariance; the misfit; and the new evidence.
+    Returns the centre and quaternion; their covariance; whether the squares lie as `points` says;
+    and the fields of the new Tilt.
     """
-    own, side = _pose_of_square(points[0]), _distance(points[0, 0], points[0, 1])
-    pose, system = _refine(_relative(_seen_square(rays[0], 1.0, side), own), points, rays, errors)
-    other, second = _refine(_relative(_seen_square(rays[0], -1.0, side), own), points, rays, errors)
-    agreement = 0.0
-    for axis in range(3):
-        agreement += past[axis] * (_turned(pose, own[:, 2])[axis] - _turned(other, own[:, 2])[axis])
-    lead = second[6, 6] - system[6, 6] + kept * (past[3] if agreement >= 0 else -past[3])
-    images = 1 + kept * past[4]
+    corners = _corners(lens, points, pixels, errors)
+    own, side = _square_in_set(points), length(added(vector(points[1]), vector(points[0]), -1.0))
+    warp = warp_onto(corners.rays)
+    starts = [relative(_seen_square(warp, way, side), own) for way in (1.0, -1.0)]
+    fits = [_refine(start, corners) for start in starts]
+    best, other = fits[0], fits[1]
+    between = added(turned(best.pose, own.z), turned(other.pose, own.z), -1.0)
+    lead_now, images = other.chi_squared - best.chi_squared, 1 + past.images
+    lead = lead_now + (past.lead if dot(past.normal, between) >= 0 else -past.lead)
     if lead < 0:
-        pose, other, system, lead = other, pose, second, -lead
-    covariance = _covariance(pose, system, errors)
-    # Images in a row share their errors, so together they are no surer than their mean.
-    _add_outer(covariance, _difference(other, pose), 1 / (1 + np.exp(lead / images / 2)))
-    place = (pose[0, 3], pose[1, 3], pose[2, 3], *_quaternion(pose))
-    return place, covariance, _misfit(pose, points, rays), (*_turned(pose, own[:, 2]), lead, images)
+        best, other, lead, lead_now = other, best, -lead, -lead_now
 
-
-@helper
-def _covariance(pose: Array, system: Array, errors: Array) -> Array:
-    covariance = np.empty((6, 6))
-    _invert(system, covariance)
+    pose, (is_sound, scale_error) = best.pose, _compare_shapes(best.pose, corners)
     # Tags that disagree by more than their errors are less sure than they seem.
-    excess, shared = max(system[6, 6] / (8 * len(errors) - 6), 1.0), np.inf
-    for row in range(6):
-        for column in range(6):
-            covariance[row, column] *= excess
-    for error in errors:
-        shared = min(shared, excess * (_SHARED_ERROR * error) ** 2)
-    x, y, z = pose[0, 3], pose[1, 3], pose[2, 3]
-    _add_outer(covariance, (0.0, -z, y, 1.0, 0.0, 0.0), shared)  # As if the camera had turned.
-    _add_outer(covariance, (z, 0.0, -x, 0.0, 1.0, 0.0), shared)
-    return covariance
+    excess = max(best.chi_squared / (2 * len(points) - 6), 1.0)
+    covariance = inverse_of(best.normal / excess)
+    focal, distance = lens.matrix[0][0], length(pose.origin)
+    stretch = _STRETCH * misplacement * distance / (focal * side)
+    add_outer(covariance, (*pose.origin, 0.0, 0.0, 0.0), scale_error**2 + stretch**2)
+    shared = excess * (_SHARED_ERROR * errors.min()) ** 2 + misplacement**2
+    for axis in ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0)):  # As if the camera had turned about it.
+        add_outer(covariance, (*cross(axis, pose.origin), *axis), shared / focal**2)
+    # Nearly head-on, a square's look changes with the square of its tilt, and a fit's own
+    # covariance is too small. The two starts show how far apart its tilts could be.
+    spread = change_between(starts[0], starts[1])
+    apart = spread[3] ** 2 + spread[4] ** 2 + spread[5] ** 2
+    variance = covariance[3, 3] + covariance[4, 4] + covariance[5, 5]
+    add_outer(covariance, spread, np.exp(-apart / (_HEAD_ON**2 * variance)) / 4)
+    # Images in a row share their errors, so together they are no surer than their mean.
+    doubt = 1 / (1 + np.exp(min(lead / images, lead_now) / excess / (2 * _TEMPERING)))
+    add_outer(covariance, change_between(pose, other.pose), doubt)
+    tilt = turned(pose, own.z), lead, images
+    return (*pose.origin, *quaternion_of(pose)), covariance, is_sound, tilt
 
 
 @helper
-def _add_outer(matrix: Array, vector: tuple[float, ...], weight: float) -> None:
-    for row in range(6):
-        for column in range(6):
-            matrix[row, column] += weight * vector[row] * vector[column]
+def _corners(lens: Lens, points: Array, pixels: Array, errors: Array) -> _Corners:
+    rays, gains = rays_of(lens, pixels), np.empty((len(points), 2, 3))
+    for corner in range(len(points)):
+        for index, axis in enumerate(((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))):
+            ray, scale = vector(rays[corner]), 2 * _NUDGE * errors[corner // 4]
+            before = pixel_of(lens, added(ray, axis, -_NUDGE))
+            after = pixel_of(lens, added(ray, axis, _NUDGE))
+            for row in range(2):
+                gains[corner, row, index] = (after[row] - before[row]) / scale
+    return _Corners(points, rays, gains)
 
 
 @helper
-def _difference(pose: Array, start: Array) -> tuple[float, ...]:
-    x, y, z, _ = _quaternion(_relative(pose, start))
-    shift = (pose[0, 3] - start[0, 3], pose[1, 3] - start[1, 3], pose[2, 3] - start[2, 3])
-    return (*shift, 2 * x, 2 * y, 2 * z)
+def _square_in_set(points: Array) -> Rigid:
+    """The first square's pose in the set's frame, with x right, y up and z out of its face."""
+    first = vector(points[0])
+    right, up = added(vector(points[1]), first, -1.0), added(first, vector(points[3]), -1.0)
+    x, y = scaled(right, 1 / length(right)), scaled(up, 1 / length(up))
+    return Rigid(x, y, cross(x, y), scaled(added(first, vector(points[2]), 1.0), 0.5))
 
 
 @helper
-def _pose_of_square(corners: Array) -> Array:
-    """In the frame of its corners, with x right, y up and z out of it."""
-    pose, side = np.empty((3, 4)), _distance(corners[0], corners[1])
-    for axis in range(3):
-        pose[axis, 0] = (corners[1, axis] - corners[0, axis]) / side
-        pose[axis, 1] = (corners[0, axis] - corners[3, axis]) / side
-        pose[axis, 3] = (corners[0, axis] + corners[2, axis]) / 2
-    for axis in range(3):
-        i, j = (axis + 1) % 3, (axis + 2) % 3
-        pose[axis, 2] = pose[i, 0] * pose[j, 1] - pose[j, 0] * pose[i, 1]
-    return pose
-
-
-@helper
-def _seen_square(rays: Array, tilt: float, side: float) -> Array:
-    """One of a square's two poses, for a `tilt` of 1 or -1.
+def _seen_square(warp: Array, way: float, side: float) -> Rigid:
+    """One of a square's two poses, for a `way` of 1 or -1.
 
     This is IPPE (Collins and Bartoli, 2014). OpenCV's fails for a square that is exactly head-on
     or half a turn round.
     """
-    pose, warp = np.empty((3, 4)), warp_onto(rays)
-    x, y = project(warp, 0.0, 0.0)
-    # Axes for a camera that looks straight at the square's centre.
-    flat, length = np.hypot(x, 1.0), np.sqrt(x * x + y * y + 1)
-    right = (1 / flat, 0.0, -x / flat)
-    down = (-x * y / flat / length, flat / length, -y / flat / length)
-    ahead = (x / length, y / length, 1 / length)
-    # In it, the square's x and y look as they would from infinitely far.
-    xx, xy = warp[0, 0] - x * warp[2, 0], x * warp[2, 1] - warp[0, 1]
-    yx, yy = warp[1, 0] - y * warp[2, 0], y * warp[2, 1] - warp[1, 1]
-    a, b = right[0] * xx, right[0] * xy
-    c, d = down[0] * xx + down[1] * yx, down[0] * xy + down[1] * yy
-    # What they lack of their full length lies along the line of sight, one way or the other.
-    full = (np.hypot(a + d, c - b) + np.hypot(a - d, c + b)) / 2
-    e = tilt * np.sqrt(max(full**2 - a * a - c * c, 0.0))
-    f = tilt * np.copysign(np.sqrt(max(full**2 - b * b - d * d, 0.0)), -(a * b + c * d))
-    normal = ((c * f - e * d) / full, (e * b - a * f) / full, (a * d - c * b) / full)
-    for column, (p, q, r) in enumerate(((a, c, e), (b, d, f), normal)):
-        for row in range(3):
-            pose[row, column] = (p * right[row] + q * down[row] + r * ahead[row]) / full
-
-    system = np.zeros((4, 4))
-    for corner, (u, v) in enumerate(SQUARE):
-        depth = pose[2, 0] * u - pose[2, 1] * v
-        for axis in range(2):
-            ray, offset = rays[corner, axis], pose[axis, 0] * u - pose[axis, 1] * v
-            add_equation(system, (1.0 - axis, float(axis), -ray, ray * depth - offset))
-    centre = solve(system)
-    for axis in range(3):
-        pose[axis, 3] = centre[axis] * side / 2
-    return pose
+    scale = 1 / length(vector(warp[:, 2]))
+    ahead = scaled(vector(warp[:, 2]), scale)
+    # The square's x and y, as they look across the line of sight.
+    x, y = scaled(vector(warp[:, 0]), scale), scaled(vector(warp[:, 1]), -scale)
+    x, y = added(x, ahead, -dot(x, ahead)), added(y, ahead, -dot(y, ahead))
+    # What they lack of their full length lies along that line, one way or the other.
+    xx, xy, yy = dot(x, x), dot(x, y), dot(y, y)
+    full = np.sqrt((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy))
+    x = scaled(added(x, ahead, way * np.sqrt(max(full**2 - xx, 0.0))), 1 / full)
+    y = scaled(added(y, ahead, way * np.copysign(np.sqrt(max(full**2 - yy, 0.0)), -xy)), 1 / full)
+    return Rigid(x, y, cross(x, y), scaled(ahead, side / 2 / full))
 
 
 @helper
-def _relative(seen: Array, own: Array) -> Array:
-    """`seen`, after the inverse of `own`."""
-    pose = np.zeros((3, 4))
-    for row in range(3):
-        pose[row, 3] = seen[row, 3]
-        for column in range(3):
-            for k in range(3):
-                pose[row, column] += seen[row, k] * own[column, k]
-            pose[row, 3] -= pose[row, column] * own[column, 3]
-    return pose
-
-
-@helper
-def _refine(pose: Array, points: Array, rays: Array, errors: Array) -> tuple[Array, Array]:
-    """Levenberg-Marquardt. Returns the pose and its normal equations."""
-    system, damping = _linearise(pose, points, rays, errors), _FIRST_DAMPING
+def _refine(pose: Rigid, corners: _Corners) -> _Fit:
+    """Levenberg-Marquardt."""
+    best, damping = _Fit(pose, np.inf, np.zeros((6, 6)), np.zeros(6)), _FIRST_DAMPING
     for _ in range(_MOST_STEPS):
-        damped = system.copy()
-        for index in range(6):
-            damped[index, index] *= 1 + damping
-        moved = _moved(pose, solve(damped))
-        after = _linearise(moved, points, rays, errors)
-        gain = system[6, 6] - after[6, 6]
+        trial = _linearise(pose, corners)
+        gain = best.chi_squared - trial.chi_squared
         if gain > 0:
-            pose, system = moved, after
+            best = trial
         if abs(gain) < _SETTLED:
             break
-        damping *= 0.3 if gain > 0 else 10.0
-    return pose, system
+        damping, damped = damping * (0.3 if gain > 0 else 10.0), best.normal.copy()
+        for index in range(6):
+            damped[index, index] *= 1 + damping
+        change = product(inverse_of(damped), best.gradient)
+        pose = moved(best.pose, vector(change), vector(change[3:]))
+    return best
 
 
 @helper
-def _linearise(pose: Array, points: Array, rays: Array, errors: Array) -> Array:
-    system = np.zeros((7, 7))
-    for square in range(len(points)):
-        for corner in range(4):
-            a, b, c = _turned(pose, points[square, corner])
-            depth = c + pose[2, 3]
-            x, y, w = (a + pose[0, 3]) / depth, (b + pose[1, 3]) / depth, 1 / errors[square]
-            dx, dy, s = rays[square, corner, 0] - x, rays[square, corner, 1] - y, w / depth
-            add_equation(system, (s, 0.0, -s * x, -s * x * b, s * (c + x * a), -s * b, w * dx))
-            add_equation(system, (0.0, s, -s * y, -s * (c + y * b), s * y * a, s * a, w * dy))
-    return system
+def _linearise(pose: Rigid, corners: _Corners) -> _Fit:
+    normal, gradient, chi_squared = np.zeros((6, 6)), np.zeros(6), 0.0
+    for corner in range(len(corners.points)):
+        arm, ray = turned(pose, vector(corners.points[corner])), vector(corners.rays[corner])
+        point = added(pose.origin, arm, 1.0)
+        depth = dot(point, ray)
+        for row in range(2):
+            gain = vector(corners.gains[corner, row])
+            miss = dot(gain, point) / depth
+            by_shift = scaled(added(gain, ray, -miss), 1 / depth)
+            slopes = (*by_shift, *cross(arm, by_shift))
+            add_outer(normal, slopes, 1.0)
+            for index in range(6):
+                gradient[index] -= slopes[index] * miss
+            chi_squared += miss * miss
+    return _Fit(pose, chi_squared, normal, gradient)
 
 
 @helper
-def _moved(pose: Array, change: Array) -> Array:
-    """By Cayley's form of a rotation, which needs no trigonometry."""
-    x, y, z = change[3] / 2, change[4] / 2, change[5] / 2
-    moved, scale = pose.copy(), 2 / (1 + x * x + y * y + z * z)
-    for column in range(3):
-        a, b, c = pose[0, column], pose[1, column], pose[2, column]
-        p, q, r = y * c - z * b, z * a - x * c, x * b - y * a
-        moved[0, column] += scale * (p + y * r - z * q)
-        moved[1, column] += scale * (q + z * p - x * r)
-        moved[2, column] += scale * (r + x * q - y * p)
-        moved[column, 3] += change[column]
-    return moved
+def _compare_shapes(pose: Rigid, corners: _Corners) -> tuple[bool, float]:
+    """Whether each square looks as the pose says, and by what share their sizes are out.
 
-
-@helper
-def _misfit(pose: Array, points: Array, rays: Array) -> float:
-    """The worst of each square's shape, in its own sides, and its place, in the first one's.
-
-    Infinite if a corner is behind the camera.
+    A wrong spacing puts a set at a range where its squares would look larger or smaller.
     """
-    worst, misses = 0.0, np.empty((4, 2))
-    for square in range(len(points)):
-        x = y = 0.0
+    is_sound, largest, weights, weighted = True, 0.0, 0.0, 0.0
+    misses = np.empty((4, 3))
+    for first in range(0, len(corners.points), 4):
+        one, next_one = vector(corners.points[first]), vector(corners.points[first + 1])
+        side, shift, error = length(added(one, next_one, -1.0)), (0.0, 0.0, 0.0), 0.0
         for corner in range(4):
-            a, b, c = _turned(pose, points[square, corner])
-            depth = c + pose[2, 3]
-            if not depth > 0:
-                return np.inf
-            misses[corner, 0] = a + pose[0, 3] - rays[square, corner, 0] * depth
-            misses[corner, 1] = b + pose[1, 3] - rays[square, corner, 1] * depth
-            x, y = x + misses[corner, 0] / 4, y + misses[corner, 1] / 4
-        worst = max(worst, np.hypot(x, y) / _distance(points[0, 0], points[0, 1]))
-        side = _distance(points[square, 0], points[square, 1])
+            ray = vector(corners.rays[first + corner])
+            point = added(pose.origin, turned(pose, vector(corners.points[first + corner])), 1.0)
+            depth = dot(point, ray)
+            is_sound &= depth > 0
+            miss = added(point, ray, -depth)
+            misses[corner, 0], misses[corner, 1], misses[corner, 2] = miss
+            shift = added(shift, miss, 0.25)
+            error += depth / length(vector(corners.gains[first + corner, 0])) / 4
+        largest, growth = max(largest, side), 0.0
+        is_sound &= length(shift) < _MOST_MISPLACED * largest
         for corner in range(4):
-            worst = max(worst, np.hypot(misses[corner, 0] - x, misses[corner, 1] - y) / side)
-    return worst
-
-
-@helper
-def _invert(system: Array, inverse: Array) -> None:
-    """Of the normal matrix, by Gauss-Jordan elimination in place."""
-    for row in range(6):
-        for column in range(6):
-            inverse[row, column] = system[row, column]
-    for pivot in range(6):
-        scale, inverse[pivot, pivot] = 1 / inverse[pivot, pivot], 1.0
-        for column in range(6):
-            inverse[pivot, column] *= scale
-        for row in range(6):
-            if row != pivot:
-                factor, inverse[row, pivot] = inverse[row, pivot], 0.0
-                for column in range(6):
-                    inverse[row, column] -= factor * inverse[pivot, column]
-
-
-@helper
-def _turned(pose: Array, point: Array) -> tuple[float, float, float]:
-    x, y, z = point[0], point[1], point[2]
-    return (
-        pose[0, 0] * x + pose[0, 1] * y + pose[0, 2] * z,
-        pose[1, 0] * x + pose[1, 1] * y + pose[1, 2] * z,
-        pose[2, 0] * x + pose[2, 1] * y + pose[2, 2] * z,
-    )
-
-
-@helper
-def _distance(a: Array, b: Array) -> float:
-    return float(np.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2))
-
-
-@helper
-def _quaternion(r: Array) -> tuple[float, float, float, float]:
-    """Each row is the quaternion times one of its own parts; the longest is the most exact."""
-    xy, xz, yz = r[0, 1] + r[1, 0], r[0, 2] + r[2, 0], r[1, 2] + r[2, 1]
-    xw, yw, zw = r[2, 1] - r[1, 2], r[0, 2] - r[2, 0], r[1, 0] - r[0, 1]
-    rows = (
-        (1 + r[0, 0] - r[1, 1] - r[2, 2], xy, xz, xw),
-        (xy, 1 - r[0, 0] + r[1, 1] - r[2, 2], yz, yw),
-        (xz, yz, 1 - r[0, 0] - r[1, 1] + r[2, 2], zw),
-        (xw, yw, zw, 1 + r[0, 0] + r[1, 1] + r[2, 2]),
-    )
-    best = 0
-    for index in range(4):
-        if rows[index][index] > rows[best][best]:
-            best = index
-    x, y, z, w = rows[best]
-    length = np.copysign(np.sqrt(x * x + y * y + z * z + w * w), w)
-    return x / length, y / length, z / length, w / length
+            miss = added(vector(misses[corner]), shift, -1.0)
+            is_sound &= length(miss) < _MOST_MISSHAPEN * side + _MOST_ERRORS * error
+            own, opposite = corners.points[first + corner], corners.points[first + (corner + 2) % 4]
+            diagonal = turned(pose, added(vector(own), vector(opposite), -1.0))
+            growth += dot(miss, diagonal) / (4 * side * side)
+        weight = 2 * (side / error) ** 2
+        weights, weighted = weights + weight, weighted + weight * growth
+    return is_sound, max(abs(weighted / weights) - 1 / np.sqrt(weights), 0.0)

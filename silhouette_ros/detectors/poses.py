@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +10,12 @@ import numpy as np
 from silhouette_ros.core.data import Array
 from silhouette_ros.core.errors import InputError
 from silhouette_ros.detectors.families import Tag
-from silhouette_ros.detectors.layout import Bundle, Layout
-from silhouette_ros.detectors.pnp import fit_pose
+from silhouette_ros.detectors.layout import Layout
+from silhouette_ros.detectors.lens import Lens, lens_for
+from silhouette_ros.detectors.pnp import Tilt, fit_pose
 from silhouette_ros.wire.camera_info import CameraInfo
-from silhouette_ros.wire.lens import undistortion
 
 _EVIDENCE_US = 200_000  # How long an image has a say in which way a tag tilts.
-_NO_EVIDENCE = (0.0,) * 5
-_WORST_MISFIT = 0.2  # Of a tag's side: more than a cell, which no fit is out by.
 
 
 class Pose(NamedTuple):
@@ -26,6 +25,26 @@ class Pose(NamedTuple):
     quaternion: list[float]  # As x, y, z, w.
     #: 6x6, as in ROS: of the centre, and of turns about the camera's axes.
     covariance: Array = np.zeros((6, 6))
+
+    @staticmethod
+    def turning(turn: Array, centre: list[float]) -> "Pose":
+        """From a rotation vector."""
+        half = float(np.linalg.norm(turn)) / 2
+        return Pose(centre, [*(turn * np.sinc(half / np.pi) / 2).tolist(), math.cos(half)])
+
+    def compose(self, inner: "Pose") -> "Pose":
+        """`inner`, which is in this pose's own frame, in its parent's. This one counts as exact."""
+        (x, y, z, w), (a, b, c, d) = self.quaternion, inner.quaternion
+        quaternion = [
+            w * a + x * d + y * c - z * b,
+            w * b + y * d + z * a - x * c,
+            w * c + z * d + x * b - y * a,
+            w * d - x * a - y * b - z * c,
+        ]
+        change = np.zeros((6, 6))
+        change[:3, :3] = change[3:, 3:] = turn = rotation_matrix(self.quaternion)
+        centre = (turn @ inner.centre + self.centre).tolist()
+        return Pose(centre, quaternion, change @ inner.covariance @ change.T)
 
     def inverse(self) -> "Pose":
         """The camera's pose in the tag's frame."""
@@ -57,57 +76,54 @@ class PoseEstimator:
     """
 
     def __init__(self) -> None:
-        self._tilts: dict[Hashable, tuple[int, tuple[float, ...]]] = {}  # When, and the evidence.
+        self._tilts: dict[Hashable, tuple[int, Tilt]] = {}  # With when each was last seen.
 
-    def locate(self, t: int, tags: list[Tag], layout: Layout, info: CameraInfo) -> Poses:
-        """Raises InputError for a bad calibration."""
-        undistort, poses = undistortion(info), Poses([], {}, [])
+    def locate(
+        self, t: int, tags: list[Tag], layout: Layout, info: CameraInfo, misplacement: float = 0.0
+    ) -> Poses:
+        """The image as a whole may be out by `misplacement` of its pixels.
+
+        Raises InputError for a bad calibration.
+        """
+        fit, poses = partial(self._fit, t, lens_for(info), misplacement), Poses([], {}, [])
         self._tilts = {
             name: tilt for name, tilt in self._tilts.items() if 0 < t - tilt[0] < _EVIDENCE_US
         }
-        if not tags:
-            return poses
-        corners = np.concatenate([tag.corners for tag in tags]).reshape(-1, 1, 2)
-        rays = undistort(corners).reshape(-1, 1, 4, 2)
-        errors = np.array([[tag.error] for tag in tags]) / info.K[0, 0]
-        for index, tag in enumerate(tags):
-            pose = self._fit(t, tag.name, layout.square(tag.id), rays[index], errors[index])
-            if not pose:
+        for tag in tags:
+            if not (pose := fit(tag.name, layout.square(tag.id), [tag])):
                 raise InputError("no pose fits this calibration")
             poses.tags.append(pose)
-        for bundle in layout.bundles:
-            self._add_bundle(t, bundle, tags, rays[:, 0], errors[:, 0], poses)
+        ids = [tag.id for tag in tags]
+        for name, corners in layout.bundles:
+            members = [tag for tag in tags if tag.id in corners]
+            # Of two tags with one id, nothing tells which is the bundle's.
+            used = [tag for tag in members if ids.count(tag.id) == 1]
+            used.sort(key=lambda tag: -tag.side)  # The largest starts the fit.
+            if used and (pose := fit(name, np.vstack([corners[tag.id] for tag in used]), used)):
+                poses.bundles[name] = pose
+            elif used:
+                listed = ", ".join(map(str, sorted(tag.id for tag in used)))
+                poses.faults.append(
+                    f"{name} has no pose, as tags {listed} do not lie as tag_bundles says; "
+                    "check their sizes and places, and tag_axes"
+                )
+            elif members:
+                poses.faults.append(f"{name} has no pose, as its tags are each in sight twice")
         return poses
 
-    def _add_bundle(
-        self, t: int, bundle: Bundle, tags: list[Tag], rays: Array, errors: Array, poses: Poses
-    ) -> None:
-        ids = [tag.id for tag in tags]
-        members = [index for index, tag_id in enumerate(ids) if tag_id in bundle.corners]
-        # Of two tags with one id, nothing tells which is the bundle's.
-        used = [index for index in members if ids.count(ids[index]) == 1]
-        if members and not used:
-            poses.faults.append(f"{bundle.name} has no pose, as its tags are each in sight twice")
-        if not used:
-            return
-        used.sort(key=lambda index: -tags[index].side)  # The largest starts the fit.
-        points = np.array([bundle.corners[ids[index]] for index in used])
-        if pose := self._fit(t, bundle.name, points, rays[used], errors[used]):
-            poses.bundles[bundle.name] = pose
-        else:
-            listed = ", ".join(str(ids[index]) for index in sorted(used))
-            poses.faults.append(
-                f"{bundle.name} has no pose, as tags {listed} do not lie as tag_bundles says; "
-                "check their sizes and places, and tag_axes"
-            )
-
     def _fit(
-        self, t: int, name: Hashable, points: Array, rays: Array, errors: Array
-    ) -> Pose | None:
-        then, past = self._tilts.pop(name, (t, _NO_EVIDENCE))
+        self, t: int, lens: Lens, misplacement: float, name: Hashable, points: Array,
+        tags: list[Tag],
+    ) -> Pose | None:  # fmt: skip
+        then, past = self._tilts.pop(name, (t, Tilt()))
         kept = math.exp((then - t) / _EVIDENCE_US)
-        place, covariance, misfit, evidence = fit_pose(points, rays, errors, past, kept)
-        if not misfit < (_WORST_MISFIT if len(points) > 1 else math.inf):
+        past = Tilt(past.normal, kept * past.lead, kept * past.images)
+        pixels = np.concatenate([tag.corners for tag in tags], dtype=np.float64)
+        errors = np.array([tag.error for tag in tags])
+        place, covariance, is_sound, tilt = fit_pose(
+            lens, points, np.ascontiguousarray(pixels), errors, past, misplacement
+        )
+        if not math.isfinite(covariance.trace()) or not (is_sound or len(tags) == 1):
             return None
-        self._tilts[name] = t, evidence
+        self._tilts[name] = t, Tilt(*tilt)
         return Pose(list(place[:3]), list(place[3:]), covariance)

@@ -1,5 +1,7 @@
 """Finds tags by searching now and then, and by following the known ones in between."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import count
 
 import cv2
@@ -9,8 +11,10 @@ from silhouette_ros.core.data import Image, Size
 from silhouette_ros.detectors.families import Tag, describe
 from silhouette_ros.detectors.fit import fit_tag, readable
 from silhouette_ros.detectors.layout import Layout
+from silhouette_ros.detectors.lens import PINHOLE, Lens
 from silhouette_ros.detectors.neighbours import Neighbours
 from silhouette_ros.detectors.pattern import pattern_of
+from silhouette_ros.detectors.searches import search_rectified, search_thinned
 from silhouette_ros.detectors.settings import TagSettings
 from silhouette_ros.detectors.tag_libraries import Search, best_search
 
@@ -24,13 +28,13 @@ _SHORT_CODES, _SHORT_CODE_SCORE = ("16h5", "4x4"), 0.75
 _GUESS_ERROR = 0.1  # Of its side: how far a tag may be from where its neighbour puts it.
 _TOP_SPEED = 10.0  # Image widths a second: 3,460 px/s on a DAVIS346.
 
-# Ink that touches a tag, as the squares between Kalibr's tags do, hides its outline. So some
-# searches thin the ink first. Each has its brush, and its period in `search_period`s; these are
-# uneven so that two searches seldom fall on one image.
-_SEARCHES = (
-    (np.ones((1, 1), np.uint8), 1.0),
-    (np.ones((2, 2), np.uint8), 10.4),
-    (cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3)), 11.3),
+# Each way to search has its period, in `search_period`s. These are uneven so that two searches
+# seldom fall on one image.
+_SEARCHES: tuple[tuple[Callable[[Search, Image, Lens], list[Tag]], float], ...] = (
+    (partial(search_thinned, np.ones((1, 1), np.uint8)), 1.0),
+    (partial(search_thinned, np.ones((2, 2), np.uint8)), 10.4),
+    (partial(search_thinned, cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))), 11.3),
+    (search_rectified, 4.2),
 )
 
 
@@ -54,12 +58,13 @@ class TagTracker:
         self._search = search or best_search(family, layout)[0]
         self._known: list[tuple[int, Tag]] = []  # With when each was last seen, latest first.
         self._searched_at = [-np.inf] * len(_SEARCHES)
+        self._lens = PINHOLE
         self._seen_at: dict[int, int] = {}  # By id.
         self._now, self._shape, self._eager_until = 0, (0, 0), 0
 
-    def track(self, t: int, image: Image) -> list[Tag]:
+    def track(self, t: int, image: Image, lens: Lens = PINHOLE) -> list[Tag]:
         """The tags in the image of time `t` (µs), by id. Each was checked in this very image."""
-        image = readable(image)
+        image, self._lens = readable(image), lens
         if t <= self._now or image.shape != self._shape:  # Another recording, or another camera.
             self._known, self._searched_at = [], [-np.inf] * len(_SEARCHES)
             self._eager_until = t + _EAGER_US
@@ -75,7 +80,7 @@ class TagTracker:
                 tags.append(_numbered(tag, tags, lost))
                 if not 0 < t - self._seen_at.get(tag.id, t) < _FAMILIAR_US:
                     self._eager_until = t + _EAGER_US
-        for guess in self._neighbours.expected(tags, Size(*image.shape)):
+        for guess in self._neighbours.expected(tags, Size(*image.shape), lens):
             if tag := self._fit(image, guess, _GUESS_ERROR * guess.side):
                 tags.append(_numbered(tag, tags, lost))
         self._seen_at |= {tag.id: t for tag in tags}
@@ -102,16 +107,18 @@ class TagTracker:
     def _candidates(self, t: int, image: Image) -> list[Tag]:
         found = []
         period = self.search_period * (_EAGER_SHARE if t < self._eager_until else 1)
-        for index, (brush, periods) in enumerate(_SEARCHES):
+        for index, (search_with, periods) in enumerate(_SEARCHES):
+            if search_with is search_rectified and not self._lens.is_distorted:
+                continue
             if t - self._searched_at[index] >= round(1e6 * periods * period):
                 self._searched_at[index] = t
                 self.searches += 1
-                found += self._search(np.asarray(cv2.dilate(image, brush), np.uint8))
+                found += search_with(self._search, image, self._lens)
         return [tag for tag in found if self._layout.wants(tag.id)]
 
     def _fit(self, image: Image, tag: Tag, reach: float = 0.0) -> Tag | None:
         pattern = pattern_of(self._family, tag.id, tag.style, self._neighbours.covers(tag.id))
-        return fit_tag(image, pattern, tag, reach)
+        return fit_tag(image, pattern, tag, reach, self._lens)
 
     def _best_fit(self, image: Image, candidate: Tag) -> Tag | None:
         """Searches can take one width of border for the other, which would falsify the size."""

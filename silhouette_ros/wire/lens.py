@@ -1,10 +1,5 @@
 """The lens models, and what makes a calibration unusable."""
 
-from collections.abc import Callable
-from functools import lru_cache, partial
-from typing import Any
-
-import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Array, Size
@@ -16,8 +11,6 @@ _FISHEYES = ("equidistant", "fisheye", "kannala_brandt")
 # By Kalibr's and DV's.
 _ROS_NAMES = {"radtan": "plumb_bob", "radialtangential": "plumb_bob", "equi": "equidistant"}
 _PINHOLE_COEFFICIENTS = (4, 5, 8, 12, 14)
-# OpenCV's default of five rounds leaves pixels of error in the corners of a wide lens.
-_UNDISTORTION = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 100, 1e-3)
 
 
 def ros_model_name(model: str) -> str:
@@ -65,14 +58,3 @@ def lens_of(info: CameraInfo) -> tuple[bool, Array]:
     if is_fisheye or info.D.size not in _PINHOLE_COEFFICIENTS:
         raise InputError(f"{info.D.size} coefficients do not fit {info.model!r}")
     return False, info.D
-
-
-@lru_cache(4)
-def undistortion(info: CameraInfo) -> Callable[[Array], Any]:
-    """From pixels to where an ideal camera of focal length 1 would see them. Raises InputError."""
-    is_fisheye, coefficients = lens_of(info)
-    if is_fisheye:
-        return partial(cv2.fisheye.undistortPoints, K=info.K, D=coefficients)
-    undistort: Any = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)  # Merged in 5.0.
-    lens = {"cameraMatrix": info.K, "distCoeffs": coefficients}
-    return partial(undistort, **lens, R=np.eye(3), P=np.eye(3), criteria=_UNDISTORTION)

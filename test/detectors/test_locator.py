@@ -1,5 +1,7 @@
 """Poses of pads, from images drawn through a known camera."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -128,3 +130,54 @@ def test_an_id_that_is_in_sight_twice_is_left_out():
     assert ids == [0, 1, 1]
     assert_at(poses.bundles["pad"], (0, 0, 1))
     assert "in sight twice" in look(locator_for({1: corners[1]}), image)[1].faults[0]
+
+
+@pytest.mark.parametrize("stretch", [0.8, 0.93, 1.03, 1.05, 1.1, 1.2])
+def test_a_wrong_spacing_is_refused_or_covered_by_the_covariance(stretch):
+    def pad(scale):
+        places = [(x, y, 0) for x in (-0.08, 0.08) for y in (-0.08, 0.08)]
+        return {tag: placed(0.08, *scale * np.array(place)) for tag, place in enumerate(places)}
+
+    _, poses = look(locator_for(pad(stretch)), photo(pad(1).items(), (0, 0, 0.5)))
+    if abs(stretch - 1) > 0.15:
+        assert not poses.bundles
+        assert "do not lie as tag_bundles says" in poses.faults[0]
+    for pose in poses.bundles.values():
+        assert abs(pose.centre[2] - 0.5) < 2.5 * np.sqrt(pose.covariance[2, 2])
+
+
+def through_lens(info, turn, centre):
+    """Tag 7, 0.16 m wide. The rays are found by a table of the lens's radial distortion."""
+    pixels = (np.indices((520, 692))[::-1].transpose(1, 2, 0) - 0.5) / 2
+    seen = (pixels - info.K[:2, 2]) / info.K[0, 0]
+    radius, is_fisheye = np.linalg.norm(seen, axis=-1), info.model == "equidistant"
+    angles = np.linspace(0, 2.6 if is_fisheye else 1, 4000)
+    ideal = angles if is_fisheye else np.tan(angles)
+    angle = np.interp(radius, ideal * (1 + info.D[0] * ideal**2 + info.D[1] * ideal**4), angles)
+    rays = np.dstack([seen * (np.sin(angle) / radius)[..., None], np.cos(angle)]) @ turn
+    eye = -centre @ turn
+    cells = (eye[:2] - eye[2] * rays[..., :2] / np.minimum(rays[..., 2:], -1e-3)) * (50, -50) + 4.5
+    large = cv2.remap(draw_tag("36h11", 7), np.float32(cells), None, 0, borderValue=255)
+    return cv2.resize(large, (346, 260), interpolation=cv2.INTER_AREA)
+
+
+@pytest.mark.parametrize(
+    ("model", "focal", "off_axis", "distance"),
+    [
+        ("plumb_bob", 250, 6, 0.24),
+        ("plumb_bob", 250, 33, 0.8),
+        ("equidistant", 110, 30, 0.13),
+        ("equidistant", 88, 85, 0.4),  # It reaches behind the camera.
+    ],
+)
+def test_a_tag_is_found_and_placed_through_a_wide_lens(model, focal, off_axis, distance):
+    distortion = [-0.37, 0.15, 0, 0] if model == "plumb_bob" else [-0.02, 0.003, 0, 0]
+    info = CameraInfo.pinhole([[focal, 0, 172.5], [0, focal, 129.5], [0, 0, 1]], distortion)
+    info = replace(info, model=model)
+    facing = cv2.Rodrigues(np.radians(off_axis) * np.array([-0.5, 0.866, 0]))[0]
+    turn, centre = facing @ np.diag([1, -1, -1]), distance * facing[:, 2]
+    locator = TagLocator(Layout(TagSettings(tag_size=0.16)))
+    tags = locator.find(0, through_lens(info, turn, centre), info)
+    (pose,) = locator.locate(0, tags, info).tags
+    assert np.linalg.norm(pose.centre - centre) < 0.005 * distance
+    assert rotation_matrix(pose.quaternion)[:, 2] @ turn[:, 2] > np.cos(np.radians(3))

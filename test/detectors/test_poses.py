@@ -12,6 +12,7 @@ from silhouette_ros.core.errors import InputError
 from silhouette_ros.detectors.families import Tag
 from silhouette_ros.detectors.layout import Layout
 from silhouette_ros.detectors.poses import PoseEstimator, rotation_matrix
+from silhouette_ros.detectors.viewpoints import Viewpoints
 from silhouette_ros.wire.camera_info import CameraInfo
 
 Truth = namedtuple("Truth", "rotation centre")
@@ -66,6 +67,7 @@ def test_noisy_corners_give_about_the_least_squares_pose():
     [
         ("plumb_bob", [-0.38, 0.16, 0.001, -0.002, 0], cv2),
         ("rational_polynomial", [0.4, 0.02, 0, 0, 0, 0.75, 0.1, 0], cv2),
+        ("rational_polynomial", [-0.2, *[0.003] * 11, 0.03, -0.02], cv2),  # With a tilted sensor.
         ("equidistant", [-0.04, 0.01, -0.02, 0.005], cv2.fisheye),
         ("fisheye", [-0.04, 0.01, -0.02, 0.005], cv2.fisheye),
         ("Fisheye", [0, 0, 0, 0], cv2.fisheye),
@@ -124,3 +126,47 @@ def test_a_small_tag_keeps_its_tilt_and_still_follows_a_real_turn():
             followed.append(degrees_between(pose, truth) > 25)
     assert sum(alone) > 5
     assert not any(followed)
+
+
+def rocking(seed, degrees=25, distance=0.77):
+    """A tag of 26 px, 100 times a second. Its corners' errors last for some images."""
+    rng, estimator, noise = np.random.default_rng(seed), PoseEstimator(), np.zeros((4, 2))
+    for t in range(0, 2_000_000, 10_000):
+        yaw = degrees * np.sin(4e-6 * np.pi * t)
+        truth = Truth(rotation(5, yaw, 0), np.array([0, 0, distance]))
+        noise = 0.8 * noise + 0.6 * rng.normal(0, 0.2, (4, 2))
+        (pose,) = estimator.locate(t, [Tag(0, seen(truth) + noise)], Layout(), PINHOLE).tags
+        yield t, pose, truth
+
+
+def test_a_rocking_tag_is_never_far_off_with_a_small_covariance():
+    poses = [each for seed in range(3) for each in rocking(seed)]
+    errors = np.array([degrees_between(pose, truth) for _, pose, truth in poses])
+    stated = np.degrees([np.sqrt(pose.covariance[3:, 3:].trace()) for _, pose, _ in poses])
+    assert (errors > 25).any()
+    assert (errors < 4 * stated)[errors > 15].all()
+    assert np.mean(errors < 2 * stated) > 0.93
+
+
+def test_the_cameras_place_does_not_jump_when_a_tag_flips():
+    viewpoints, poses = Viewpoints(), list(rocking(0))
+    raw = [pose.inverse().centre for _, pose, _ in poses]
+    steady = [viewpoints.camera_in("pad", t, pose).centre for t, pose, _ in poses]
+    raw_step, step = (np.linalg.norm(np.diff(x, axis=0), axis=1).max() for x in (raw, steady))
+    assert raw_step > 0.3
+    assert step < 0.08  # The rocking itself takes 0.04 m.
+
+
+def test_the_cameras_place_does_not_lag_behind_a_sure_pose():
+    viewpoints = Viewpoints()
+    for step in range(30):
+        truth = Truth(rotation(30, 0, 0), np.array([0.002 * step, 0, 0.2]))
+        camera = viewpoints.camera_in("pad", 10_000 * step, estimate(seen(truth)))
+    assert camera.centre == pytest.approx(-truth.rotation.T @ truth.centre, abs=0.002)
+
+
+def test_a_misplaced_image_gives_a_less_sure_pose():
+    tags = [Tag(0, seen(Truth(rotation(30, 20, 0), np.array([0, 0, 0.5]))))]
+    sure, unsure = (PoseEstimator().locate(0, tags, Layout(), PINHOLE, x).tags[0] for x in (0, 2))
+    added = unsure.covariance[0, 0] - sure.covariance[0, 0]
+    assert np.sqrt(added) == pytest.approx(2 / 200 * 0.5, rel=0.02)
