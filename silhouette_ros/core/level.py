@@ -25,6 +25,9 @@ from silhouette_ros.core.worker import Worker
 _LEAST_TICKS = 4  # In a step.
 _FIRST_TICKS = 40  # In a first step that has no frame.
 _LOST_STEPS = 3  # In a row, from which a lost track is worth a notice.
+# The deviation of an image's place, in pixels, when the events do not agree with the map at all.
+# In simulated landings it falls about linearly to 0 as their agreement rises to 1.
+_MISPLACEMENT = 1.1
 _LOST = Notice(
     "lost track",
     "the events do not follow any motion that could be found, so images may be blurred or "
@@ -234,6 +237,9 @@ class LevelMethod(FineMethod):
     def _report(self, keyframe: Keyframe) -> None:
         is_lost = keyframe.is_lost and not (keyframe.is_idle or keyframe.is_held)
         self._lost_steps = self._lost_steps + 1 if is_lost else 0
+        self.misplacement = (
+            np.inf if is_lost else _MISPLACEMENT * (1 - max(keyframe.agreement, 0.0))
+        )
         self._has_locked |= not keyframe.is_lost
         if self._lost_steps >= _LOST_STEPS and self._has_locked:
             self.notices.append(_LOST)

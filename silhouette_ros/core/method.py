@@ -18,6 +18,9 @@ class Method(ABC):
     #: Whether there are no images without frames.
     needs_frames = True
 
+    #: By how many pixels the present image may be out as a whole. Infinite if its track is lost.
+    misplacement = 0.0
+
     def __init__(self, size: Size, parameters: Parameters) -> None:
         self.size = size
         self.parameters = parameters

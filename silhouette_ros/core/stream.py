@@ -77,6 +77,9 @@ class Stream:
         self.on_grey: Callable[[int, Image], None] | None = None
         #: Gets each of `level`'s keyframes, for a look inside it. What they hold may change.
         self.on_keyframe: Callable[[Keyframe], None] = lambda keyframe: None
+        #: By how many of the sensor's pixels the latest image may be out as a whole, as a standard
+        #: deviation. It is infinite while the track is lost, and 0 if the method cannot tell.
+        self.misplacement = 0.0
         self._parameters = parameters or Parameters()
         self._on_image, self._report = on_image, Report(self.counts, on_notice)
         self._worker = Worker()
@@ -146,6 +149,7 @@ class Stream:
         if (self.wants_image and not self.wants_image(t)) or not is_ready:
             self.counts.skipped_images += 1
             return
+        self.misplacement = method.misplacement
         if fine:
             self._image = fine.fine_image(self._is_grey)()
             if self.on_grey:

@@ -63,7 +63,9 @@ def _between(places: Array, indices: Array) -> Array:
 def _logarithm(image: Image, clip: int, mesh: Mesh, out: Canvas) -> None:
     """Colour filters give each place in a 2x2 block a gain of its own, which this evens out."""
     gains = _mosaic_gains(image, clip)
-    _look_up(image, _LOGS - gains[:, :, None] * (gains.max() - gains.min() > _MOSAIC), out)
+    tables = _LOGS - gains[:, :, None] * (gains.max() - gains.min() > _MOSAIC)
+    tables[..., clip:] = _LOGS[clip:]  # A clipped pixel must still look clipped.
+    _look_up(image, tables, out)
     fill_margin(out, mesh)
 
 

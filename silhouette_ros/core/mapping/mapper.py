@@ -39,6 +39,7 @@ _FIRST_ROUNDS = 3  # Of a frame's correction, when there is no map yet.
 # The contrast is fitted where a frame has given the map its scale: where `unframed` is under the
 # first, and over the second share of the pixels do not clip. Clipping would make it seem smaller.
 _FRAMED, _UNCLIPPED = 0.9, 0.7
+_BLIND = 0.05  # With a smaller share of unclipped pixels, a frame does not even show the ink.
 _FIRING_SHARE = 0.6  # Of the edges' slope, that lies along any one direction on average.
 
 
@@ -78,7 +79,7 @@ class Mapper:
         self._sums, self._firm_for, self._refuted = np.zeros(3), 0, 1.0
         self._is_new, self._is_held, self._framed_until = True, False, -np.inf
         self._image = np.zeros(size, np.uint8)  # Of the latest frame.
-        self._is_unclipped = np.zeros(self.scene.variance.shape, np.bool_)
+        self._unclipped = np.zeros_like(self.scene.variance)  # The share of its pixels.
 
     def step(self, stretch: Stretch) -> Keyframe:
         sensor, scene, frame = self.sensor, self.scene, stretch.frame
@@ -153,7 +154,9 @@ class Mapper:
 
         confirmation = at_tiles(steadiness, mesh)
         untracked, light = reading.unexplained(misfit, activity, known, c)
-        untracked *= not self._is_new and (has_frames or self.agreement > _LOCKED)
+        # Events added to a scene that was never seen would draw the negative of what they cover.
+        is_seen = self._unclipped > _BLIND if has_frames else self.agreement > _LOCKED
+        untracked *= is_seen & (not self._is_new)
         if untracked.sum() > _FEW_TILES:
             gradients = self._check.splat.gradients
             confirmation = np.maximum(
@@ -183,7 +186,7 @@ class Mapper:
         path = np.concatenate([track.path, track.lead[None]])
         exposure = expose(frame, first, last, path, track.places, mesh, spare[2:])
         fit = frames.compare(scene, exposure, mesh, spare)
-        self._is_unclipped = blur(fit.unclipped, 1) > _UNCLIPPED
+        self._unclipped = blur(fit.unclipped, 1)
         self._refuted = mean_of(fit.refuted) if has_frames else 1.0
         before, self._image, expected = self._image, frame.image, spare[0]
         self._is_held = (
@@ -229,7 +232,7 @@ class Mapper:
         ]
         self.agreement = float(self._sums[1] / np.sqrt(self._sums[0] * self._sums[2] + 1e-9))
         self._firm_for = _FIRM_STEPS if self.agreement > _FIRM else self._firm_for - 1
-        is_measured = self._is_unclipped & (scene.unframed < _FRAMED)
+        is_measured = (self._unclipped > _UNCLIPPED) & (scene.unframed < _FRAMED)
         if has_frames and (fit := comparison.broad_fit(trust * is_measured)):
             self.sensor.fit_contrast(fit[0], fit[1] * stretch.stride)
         c = self.sensor.contrast * stretch.stride
