@@ -10,8 +10,9 @@ import numpy as np
 from silhouette_ros.cli.progress import counted
 from silhouette_ros.core.data import FINE_SCALE, Image
 from silhouette_ros.core.errors import MissingExtraError, ParameterError
-from silhouette_ros.evaluation.landing import PADS, Landing, land
+from silhouette_ros.evaluation import landing
 from silhouette_ros.evaluation.simulator import simulate
+from silhouette_ros.evaluation.simulator.descent import Landing
 from silhouette_ros.evaluation.table import Table, json_of, markdown_of
 from silhouette_ros.evaluation.tracking import Footage, Scores, film, setups
 from silhouette_ros.ros import require_ros
@@ -19,7 +20,7 @@ from silhouette_ros.ros.settings import MarkerSettings
 
 _LOG = logging.getLogger(__name__)
 
-_LANDING_SECONDS = 6.0
+_FLIGHTS = 3
 _NEW_TAG_RATE = 500
 # Images between a tag's appearances: long enough to be forgotten, and a prime, so that they fall
 # at every phase of the searches.
@@ -31,25 +32,48 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flag = parser.add_argument
     flag("--seed", type=int, default=100, metavar="N", help="of the first scene. Default: 100.")
     flag("--seconds", type=int, default=10, metavar="N", help="of each live trial. Default: 10.")
-    flag("--landing", action="store_true", help="measure landings instead; takes ten minutes")
     flag("--json", action="store_true", help="print the tables as JSON")
+    flag = parser.add_mutually_exclusive_group().add_argument
+    flag("--landing", action="store_true", help="measure poses in landings; takes five minutes")
+    flag("--touchdown", action="store_true", help="land in a closed loop; takes ten minutes")
 
 
 def main(args: argparse.Namespace) -> None:
     if not 1 <= args.seconds <= 60:
         raise ParameterError("--seconds must be from 1 to 60")
-    tables = [landing_table(args.seed)] if args.landing else _tables(args.seed, args.seconds)
+    if args.landing:
+        tables = [landing_table(args.seed)]
+    else:
+        tables = (
+            [touchdown_table(args.seed)] if args.touchdown else _tables(args.seed, args.seconds)
+        )
     print(json_of(tables) if args.json else markdown_of(tables))
 
 
 def landing_table(seed: int) -> Table:
-    note = f"Simulated, from 3 m to 0.15 m in {_LANDING_SECONDS:g} s, with 1 px of vibration."
-    table = Table("Landings on a pad of nested tags", note, corner="Pad, light, images")
-    for pad, light in counted([*product(PADS, ("gentle", "propeller"))], "landings"):
-        setup = {"light": light, "vibration": 1.0, "duration": _LANDING_SECONDS}
-        landing = Landing(pad, seed=seed + PADS.index(pad), **setup)
-        for kind, figures in land(landing, MarkerSettings().search_period).items():
-            table.rows[f"{pad.family}, {light}, {kind}"] = figures
+    outcomes = {}
+    for index, (name, descent) in enumerate(counted([*landing.DESCENTS.items()], "landings")):
+        world = Landing(descent, seed=seed + index, vibration=1.0, duration=landing.SECONDS)
+        outcomes[name] = landing.land(world, MarkerSettings().search_period)
+    return landing.table_of(outcomes)
+
+
+def touchdown_table(seed: int) -> Table:
+    """Raises MissingExtraError and RigError."""
+    require_ros()
+    from silhouette_ros.evaluation.live.touchdown import WEATHERS, land_on
+
+    note = (
+        f"Simulated, with {_FLIGHTS} flights in each row, and the same gusts for both sources. "
+        "Blind is the longest time with no pose."
+    )
+    table = Table("Landings in a closed loop", note, corner="Weather, source")
+    sources = {"target/pose": False, landing.FRAMES: True}
+    for weather, source in counted([*product(WEATHERS, sources)], "landings"):
+        flights = [land_on(sources[source], *WEATHERS[weather], seed + n) for n in range(_FLIGHTS)]
+        misses, blind = np.array(flights).T
+        figures = {"Miss cm, mean": 100 * misses.mean(), "Miss cm, worst": 100 * misses.max()}
+        table.rows[f"{weather}, {source}"] = figures | {"Blind s": blind.max()}
     return table
 
 

@@ -32,7 +32,7 @@ SCENES: tuple[dict[str, Any], ...] = (
 )
 
 _FACING = np.diag([1, -1, -1])  # The simulator's z points into a tag.
-_CHI_SQUARED_95 = 12.59  # With six degrees of freedom.
+CHI_SQUARED_95 = 12.59  # With six degrees of freedom.
 
 Images = dict[int, Image]
 Finder = Callable[[int, Image], list[Tag]]
@@ -130,8 +130,8 @@ class Scores:
                     position, angle = pose_error(pose, metres, truth[int(plate.value)])
                     samples["Position %"].append(100 * position)
                     samples["Angle °"].append(angle)
-                    covered = is_within_covariance(pose, metres, truth[int(plate.value)])
-                    samples["In 95% bound %"].append(covered)
+                    distance = chi_squared(pose, metres, truth[int(plate.value)])
+                    samples["In 95% bound %"].append(distance < CHI_SQUARED_95)
 
 
 def pose_error(pose: Pose, scale: float, truth: tuple[Array, Array]) -> tuple[float, float]:
@@ -142,12 +142,12 @@ def pose_error(pose: Pose, scale: float, truth: tuple[Array, Array]) -> tuple[fl
     return float(miss), float(np.degrees(np.linalg.norm(cv2.Rodrigues(turn)[0])))
 
 
-def is_within_covariance(pose: Pose, scale: float, truth: tuple[Array, Array]) -> bool:
-    """Whether the truth lies in the ellipsoid that should hold it 95% of the time."""
+def chi_squared(pose: Pose, scale: float, truth: tuple[Array, Array]) -> float:
+    """The squared distance from the simulator's pose, in the deviations that the pose states."""
     rotation, centre = truth
     turn = rotation_matrix(pose.quaternion) @ (rotation @ _FACING).T
     error = np.append(pose.centre - centre / scale, cv2.Rodrigues(turn)[0])
-    return bool(error @ np.linalg.solve(pose.covariance, error) < _CHI_SQUARED_95)
+    return float(error @ np.linalg.solve(pose.covariance, error))
 
 
 def _poses(
