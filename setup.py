@@ -58,6 +58,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"silhouette = {NAME}.cli.main:main",
+            f"autopilot_node = {NAME}.nodes.executables:autopilot",
             f"binarizer_node = {NAME}.nodes.executables:binarizer",
             f"marker_node = {NAME}.nodes.executables:markers",
             f"reader_node = {NAME}.nodes.executables:reader",

@@ -141,7 +141,7 @@ class _Reader:
         kinds, grey = self._kinds_due(), self._grey
         for kind in kinds:
             self.looks[kind].append(t)
-        tags = self._tags.read(t, image) if self._tags else []
+        tags = self._tags.read(t, image, self._stream.misplacement) if self._tags else []
         self.places |= {tag.value: placement for tag, placement in tags if placement}
         patterns = [tag for tag, _ in tags]
         found = read_print(grey, FINE_SCALE, kinds, self._min_score, patterns, self._formats)

@@ -50,13 +50,17 @@ class Variant:
     driver: str = ""
     #: Whether `view` opens RViz.
     rviz: bool = False
+    #: The autopilot that it sends the landing target to.
+    autopilot: str = ""
 
     def arguments(self, config: Path | None) -> dict[str, Spec]:
         """All that it takes. `config` is the folder of the presets."""
         presets = sorted(path.stem for path in config.glob("drivers/*.yaml")) if config else []
         driver = Spec("none", "The preset for topics and stamps.", choices=("none", *presets))
         specs = {**self.own, **({} if self.driver else {"driver": driver}), **CHOICES, **_OTHERS}
-        specs |= {name: spec for name, spec in specs_of(SETTINGS).items() if name not in specs}
+        nodes = [node for node in SETTINGS if node != "autopilot" or self.autopilot]
+        ours = specs_of(nodes).items()
+        specs |= {name: spec for name, spec in ours if name not in (*specs, "autopilot")}
         changed = {name: replace(specs[name], default=each) for name, each in self.defaults.items()}
         return specs | changed
 
@@ -65,3 +69,9 @@ def specs_of(nodes: Collection[str]) -> dict[str, Spec]:
     """The parameters of these nodes."""
     specs = {name: spec for node in nodes for name, spec in SETTINGS[node].specs().items()}
     return specs | {"use_sim_time": _SIM_TIME}
+
+
+def landing_with(autopilot: str) -> Variant:
+    """An autopilot needs stamps on the host's clock. A wrong mount would steer it off the pad."""
+    defaults = {"tags": True, "clock": "host"}
+    return Variant(defaults, required=("target", "camera_rpy"), autopilot=autopilot)

@@ -15,6 +15,7 @@ from silhouette_ros.ros.parameter_file import as_files
 
 _ENTRY_POINTS = {
     "silhouette": "cli.main import main",
+    "autopilot_node": "nodes.executables import autopilot",
     "binarizer_node": "nodes.executables import binarizer",
     "marker_node": "nodes.executables import markers",
     "reader_node": "nodes.executables import reader",

@@ -18,7 +18,11 @@ from silhouette_ros.ros.parameter_file import ParameterFile
 _LOSSLESS = {"reliable_input": True, "max_lag": 30.0}
 _FOR_TAGS = {"output_rate": 100.0}
 _SIZES = {"tag_size", "tag_sizes", "tag_bundles"}
-_STARTED_BY = {"markers": "tags:=true", "reader": "text:=true or codes:=true"}
+_STARTED_BY = {
+    "markers": "tags:=true",
+    "reader": "text:=true or codes:=true",
+    "autopilot": "px4.launch.py or ardupilot.launch.py",
+}
 _DEFAULT_FRAME = "camera"
 # Launch's own settings, which it keeps among the arguments.
 _LAUNCH_NAMES = {"emulate_tty", "ros_namespace", "sigkill_timeout", "sigterm_timeout"}
@@ -61,6 +65,8 @@ class Plan:
         self._complete_binarizer()
         self._complete_markers()
         self._complete_reader()
+        if variant.autopilot:
+            self.parameters["autopilot"]["autopilot"] = variant.autopilot
         for node, values in self.parameters.items():  # Some values must agree with each other.
             kind = SETTINGS[node]
             kind(**{name: values[name] for name in values.keys() & kind.specs().keys()})
@@ -111,10 +117,13 @@ class Plan:
             yield "markers"
         if self["text"] or self["codes"]:
             yield "reader"
+        if self.variant.autopilot:
+            yield "autopilot"
 
     def _chosen(self, node: str) -> dict[str, Any]:
         """What the user has set. Names that are not ours pass on, for the node to remark on."""
         specs, file = specs_of([node]), self._file
+        specs.pop("autopilot", None)  # The launch file chooses it.
         values = file.values(self.full_name(node), bare=True) if file else {}
         for name in (values.keys() & specs.keys()) - self._given.keys():
             try:

@@ -75,6 +75,9 @@ def _nodes(plan: Plan) -> Iterator[Process]:
         executable, PACKAGE, for_all(ours), (), plan.topics, stage=Stage.BINARIZER, nodes=nodes
     )
     for node, values in parameters.items():
+        if node == "autopilot":  # It takes no images, so a replay does not wait for it.
+            yield Process("autopilot_node", PACKAGE, for_all(values), stage=Stage.VIEW)
+            continue
         executable = {"markers": "marker_node", "reader": "reader_node"}[node]
         yield Process(executable, PACKAGE, for_all(values), stage=Stage.DETECTOR, nodes=[node])
 

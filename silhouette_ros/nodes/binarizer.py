@@ -34,9 +34,6 @@ _POLL_SECONDS = 0.1  # Humble has no callback for a new subscriber.
 _LOOK_SECONDS = 0.02  # Between looks at every queue and subscriber, each as dear as a packet.
 _BEHIND_SECONDS = 0.002  # Of waiting input, from which packets are no longer taken one by one.
 _OFFLINE_LAG = 1.0  # Whoever allows so many seconds wants every image to be that of a replay.
-_FINE_SHED = Notice(
-    "shed fine", "the mapper's thread is behind, so shedding fine images; lower fine_rate"
-)
 
 
 class BinarizerNode(Node):
@@ -208,16 +205,15 @@ class BinarizerNode(Node):
         assert self._label
         if self._can_publish:
             # A failing publish blocks first, so the rest of this input's images are not tried.
-            self._can_publish = self._output.publish(t, image, self._label)
+            self._can_publish = self._output.publish(
+                t, image, self._label, self._stream.misplacement
+            )
         if self._preview.is_due():
             self._preview.publish(t, image, self._label, self._settings.preview_rate)
 
     def _give_fine(self, t: int, method: FineMethod) -> None:
-        shed = self._fine.shed
         if self._worth_drawing and self._label:
             self._fine.give(t, method, self._label)
-        if self._fine.shed > shed:
-            self._health.notify(_FINE_SHED)
 
     def _report(self) -> None:
         self._report_at = time.monotonic() + self._settings.diagnostics_period

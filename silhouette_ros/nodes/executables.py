@@ -21,6 +21,7 @@ def _start(module: str) -> None:
         sys.exit(f"error: {error}; install it as silhouette_ros's docs/install.md shows")
 
 
+autopilot = partial(_start, "autopilot")
 binarizer = partial(_start, "binarizer")
 markers = partial(_start, "markers")
 reader = partial(_start, "reader")

@@ -1,5 +1,6 @@
 """The `markers` node: silhouettes in, the ids and poses of tags out."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,22 +11,22 @@ from rclpy.node import Node
 
 from silhouette_ros.calibration.tags import load_layout
 from silhouette_ros.core.data import Size
-from silhouette_ros.core.errors import InputError, SilhouetteError
+from silhouette_ros.core.errors import SilhouetteError
 from silhouette_ros.core.report import Notice
 from silhouette_ros.detectors.families import Tag
-from silhouette_ros.detectors.locator import TagLocator
+from silhouette_ros.detectors.locator import LOST_TRACK, TagLocator
 from silhouette_ros.detectors.poses import Poses
 from silhouette_ros.detectors.tag_libraries import best_search
 from silhouette_ros.detectors.warm_up import warm_up
-from silhouette_ros.ros.calibration import Calibration, decode_calibration
 from silhouette_ros.ros.declare import declare
+from silhouette_ros.ros.detection.image_facts import CalibrationFeed, MisplacementFeed
 from silhouette_ros.ros.detection.image_feed import ImageFeed
 from silhouette_ros.ros.detection.tag_output import TagOutput
+from silhouette_ros.ros.detection.target_output import TargetOutput
 from silhouette_ros.ros.inbox import Inbox
 from silhouette_ros.ros.runtime import run
 from silhouette_ros.ros.settings import MarkerSettings
 from silhouette_ros.wire.camera_info import CameraInfo
-from silhouette_ros.wire.fields import STAMP_BYTES
 from silhouette_ros.wire.image import IMAGE_TYPE, ImageMessage
 
 _DEPTH = 100  # One packet of events can complete many images at once.
@@ -34,7 +35,6 @@ _REST_IN_SEARCHES = 10  # Before it comes to that, searches are cut to a tenth o
 _BEHIND_IN_SEARCHES = 1.5
 _SMOOTHING = 0.05  # The latest call's weight in a running mean.
 _LOOKOUT_SECONDS = 1.0
-_INFO_TYPE = "sensor_msgs/msg/CameraInfo"
 
 
 class MarkerNode(Node):
@@ -51,10 +51,12 @@ class MarkerNode(Node):
         warm_up()
 
         source = "silhouette/fine" if settings.fine else "silhouette"
-        self._lens = _Lens(self, f"{source}/camera_info")
+        self._calibration = CalibrationFeed(self, f"{source}/camera_info")
+        self._misplacement = MisplacementFeed(self, f"{source}/misplacement")
         images = Inbox(self, f"{source}/image", [IMAGE_TYPE], _DEPTH, self._gather, reliable=True)
         self._feed = ImageFeed(self, images, self._find)
         self._output = TagOutput(self, layout, settings.publish_tf, self._feed.scale)
+        self._target = TargetOutput(self, settings, layout) if settings.target else None
         self._waiting: list[bytes] = []
         self._examine = _Timed(self._feed.examine)
         if not (settings.tag_frame_prefix or settings.tag_frames):
@@ -90,7 +92,7 @@ class MarkerNode(Node):
 
     def _process(self) -> None:
         waiting, self._waiting = self._waiting, []
-        if not self._output.wants_tags():
+        if not (self._target or self._output.wants_tags()):
             return
         room = int(_LONGEST_BATCH_SECONDS / self._examine.seconds) + 1
         # More are waiting than one search explains.
@@ -105,23 +107,41 @@ class MarkerNode(Node):
             self._examine(data)
 
     def _find(self, message: ImageMessage) -> int:
-        tags = self._locator.find(message.stamp, message.image)
-        self._output.publish(message, self._locator.layout, tags, self._poses(message, tags))
+        info = self._calibration_for(message)
+        tags = self._locator.find(message.stamp, message.image, info)
+        poses, layout = self._poses(message, tags, info) if info else None, self._locator.layout
+        if self._target:  # First, since a controller is waiting for it.
+            self._target.publish(message.stamp, layout, tags, poses)
+        self._output.publish(message, layout, tags, poses)
         return len(tags)
 
-    def _poses(self, message: ImageMessage, tags: list[Tag]) -> Poses | None:
+    def _calibration_for(self, message: ImageMessage) -> CameraInfo | None:
         try:
-            info = self._lens.of(Size(*message.image.shape))
-            poses = self._locator.locate(message.stamp, tags, info)
+            return self._calibration.of(Size(*message.image.shape))
         except SilhouetteError as error:
-            if self._output.wants_poses():
-                self._feed.health.notify(Notice("poses", f"only ids go out: {error}"))
-            else:
-                self.get_logger().warning(f"detections have no poses: {error}", once=True)
+            self._report_no_poses(error)
+            return None
+
+    def _poses(self, message: ImageMessage, tags: list[Tag], info: CameraInfo) -> Poses | None:
+        misplacement = self._misplacement.at(message.stamp)
+        if not math.isfinite(misplacement):
+            if tags:
+                self._feed.health.notify(Notice("doubt", LOST_TRACK))
+            return Poses([], {}, [])
+        try:
+            poses = self._locator.locate(message.stamp, tags, info, misplacement)
+        except SilhouetteError as error:
+            self._report_no_poses(error)
             return None
         for fault in poses.faults:
             self._feed.health.notify(Notice("bundle", fault))
         return poses
+
+    def _report_no_poses(self, error: SilhouetteError) -> None:
+        if self._output.wants_poses() or self._target:
+            self._feed.health.notify(Notice("poses", f"only ids go out: {error}"))
+        else:
+            self.get_logger().warning(f"detections have no poses: {error}", once=True)
 
 
 class _Timed:
@@ -136,31 +156,6 @@ class _Timed:
         result = self._function(argument)
         self.seconds += _SMOOTHING * (time.perf_counter() - began - self.seconds)
         return result
-
-
-class _Lens:
-    """The latest camera info. It comes with every image, so is decoded only when it changes."""
-
-    def __init__(self, node: Node, topic: str) -> None:
-        self._inbox = Inbox(node, topic, [_INFO_TYPE], 1, self._keep, reliable=True)
-        self._inbox.connect()
-        self._latest = self._decoded = b""
-        self._calibration: Calibration | None = None
-
-    def _keep(self) -> None:
-        self._latest = self._inbox.take_delivered()[-1]
-
-    def of(self, size: Size) -> CameraInfo:
-        """For images of this size. Raises InputError and WireError."""
-        # It is sent before its image, but may be handed over after.
-        if self._calibration is None and self._inbox.peek():
-            self._keep()
-        if self._latest[STAMP_BYTES:] != self._decoded:
-            self._calibration = decode_calibration(self._latest)
-            self._decoded = self._latest[STAMP_BYTES:]
-        if self._calibration is None:
-            raise InputError(f"poses need a calibrated camera, and {self._inbox.topic} gives none")
-        return self._calibration.for_images_of(size, self._inbox.topic)
 
 
 def main() -> None:

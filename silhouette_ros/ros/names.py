@@ -4,13 +4,19 @@ from collections.abc import Collection
 from difflib import get_close_matches
 
 from silhouette_ros.core.parameters import ParameterSet
-from silhouette_ros.ros.settings import BinarizerSettings, MarkerSettings, ReaderSettings
+from silhouette_ros.ros.settings import (
+    AutopilotSettings,
+    BinarizerSettings,
+    MarkerSettings,
+    ReaderSettings,
+)
 
 #: Each node's name, and its parameters.
 SETTINGS: dict[str, type[ParameterSet]] = {
     "silhouette": BinarizerSettings,
     "markers": MarkerSettings,
     "reader": ReaderSettings,
+    "autopilot": AutopilotSettings,
 }
 
 _ROS_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.core.parameters import Parameters, ParameterSet, list_parameter, parameter
 from silhouette_ros.detectors.settings import TagSettings
 from silhouette_ros.wire.event_types import EVENT_TYPES
@@ -56,6 +57,46 @@ class MarkerSettings(TagSettings):
         limits=(0.0, 60.0),
     )
     publish_tf: bool = parameter(True, "Publish each tag's pose on `/tf`.")
+    target: str = parameter(
+        "", "The tag's frame or the bundle to publish on `target/pose`.", tunable=False
+    )
+    camera_position: tuple[float, ...] = list_parameter(
+        float,
+        "The camera's x, y and z on the vehicle, in metres; empty is the body's origin.",
+        limits=(-100.0, 100.0),
+        tunable=False,
+    )
+    camera_rpy: tuple[float, ...] = list_parameter(
+        float,
+        "The camera's roll, pitch and yaw, in degrees; empty is 0, 90, 0, which looks down.",
+        limits=(-360.0, 360.0),
+        tunable=False,
+    )
+    body_frame: str = parameter("base_link", "The name of the vehicle's frame.", tunable=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("camera_position", "camera_rpy"):
+            if (count := len(getattr(self, name))) not in (0, 3):
+                raise ParameterError(f"{name} must have three numbers, but has {count}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AutopilotSettings(ParameterSet):
+    autopilot: str = parameter(
+        "px4",
+        "The autopilot that MAVROS is connected to.",
+        choices=("px4", "ardupilot"),
+        spelling=str.lower,
+        tunable=False,
+    )
+    mavros: str = parameter("/mavros", "MAVROS's namespace.", tunable=False)
+    target_rate: float = parameter(
+        50.0, "The most targets that are sent in a second.", limits=(1.0, 200.0)
+    )
+    max_target_age: float = parameter(
+        0.2, "Seconds after which a target is too old to send.", limits=(0.01, 10.0)
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -61,12 +61,6 @@ class Calibration(NamedTuple):
         return np.array_equal(self.info.K, ideal) and not self.info.D.any()
 
 
-def decode_camera_info(data: bytes, ros1: bool = False) -> CameraInfo | None:
-    """As `decode_sized`, without the size."""
-    calibration = decode_sized(data, ros1)
-    return calibration.info if calibration else None
-
-
 def decode_sized(data: bytes, ros1: bool = False) -> Calibration | None:
     """For the images as they are sent, which may be cropped and binned. Raises WireError.
 

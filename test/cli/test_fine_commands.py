@@ -10,7 +10,7 @@ import pytest
 from silhouette_ros.cli.main import main
 from silhouette_ros.core.data import Frame
 from silhouette_ros.recordings import write_recording
-from silhouette_ros.wire.camera_info import decode_camera_info
+from silhouette_ros.wire.camera_info import decode_sized
 
 
 @pytest.fixture
@@ -59,7 +59,7 @@ def test_a_bag_has_the_nodes_topics_and_a_scaled_calibration(run, rectify):
     with Reader("bag") as bag:
         messages = {link.topic: bytes(data) for link, _, data in bag.messages()}
     assert set(messages) == {"/silhouette/fine/image", "/silhouette/fine/camera_info"}
-    info = decode_camera_info(messages["/silhouette/fine/camera_info"])
+    info = decode_sized(messages["/silhouette/fine/camera_info"]).info
     assert info.K.tolist() == [[100, 0, 36.5], [0, 102, 24.5], [0, 0, 1]]
     assert info.D.any() != rectify
 

@@ -4,7 +4,7 @@ import pytest
 
 from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.launching import libcaer
-from silhouette_ros.launching.arguments import CHOICES, Variant, specs_of
+from silhouette_ros.launching.arguments import CHOICES, Variant, landing_with, specs_of
 from silhouette_ros.launching.plan import Plan
 from silhouette_ros.launching.processes import Stage, next_to_end, processes
 from silhouette_ros.launching.transport import dds_environment
@@ -39,12 +39,27 @@ def started(plan):
 
 def test_every_parameter_is_an_argument_of_its_own_type(plan):
     texts = {name: spec.default_text for name, spec in specs_of(SETTINGS).items()}
-    made = plan(tags="true", text="true", codes="true", **texts)
+    choices = {"tags": "true", "text": "true", "codes": "true"}
+    made = plan(variant=Variant(autopilot="px4"), **choices, **texts)
     for node in SETTINGS:
         expected = {name: spec.default for name, spec in specs_of([node]).items() if texts[name]}
         assert {name: repr(value) for name, value in made.parameters[node].items()} == {
             name: repr(value) for name, value in expected.items()
         }
+
+
+@pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
+def test_a_landing_needs_its_target_and_mount_and_starts_the_autopilots_node(plan, autopilot):
+    given = {"tag_size": "0.16", "target": "tag36h11:7", "camera_rpy": "0,90,180"}
+    made = plan(variant=landing_with(autopilot), mavros="/uav", **given)
+    assert set(started(made)) == {"binarizer_node", "marker_node", "autopilot_node"}
+    assert made.parameters["silhouette"] == {"clock": "host", "output_rate": 100}
+    assert made.parameters["markers"]["camera_rpy"] == (0, 90, 180)
+    assert made.parameters["autopilot"] == {"autopilot": autopilot, "mavros": "/uav"}
+    assert not made.warnings
+    for name in given:
+        with pytest.raises(ParameterError, match=f"give {name}"):
+            plan(variant=landing_with(autopilot), **given | {name: ""})
 
 
 def test_an_argument_beats_the_file_which_beats_the_preset_and_our_defaults(plan):

@@ -7,7 +7,12 @@ from xml.etree import ElementTree
 import pytest
 
 from silhouette_ros import __version__
-from silhouette_ros.ros.settings import BinarizerSettings, MarkerSettings, ReaderSettings
+from silhouette_ros.ros.settings import (
+    AutopilotSettings,
+    BinarizerSettings,
+    MarkerSettings,
+    ReaderSettings,
+)
 
 ROOT = Path(__file__).parents[2]
 
@@ -23,7 +28,12 @@ def test_the_parameter_file_holds_every_default():
 
 @pytest.mark.parametrize(
     ("name", "kind"),
-    [("node", BinarizerSettings), ("tags", MarkerSettings), ("detectors", ReaderSettings)],
+    [
+        ("node", BinarizerSettings),
+        ("tags", MarkerSettings),
+        ("detectors", ReaderSettings),
+        ("autopilot", AutopilotSettings),
+    ],
 )
 def test_the_docs_list_every_parameter(name, kind):
     page = (ROOT / "docs" / f"{name}.md").read_text()

@@ -13,14 +13,17 @@ pytest.importorskip("rclpy")
 pytest.importorskip("vision_msgs")
 
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped, TwistWithCovarianceStamped, Vector3, Vector3Stamped
 from sensor_msgs import msg
+from std_msgs.msg import Bool, Header
 from tf2_msgs.msg import TFMessage
 from vision_msgs.msg import Detection2DArray
 from visualization_msgs.msg import Marker, MarkerArray
 
 from silhouette_ros.core.data import Size
-from silhouette_ros.detectors.families import draw_tag
+from silhouette_ros.detectors.families import april_tag_bindings, draw_tag
 from silhouette_ros.detectors.poses import Pose, rotation_matrix
+from silhouette_ros.detectors.tag_libraries import april_tag_search
 from silhouette_ros.evaluation.live.marker_trial import run_tracking
 from silhouette_ros.evaluation.live.rig import RigError, ros_parameters
 from silhouette_ros.evaluation.simulator import Setup, simulate
@@ -315,3 +318,66 @@ def test_the_reader_escapes_its_log_and_skips_while_busy(add_node, show, collect
     assert value(readings[0].detections[0]) == "bay\x1b[2J\n7"
     assert log().count(r"code: bay\x1b[2J\n7") == 1
     assert "\x1b[2J" not in log()
+
+
+def test_the_target_goes_out_in_the_body_frame_until_it_is_lost(rig, add_node, show, collect):
+    poses, seen = collect(PoseStamped, "target/pose"), collect(Bool, "target/visible")
+    twists = collect(TwistWithCovarianceStamped, "target/twist")
+    add_node(MarkerNode, tag_size=0.2, target="tag36h11:7", camera_position=[0.1, 0.0, -0.05])
+    show(lambda: poses and twists and seen[-1].data, page(25, 225, ids=(3, 7)))
+    pose = as_pose(poses[-1].pose.position, poses[-1].pose.orientation)
+    assert poses[-1].header.frame_id == twists[-1].header.frame_id == "base_link"
+    assert pose.centre == pytest.approx((0.1, -0.5, -1.05), abs=0.01)  # To the right, and below.
+    assert abs(twists[-1].twist.twist.linear.y) < 0.01
+    assert np.linalg.eigvalsh(twists[-1].twist.covariance.reshape(6, 6)).min() > 0
+
+    for hidden in (page(25, ids=[3]), page(25, 225)):  # Gone, and then in sight twice.
+        show(lambda: not seen[-1].data, hidden)
+        rig.idle(0.05)
+        before, later = len(poses), len(seen) + 5
+        show(lambda: len(seen) > later, hidden)  # noqa: B023
+        assert len(poses) == before
+        assert not seen[-1].data
+    show(lambda: seen[-1].data, page(225))
+    rig.wait_for(lambda: not seen[-1].data, "notice that the images have stopped")
+
+
+def test_an_image_whose_track_is_lost_gives_ids_and_no_pose(rig, add_node, show, detections, log):
+    add_node(MarkerNode, tag_size=0.2)
+    doubts = rig.player.create_publisher(Vector3Stamped, "silhouette/misplacement", 10)
+
+    def estimate_with(pixels):
+        stamp = detections[-1].header.stamp
+        doubts.publish(Vector3Stamped(header=Header(stamp=stamp), vector=Vector3(x=pixels)))
+        return detections[-1].detections[0].results[0].pose
+
+    show(lambda: detections and estimate_with(0.0).pose.position.z, page(125))
+    show(lambda: not estimate_with(np.inf).pose.position.z, page(125))
+    assert "track is lost" in log()
+    show(lambda: 0.01**2 < estimate_with(2.0).covariance[0] < 0.011**2, page(125))
+
+
+def test_the_silhouette_node_says_how_far_its_images_may_be_misplaced(rig, add_node, collect, clip):
+    doubts = collect(Vector3Stamped, "silhouette/misplacement")
+    rig.listen(lambda data: None, "silhouette/camera_info", msg.CameraInfo)
+    add_node(output_rate=100.0)
+    rig.connect()
+    rig.play(clip)
+    rig.wait_for(lambda: doubts and microseconds(doubts[-1].header) > 1_300_000, "tell")
+    assert all(0 < each.vector.x < 0.5 for each in doubts[3:])
+    assert np.diff([microseconds(each.header) for each in doubts]).max() <= 50_000
+
+
+def test_apriltag_ros_gets_the_detections_that_its_own_library_gives(add_node, show, collect):
+    kinds = pytest.importorskip("apriltag_msgs.msg")
+    pytest.importorskip(april_tag_bindings())
+    arrays, image = collect(kinds.AprilTagDetectionArray, "apriltag/detections"), page(125)
+    add_node(MarkerNode)
+    show(lambda: arrays, image, info=None)
+    (ours,), (theirs,) = arrays[-1].detections, april_tag_search("36h11")._detector.detect(image)
+    assert (ours.family, ours.id, ours.hamming) == ("tag36h11", 7, 0)
+    assert np.allclose([(each.x, each.y) for each in ours.corners], theirs.corners, atol=0.3)
+    assert np.allclose((ours.centre.x, ours.centre.y), theirs.center, atol=0.3)
+    assert np.allclose(
+        ours.homography, (theirs.homography / theirs.homography[2, 2]).flat, atol=0.3
+    )

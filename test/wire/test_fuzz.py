@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 import pytest
 
-from silhouette_ros.wire.camera_info import decode_camera_info, encode_camera_info
+from silhouette_ros.wire.camera_info import decode_sized, encode_camera_info
 from silhouette_ros.wire.errors import WireError
 from silhouette_ros.wire.events import event_decoder
 from silhouette_ros.wire.image import COMPRESSED_IMAGE_TYPE, ImageDecoder, decode_image
@@ -61,7 +61,7 @@ def test_compressed_images(assert_survives, serialize, suffix):
 
 def test_camera_info(assert_survives, noise_clip):
     data = encode_camera_info(noise_clip.camera_info, noise_clip.size, 0, "")
-    assert_survives(decode_camera_info, data)
+    assert_survives(decode_sized, data)
 
 
 @pytest.mark.usefixtures("serialize")

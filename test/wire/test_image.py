@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from silhouette_ros.core.data import Size
-from silhouette_ros.wire.camera_info import decode_camera_info, encode_camera_info
+from silhouette_ros.wire.camera_info import decode_sized, encode_camera_info
 from silhouette_ros.wire.errors import WireError
 from silhouette_ros.wire.image import (
     COMPRESSED_IMAGE_TYPE,
@@ -198,9 +198,9 @@ def test_camera_info_agrees_with_rclpy(noise_clip, frame_id):
 
     data = encode_camera_info(info, Size(24, 37), 5, frame_id)
     theirs = serialization.deserialize_message(data, info_type)
-    ours = decode_camera_info(serialization.serialize_message(theirs))
+    ours = decode_sized(serialization.serialize_message(theirs)).info
     assert (theirs.width, theirs.distortion_model, ours.model) == (37, "plumb_bob", "plumb_bob")
     for name in "KDRP":
         assert np.array_equal(getattr(theirs, name.lower()), getattr(info, name).ravel())
         assert np.array_equal(getattr(ours, name), getattr(info, name))
-    assert decode_camera_info(serialization.serialize_message(info_type())) is None
+    assert decode_sized(serialization.serialize_message(info_type())) is None

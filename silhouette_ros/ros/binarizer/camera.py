@@ -6,13 +6,13 @@ from typing import TypeVar
 
 from rclpy.node import Node
 
+from silhouette_ros.calibration.camera import load_calibration
 from silhouette_ros.core.data import Events, Frame
 from silhouette_ros.core.errors import InputError, SilhouetteError
 from silhouette_ros.core.exposure import stamped_frame
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Notice, Notify
 from silhouette_ros.ros.binarizer.exposure_pairs import Exposures
-from silhouette_ros.ros.calibration import decode_calibration, load_calibration
 from silhouette_ros.ros.inbox import LARGE_MESSAGE_HINT, PATIENCE_SECONDS, Inbox
 from silhouette_ros.ros.settings import BinarizerSettings
 from silhouette_ros.wire.events import EVENT_TYPES, event_decoder
@@ -24,6 +24,7 @@ from silhouette_ros.wire.image import (
     ImageDecoder,
     ImageMessage,
 )
+from silhouette_ros.wire.lens import decode_calibration
 
 T = TypeVar("T")
 

@@ -8,12 +8,15 @@ from rclpy.node import Node
 
 from silhouette_ros.core.data import FINE_SCALE
 from silhouette_ros.core.method import FineMethod
-from silhouette_ros.core.report import Notify
+from silhouette_ros.core.report import Notice, Notify
 from silhouette_ros.core.worker import Worker
 from silhouette_ros.ros.binarizer.labels import Label
 from silhouette_ros.ros.binarizer.output import Output
 
 _MOST_WAITING = 4  # Images. More would hold up the mapper, which has the same thread.
+_SHED = Notice(
+    "shed fine", "the mapper's thread is behind, so shedding fine images; lower fine_rate"
+)
 
 
 class FineOutput(Output):
@@ -29,12 +32,13 @@ class FineOutput(Output):
             waiting.popleft().result()
         if len(waiting) >= _MOST_WAITING:
             self.shed += 1
+            self._notify(_SHED)
             return
-        due_at, draw = time.monotonic(), method.fine_image(False)
+        due_at, draw, misplacement = time.monotonic(), method.fine_image(False), method.misplacement
         draw_grey = method.fine_image(True) if self.grey_subscribers else None
 
         def publish() -> None:
-            self.publish(t, draw(), label, draw_grey() if draw_grey else None)
+            self.publish(t, draw(), label, misplacement, draw_grey() if draw_grey else None)
             self._worst_lag = max(self._worst_lag, time.monotonic() - due_at)
 
         waiting.append(self._worker.submit(publish))

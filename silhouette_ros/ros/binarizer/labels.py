@@ -8,9 +8,9 @@ from silhouette_ros.core.report import Notice
 from silhouette_ros.ros.binarizer.camera import Camera
 from silhouette_ros.ros.binarizer.host_clock import HostClock, ReplayClock, Timing
 from silhouette_ros.ros.binarizer.ros_time import RosTime
-from silhouette_ros.ros.calibration import Calibration
 from silhouette_ros.ros.health import Health
 from silhouette_ros.ros.settings import BinarizerSettings
+from silhouette_ros.wire.camera_info import Calibration
 
 _NO_CLOCK = Notice("no clock", "no images until /clock ticks: clock is host, with use_sim_time")
 

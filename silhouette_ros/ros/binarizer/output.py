@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import Vector3, Vector3Stamped
 from rclpy.duration import Duration
 from rclpy.node import Node
 from sensor_msgs import msg
@@ -12,21 +13,23 @@ from silhouette_ros.core.errors import InputError, SilhouetteError
 from silhouette_ros.core.report import Notice, Notify
 from silhouette_ros.ros.binarizer.host_clock import Stamps
 from silhouette_ros.ros.binarizer.labels import Label
-from silhouette_ros.ros.calibration import Calibration
+from silhouette_ros.ros.detection.detections import header
 from silhouette_ros.ros.inbox import QOS_OVERRIDES
-from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info
+from silhouette_ros.wire.camera_info import Calibration, CameraInfo, encode_camera_info
 from silhouette_ros.wire.image import encode_image
 from silhouette_ros.wire.rectifier import Rectifier
 
 _DEPTH = 100  # One packet can complete many images at once.
+_REPEAT_US = 50_000  # An unchanged misplacement goes out this often, for a new subscriber.
 _FAREWELL = Duration(seconds=1)  # The longest that a stalled subscriber delays the node's end.
 _UNCALIBRATED = CameraInfo(np.zeros((3, 3)), np.zeros(0), np.zeros((3, 3)), np.zeros((3, 4)), "")
 
 
 class Output:
-    """Publishes `image`, `camera_info` and any `grey` under `prefix`, at `scale` times the sensor.
+    """Publishes `image`, `camera_info`, `misplacement` and any `grey` under `prefix`.
 
-    A failure is reported and counted, never raised.
+    The images have `scale` times the sensor's pixels each way. A failure is reported and counted,
+    and never raised.
     """
 
     def __init__(
@@ -40,6 +43,10 @@ class Output:
         self._greys = (
             node.create_publisher(msg.Image, f"{prefix}/grey", **options) if with_grey else None
         )
+        self._misplacements = node.create_publisher(
+            Vector3Stamped, f"{prefix}/misplacement", **options
+        )
+        self._told, self._told_at = 0.0, 0
         self._stamps = Stamps()
         self._rectifiers: dict[bytes, Rectifier] = {}
         self._info_subscribers = self.grey_subscribers = 0
@@ -52,16 +59,19 @@ class Output:
             self._images.get_subscription_count(), self._info_subscribers, self.grey_subscribers
         )
 
-    def publish(self, t: int, image: Image, label: Label, grey: Image | None = None) -> bool:
-        """Returns whether the image went out."""
+    def publish(
+        self, t: int, image: Image, label: Label, misplacement: float, grey: Image | None = None
+    ) -> bool:
+        """Returns whether the image went out. `misplacement` is in the sensor's pixels."""
         stamp, size = self._stamps(t, label.timing), Size._make(image.shape)
         info = self._info(label.calibration, size)
         if label.rectify and (rectifier := self._rectifier(info, size)):
             image, info = rectifier(image), rectifier.info
             grey = None if grey is None else rectifier.grey(grey)
         try:
-            if self._info_subscribers:  # First, so that it is there for the image.
+            if self._info_subscribers:  # First, so that they are there for the image.
                 self._infos.publish(encode_camera_info(info, size, stamp, label.frame_id))
+                self._tell(misplacement * self._scale, stamp, label.frame_id)
             self._images.publish(encode_image(image, stamp, label.frame_id))
             if self._greys and grey is not None:
                 self._greys.publish(encode_image(grey, stamp, label.frame_id))
@@ -76,6 +86,14 @@ class Output:
         """Wait briefly for the subscribers to have all that was sent."""
         for publisher in filter(None, (self._images, self._greys)):
             publisher.wait_for_all_acked(_FAREWELL)
+
+    def _tell(self, misplacement: float, stamp: int, frame_id: str) -> None:
+        if misplacement != self._told or not 0 <= stamp - self._told_at < _REPEAT_US:
+            self._told, self._told_at = misplacement, stamp
+            pixels = Vector3(x=misplacement, y=misplacement)
+            self._misplacements.publish(
+                Vector3Stamped(header=header(stamp, frame_id), vector=pixels)
+            )
 
     def _info(self, calibration: Calibration | None, size: Size) -> CameraInfo:
         if calibration is None:

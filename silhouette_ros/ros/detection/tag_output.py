@@ -16,6 +16,8 @@ from silhouette_ros.detectors.families import Tag
 from silhouette_ros.detectors.layout import Layout
 from silhouette_ros.detectors.poses import Pose, Poses
 from silhouette_ros.detectors.sighting import Sighting
+from silhouette_ros.detectors.viewpoints import Viewpoints
+from silhouette_ros.ros.detection.april_tags import APRIL_TAGS_TYPE, april_tag_array
 from silhouette_ros.ros.detection.detections import DETECTIONS_TYPE, box_of, detection, header
 from silhouette_ros.ros.detection.template import Template
 from silhouette_ros.ros.inbox import QOS_OVERRIDES, message_class
@@ -55,17 +57,24 @@ class TagOutput:
         self._detections = _advertise(node, DETECTIONS_TYPE, "detections")
         self._transforms = _advertise(node, _TRANSFORMS_TYPE, "/tf")
         self._odometry = _advertise(node, _ODOMETRY_TYPE, "tag_odometry", is_main=False)
+        self._april_tags = _advertise(node, APRIL_TAGS_TYPE, "apriltag/detections", is_main=False)
+        self._viewpoints = Viewpoints()
 
     def wants_poses(self) -> bool:
         return _is_heard(self._markers) or self._wants_transforms() or _is_heard(self._odometry)
 
     def wants_tags(self) -> bool:
-        return _is_heard(self._detections) or self.wants_poses()
+        return _is_heard(self._detections) or _is_heard(self._april_tags) or self.wants_poses()
 
     def publish(
         self, image: ImageMessage, layout: Layout, tags: list[Tag], poses: Poses | None
     ) -> None:
-        """With no `poses`, only detections go out. Raises RCLError."""
+        """A tag that has no pose goes out only as a detection. Raises RCLError."""
+        if _is_heard(self._april_tags):
+            self._april_tags.publish(april_tag_array(image, layout, tags))
+        if poses and _is_heard(self._markers) and len(poses.tags) < len(tags):
+            self._markers.publish(_markers(header(image.stamp, image.frame_id), []))
+        poses = poses if poses and len(poses.tags) == len(tags) else None
         labels = [self._label(*tag.name) for tag in tags]
         placed = poses.tags if poses else [_NO_POSE] * len(tags)
         boxes = [self._box(tag.sighting(), layout.size(tag.id)) for tag in tags]
@@ -97,7 +106,8 @@ class TagOutput:
                 landmarks[layout.frame(*tag.name)] = pose
         for frame, pose in landmarks.items():
             template = _template(_odometry, (_Label(image.frame_id, ""),), frame)
-            self._odometry.publish(template.fill(image.stamp, _rows([pose.inverse()], [_NO_BOX])))
+            camera = self._viewpoints.camera_in(frame, image.stamp, pose)
+            self._odometry.publish(template.fill(image.stamp, _rows([camera], [_NO_BOX])))
 
     def _wants_transforms(self) -> bool:
         return self.publish_tf and _is_heard(self._transforms)
