@@ -28,6 +28,7 @@ def nothing(*_):
 METHOD = {
     "The nodes' higher gain in parallax": (tracker, "_MUCH_PARALLAX", np.inf),
     "… twice the effort in parallax": (schedule, "_RIGID", np.inf),
+    "Damping motion along edges": (tracker, "EVEN", 1e-6),
     "Mending a slip": (slip, "_FEWEST", np.inf),
     "Finding a lost track": (
         track.TrackCheck,

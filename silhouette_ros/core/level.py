@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from silhouette_ros.core import schedule
-from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, Frame, Image, PerEvent, Size
+from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, Array, Frame, Image, PerEvent, Size
 from silhouette_ros.core.drawing import Drawing
 from silhouette_ros.core.history import History
 from silhouette_ros.core.imaging.pixels import f32
@@ -122,6 +122,17 @@ class LevelMethod(FineMethod):
         draw = drawing.grey if is_grey else drawing.fine
         return partial(draw, to_keyframe - velocity * f32(lead))
 
+    def flow_since(self, t: int) -> Array | None:
+        tracker, since, tick = self._tracker, t // TICK_US, self._now // TICK_US
+        is_known = (
+            self._drawing
+            and max(self.whole_from // TICK_US, tracker.tick - PATH_TICKS) <= since < tick
+        )
+        if not (is_known and self._drawing and np.isfinite(self.misplacement)):
+            return None
+        field = forward(tracker.path(since, tick), tracker.mesh)[0]
+        return tracker.mesh.over_view(field * (not self._drawing.keyframe.is_held))
+
     def status(self) -> dict[str, float]:
         sensor = self._mapper.sensor
         return {
@@ -209,7 +220,7 @@ class LevelMethod(FineMethod):
             tracker.advance(history, tick)
         elif track.is_revised:
             tracker.restart(tick, track.path, track.velocity)
-        tracker.follow(keyframe.edges, tick, track.lead)
+        tracker.follow(keyframe.edges, tick, track.lead, keyframe.has_frames)
         tracker.advance(history, reached)
         self._report(keyframe)
         self.on_keyframe(keyframe)

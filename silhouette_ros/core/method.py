@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from silhouette_ros.core.data import MAX_TIME, Frame, Image, PerEvent, PerPixel, Size
+from silhouette_ros.core.data import MAX_TIME, Array, Frame, Image, PerEvent, PerPixel, Size
 from silhouette_ros.core.history import History
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Notice
@@ -84,6 +84,13 @@ class FineMethod(Method):
     @property
     def is_fine_ready(self) -> bool:
         return self.is_ready
+
+    def flow_since(self, t: int) -> Array | None:
+        """How far the scene has moved since this time, or None if the method cannot tell.
+
+        It is x and y in the sensor's pixels, for a grid that spans the view from corner to corner.
+        """
+        return None
 
     @abstractmethod
     def fine_image(self, is_grey: bool) -> Callable[[], Image]:

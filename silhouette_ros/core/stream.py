@@ -1,6 +1,6 @@
 """Events and frames in, as they come; binary images out, paced by sensor time.
 
-The node and the command line both drive this, so a replay gives what the robot would have given.
+The node and the command line both drive this.
 """
 
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from silhouette_ros.core.checks.timeline import Timeline
-from silhouette_ros.core.data import MAX_PIXELS, Events, Frame, Image, Size
+from silhouette_ros.core.data import MAX_PIXELS, Array, Events, Frame, Image, Size
 from silhouette_ros.core.filter.method import FilterMethod
 from silhouette_ros.core.imaging import region
 from silhouette_ros.core.level import LevelMethod
@@ -29,6 +29,10 @@ __all__ = ["Counts", "Notice", "Stream", "warm_up"]
 _CHUNK = 65_536  # Events handled at a time, so that they stay in the cache.
 #: On a larger sensor these would take more than a core, and `pixelwise` stands in for them.
 _MOST_PIXELS = {"level": 320_000, "filter": 160_000}
+_MANY_EVENTS = 1000
+_NO_IMAGE = Notice(
+    "no image", "the input gave no image; it may be too short, or its times not in microseconds"
+)
 _METHODS: dict[str, type[Method]] = {
     "level": LevelMethod,
     "filter": FilterMethod,
@@ -86,6 +90,7 @@ class Stream:
         self._make_method = make_fine_method if fine or grey else method
         self._is_fine, self._is_grey = fine or grey, grey
         self._timeline = Timeline(self._begin, self._report)
+        self._fine_method: FineMethod | None = None  # That drew the latest image.
         self._image: Image = np.empty((0, 0), np.uint8)
 
     @property
@@ -119,9 +124,16 @@ class Stream:
         for begin in range(0, count, _CHUNK):
             self._timeline.add_events(item if count <= _CHUNK else item[begin : begin + _CHUNK])
 
+    def flow_since(self, t: int) -> Array | None:
+        """For a fine stream's `on_image` to call: see `FineMethod.flow_since`."""
+        return self._fine_method.flow_since(t) if self._fine_method else None
+
     def finish(self) -> None:
         """Give out the images that were waiting for input that will not come."""
         self._timeline.finish()
+        counts = self.counts
+        if counts.events >= _MANY_EVENTS and not (counts.images or counts.skipped_images):
+            self._report.notify(_NO_IMAGE)
 
     def status(self) -> dict[str, float | str]:
         """What the images are made from, and the present estimates."""
@@ -149,7 +161,7 @@ class Stream:
         if (self.wants_image and not self.wants_image(t)) or not is_ready:
             self.counts.skipped_images += 1
             return
-        self.misplacement = method.misplacement
+        self.misplacement, self._fine_method = method.misplacement, fine
         if fine:
             self._image = fine.fine_image(self._is_grey)()
             if self.on_grey:

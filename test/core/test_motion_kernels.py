@@ -5,8 +5,9 @@ import pytest
 
 from silhouette_ros.core.data import Size
 from silhouette_ros.core.history import Window
+from silhouette_ros.core.imaging.lanes import largest, repeat_8
 from silhouette_ros.core.jit import numba
-from silhouette_ros.core.motion import batch, edges, mesh, nodes, plane, slip, swing
+from silhouette_ros.core.motion import aperture, batch, edges, mesh, nodes, plane, slip, swing
 from silhouette_ros.core.motion.mesh import TICK_US, Mesh
 
 MESH = Mesh.over(Size(70, 101))
@@ -148,7 +149,7 @@ def test_each_node_solves_the_normal_equations_of_the_matches_around_it(events, 
     matches["distance"] *= 0.3  # Within what noise gives, so that every node stays calm.
     one = np.float32(1)
     compiled(nodes.gather)(own, events, matches, batch.BATCH, one, one, MESH)
-    compiled(nodes.update)(own, MESH, MESH.zeros(), one, 0.0)
+    compiled(nodes.update)(own, MESH, MESH.zeros(), one, 0.0, aperture.EVEN)
 
     normals = np.array([matches["normal_x"], matches["normal_y"]])
     for row, column in ((2, 2), (3, 5), (4, 3)):
@@ -188,3 +189,19 @@ def test_a_slip_is_twice_the_shift_between_the_halves(rng, shift):
         assert np.allclose(missed[:, 3, 4], np.multiply(shift, 2 * slip.SCALE), atol=0.3)
     else:
         assert missed is None
+
+
+@pytest.mark.parametrize(("evenness", "share"), [(0.05, 1), (0.3, 0.5), (0.5, 0)])
+def test_the_motion_along_edges_that_all_lie_one_way_is_unseen(evenness, share):
+    across, along, velocity = np.array([0.8, 0.6]), np.array([-0.6, 0.8]), np.array([1.0, 2.0])
+    (xx, xy), (_, yy) = 30 * (np.outer(across, across) + evenness * np.outer(along, along))
+
+    @numba.njit
+    def unseen(xx, xy, yy, u, v):
+        each = repeat_8(xx), repeat_8(xy), repeat_8(yy), repeat_8(u), repeat_8(v)
+        x, y = aperture.unseen_part(*each, 0.4)
+        return largest(x), largest(y)
+
+    assert unseen(xx, xy, yy, *velocity) == pytest.approx(
+        share * along * (along @ velocity), abs=1e-4
+    )

@@ -40,6 +40,7 @@ _FIRST_ROUNDS = 3  # Of a frame's correction, when there is no map yet.
 # first, and over the second share of the pixels do not clip. Clipping would make it seem smaller.
 _FRAMED, _UNCLIPPED = 0.9, 0.7
 _BLIND = 0.05  # With a smaller share of unclipped pixels, a frame does not even show the ink.
+_AT_REST = 2.0  # Pixels of travel in a step. Stray events can move the track by this much.
 _FIRING_SHARE = 0.6  # Of the edges' slope, that lies along any one direction on average.
 
 
@@ -56,6 +57,7 @@ class Keyframe(NamedTuple):
     agreement: float  # The correlation of the events with those that the map predicts.
     refuted: float  # The share of the view that the latest frame refuted.
     signal: float  # The tracker's, before this keyframe.
+    has_frames: bool  # A frame has corrected the map lately.
     is_lost: bool  # Neither the events nor the frame bore out the track.
     is_idle: bool  # The events show no motion.
     is_held: bool  # The frames show a camera at rest, so it is drawn unmoved.
@@ -106,7 +108,7 @@ class Mapper:
         return Keyframe(
             stretch.t, self.mesh, track, scene.brightness, scene.noise, self._edges(trust),
             sensor.lag_us, self.agreement, self._refuted, stretch.signal,
-            is_lost, is_idle, self._is_held, tiles,
+            has_frames or bool(frame), is_lost, is_idle, self._is_held, tiles,
         )  # fmt: skip
 
     def _is_lost(self, has_frames: bool) -> bool:
@@ -154,9 +156,7 @@ class Mapper:
 
         confirmation = at_tiles(steadiness, mesh)
         untracked, light = reading.unexplained(misfit, activity, known, c)
-        # Events added to a scene that was never seen would draw the negative of what they cover.
-        is_seen = self._unclipped > _BLIND if has_frames else self.agreement > _LOCKED
-        untracked *= is_seen & (not self._is_new)
+        untracked *= not self._is_new
         if untracked.sum() > _FEW_TILES:
             gradients = self._check.splat.gradients
             confirmation = np.maximum(
@@ -165,6 +165,13 @@ class Mapper:
         low, high = _CONFIRMED
         unconfirmed = limited((high - confirmation) / (high - low), 0.0, 1.0)
         untracked *= unconfirmed
+        # Events added to a scene that was not seen well would draw the negative of what they cover.
+        # There, a change with no motion only shows that the map's detail is gone.
+        is_seen = self._unclipped > _BLIND if has_frames else self.agreement > _LOCKED
+        gone = untracked * np.logical_not(is_seen) * (travel[0] + travel[2] < _AT_REST)
+        if gone.sum() > _FEW_TILES:
+            scene.erase(gone, mesh)
+        untracked *= is_seen
         untracked *= untracked.sum() > _FEW_TILES
         if untracked.any():
             seen -= light

@@ -65,6 +65,10 @@ class Scene:
         new = 1 - known
         new[0], new[-1], new[:, 0], new[:, -1] = new[1], new[-2], new[:, 1], new[:, -2]
         if new.max() > 0.5:
-            means = cv2.resize(self.brightness, new.shape[::-1], interpolation=cv2.INTER_AREA)
-            broad = cv2.resize(blur(means, _BROAD), self.brightness.shape[::-1])
-            blend(self.brightness, broad, new, mesh)
+            self.erase(new, mesh)
+
+    def erase(self, share: PerTile, mesh: Mesh) -> None:
+        """Take away this share of the detail, and leave the broad brightness."""
+        means = cv2.resize(self.brightness, share.shape[::-1], interpolation=cv2.INTER_AREA)
+        broad = cv2.resize(blur(means, _BROAD), self.brightness.shape[::-1])
+        blend(self.brightness, broad, share, mesh)

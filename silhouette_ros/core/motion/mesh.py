@@ -6,6 +6,7 @@ beyond each side of the sensor, and its outermost nodes continue the field in a 
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Array, Size
@@ -52,6 +53,13 @@ class Mesh(NamedTuple):
         """From the sensor's middle, in units of about half its size."""
         middle = np.array([self.width - 1, self.height - 1], f32)[:, None, None] / 2
         return np.asarray((self.places() - middle) * f32(4 / (self.width + self.height)))
+
+    def over_view(self, field: Field) -> Array:
+        """The field on a grid that spans the sensor from corner to corner, with x and y last."""
+        sides = (self.width, self.columns), (self.height, self.rows)
+        x, y = (np.linspace(0, side - 1, nodes - 3) / self.spacing + 1 for side, nodes in sides)
+        across, down = (each.astype(f32) for each in np.meshgrid(x, y))
+        return np.asarray(cv2.remap(np.dstack(list(field)), across, down, cv2.INTER_LINEAR))
 
     def basis(self) -> Array:
         """The eight fields whose sums are the motions of a plane, to second order."""

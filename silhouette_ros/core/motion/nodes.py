@@ -23,6 +23,7 @@ from silhouette_ros.core.imaging.lanes import (
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE
 from silhouette_ros.core.jit import helper, lean
+from silhouette_ros.core.motion.aperture import unseen_part
 from silhouette_ros.core.motion.batch import Batch
 from silhouette_ros.core.motion.edges import Edges, Matches
 from silhouette_ros.core.motion.mesh import Field, Mesh
@@ -39,6 +40,8 @@ _PER_SPEED = 0.5  # for each pixel a tick of its own speed,
 _MOST_VARIANCE = 0.6  # and at most.
 _BETA = 0.5  # The velocity's gain, over that of the position.
 _DECAY = 0.005  # Of a node's own velocity, at each update.
+_DAMPING = 0.15  # Of the part of it that the events cannot see.
+_LOCAL = 0.6  # A node sees few edges, which by chance are only this share as even as the view's.
 _DIFFUSION = 0.04  # The share of it that goes to each neighbour.
 _SHORTFALL = 10.0  # By which events on edges may fall short of those expected, in motion.
 _SLACK = 3.0  # Sampled events that are added to both, so that a few decide nothing.
@@ -105,13 +108,13 @@ def gather(
 
 
 @lean
-def update(nodes: Nodes, mesh: Mesh, whole: Field, stride: f32, unrest: float) -> None:
+def update(nodes: Nodes, mesh: Mesh, whole: Field, stride: f32, unrest: float, even: float) -> None:
     """Take in the matches that were gathered. `whole` is the velocity, with the plane's."""
     for kind in range(len(nodes.fresh)):
         _spread(nodes.fresh[kind], nodes.spare[0])
     for at in range(0, nodes.fresh.size, 8):  # The small sum keeps it from fading into denormals.
         store(nodes.recent, at, load_8(nodes.recent, at) * _MEMORY + load_8(nodes.fresh, at) + 1e-9)
-    _correct(nodes, mesh, _CALM + _UNRESTFUL * unrest)
+    _correct(nodes, mesh, _CALM + _UNRESTFUL * unrest, even)
     _judge_rest(nodes, mesh, whole, stride)
     _carry_velocity(nodes, mesh, whole)
     for at in range(0, nodes.fresh.size, 8):
@@ -119,7 +122,7 @@ def update(nodes: Nodes, mesh: Mesh, whole: Field, stride: f32, unrest: float) -
 
 
 @lean
-def _correct(nodes: Nodes, mesh: Mesh, least: float) -> None:
+def _correct(nodes: Nodes, mesh: Mesh, least: float, even: float) -> None:
     count, fresh, recent = mesh.rows * mesh.columns, _named(nodes.fresh), _named(nodes.recent)
     for i in range(0, count, 8):
         u, v, _ = _solve(recent, i, repeat_8(_PRIOR))
@@ -131,6 +134,9 @@ def _correct(nodes: Nodes, mesh: Mesh, least: float) -> None:
         store(nodes.correction, i, u)
         store(nodes.correction, count + i, v)
         beta = alpha * (_BETA / TICKS)
+        xx, xy, yy = load_8(recent.xx, i), load_8(recent.xy, i), load_8(recent.yy, i)
+        unseen_x, unseen_y = unseen_part(xx, xy, yy, own_x, own_y, _LOCAL * even)
+        own_x, own_y = own_x - unseen_x * _DAMPING, own_y - unseen_y * _DAMPING
         store(nodes.velocity, i, own_x * (1 - _DECAY) + u * beta + 1e-12)
         store(nodes.velocity, count + i, own_y * (1 - _DECAY) + v * beta + 1e-12)
 

@@ -9,9 +9,19 @@ from typing import Any
 import numpy as np
 
 from silhouette_ros.core.data import Array
-from silhouette_ros.core.imaging.lanes import Lanes, element, load_8, repeat_8, root, store, total
+from silhouette_ros.core.imaging.lanes import (
+    Lanes,
+    element,
+    largest,
+    load_8,
+    repeat_8,
+    root,
+    store,
+    total,
+)
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.jit import lean
+from silhouette_ros.core.motion.aperture import EVEN, unseen_part
 from silhouette_ros.core.motion.batch import BATCH, Batch
 from silhouette_ros.core.motion.edges import Matches
 from silhouette_ros.core.motion.mesh import Mesh
@@ -27,6 +37,8 @@ PLANE_TYPE = np.dtype(
         ("recent", f32, TERMS),  # The mean of the latest corrections.
         ("agitation", f32),  # What vibration adds to its square.
         ("briskness", f32),  # The square of the highest speed lately.
+        ("normals", f32, 3),  # The tensor of the recent matches' normals: xx, xy and yy.
+        ("even", f32),  # As in `aperture`.
         ("position_covariance", f32, _SQUARE),
         ("cross_covariance", f32, _SQUARE),  # Of the position with the velocity.
         ("velocity_covariance", f32, _SQUARE),
@@ -53,6 +65,9 @@ _SHAPE_SPEED = 0.3  # The mean square of a place, and so a shape term's share in
 _BRAKING = 0.3  # The share of a speed beyond the limit that each tick takes away.
 _FIRST_SPREAD = np.array([1, 1, 0.1, 0.1, 0.1, 0.1, 0.01, 0.01])  # Of the variances at the start,
 _FIRST_POSITION, _FIRST_VELOCITY = 0.1, 0.01  # which for the shift are these.
+_NORMALS_RATE = 0.1  # Per tick.
+# Pairs of terms that move x and y alike, and the share of their unseen part that each tick takes.
+_DAMPING = ((0, 1, 0.1), (2, 4, 0.2), (3, 5, 0.2))
 _KEYFRAME_VARIANCE = 0.05  # By which a new keyframe may lie off the old one.
 
 
@@ -64,6 +79,7 @@ def new_plane() -> Array:
     plane["process_noise"] = np.diag(apart**2) + together
     plane["position_covariance"] = np.diag(_FIRST_POSITION * _FIRST_SPREAD)
     plane["velocity_covariance"] = np.diag(_FIRST_VELOCITY * _FIRST_SPREAD)
+    plane["even"] = EVEN
     return plane
 
 
@@ -123,6 +139,7 @@ def update(
     )
     prior, posterior, follows, spare = plane.prior, plane.posterior, plane.follows, plane.spare
     _normal_equations(plane, batch, matches, count, share / _VARIANCE, mesh)
+    _damp_unseen(plane)
     _invert(position, prior)
     for at in range(0, TERMS * TERMS, TERMS):
         store(spare, at, load_8(spare, at) + load_8(prior, at))
@@ -150,6 +167,18 @@ def update(
         u, v = motion_at(plane.correction, *_centred(batch, i, mesh))
         moved = u * load_8(matches.normal_x, i) + v * load_8(matches.normal_y, i)
         store(matches.distance, i, load_8(matches.distance, i) - moved)
+
+
+@lean
+def _damp_unseen(plane: Plane) -> None:
+    """`spare` holds the tick's information."""
+    information, normals, velocity = plane.spare, plane.normals, plane.velocity
+    for term, value in enumerate((information[0, 0], information[0, 1], information[1, 1])):
+        normals[term] += _NORMALS_RATE * (value - normals[term]) + 1e-9
+    xx, xy, yy = repeat_8(normals[0]), repeat_8(normals[1]), repeat_8(normals[2])
+    for x, y, rate in _DAMPING:
+        u, v = unseen_part(xx, xy, yy, repeat_8(velocity[x]), repeat_8(velocity[y]), plane.even)
+        velocity[x], velocity[y] = velocity[x] - rate * largest(u), velocity[y] - rate * largest(v)
 
 
 @lean

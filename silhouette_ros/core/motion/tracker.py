@@ -17,6 +17,7 @@ from silhouette_ros.core.jit import helper, kernel, lean
 from silhouette_ros.core.motion import nodes as own
 from silhouette_ros.core.motion import plane as kalman
 from silhouette_ros.core.motion import swing
+from silhouette_ros.core.motion.aperture import EVEN, EVEN_WITHOUT_FRAMES
 from silhouette_ros.core.motion.batch import BATCH, BATCH_TYPE, move, pack, take
 from silhouette_ros.core.motion.edges import MATCHES_TYPE, Edges, match
 from silhouette_ros.core.motion.mesh import TICK_US, Field, Mesh, Path, add, backward, carry
@@ -111,12 +112,13 @@ class Tracker:
         """The motion during these ticks."""
         return self._path[np.arange(after + 1, until + 1) % PATH_TICKS]
 
-    def follow(self, edges: Edges, tick: int, lead: Field) -> None:
+    def follow(self, edges: Edges, tick: int, lead: Field, has_frames: bool) -> None:
         """Go on against a new keyframe, which lies `lead` ahead of the scene at `tick`."""
         self._edges = edges
         since = np.concatenate([-lead[None], self.path(tick, self.tick)])
         np.copyto(self.to_keyframe, backward(since, self.mesh))
         kalman.loosen(self._plane)
+        self._plane["even"] = EVEN if has_frames else EVEN_WITHOUT_FRAMES
         self._state["least_signal"] = 1
         self.unrest = max(self.unrest * _UNREST_MEMORY, min(self.parallax / _MUCH_PARALLAX, 1.0))
 
@@ -188,7 +190,7 @@ def _advance(
         if tick % _FIRING_TICKS == 0:
             own.find_firing(nodes, mesh, edges, fields.to_keyframe)
         if tick % own.TICKS == 0:
-            own.update(nodes, mesh, fields.free_velocity, stride, unrest)
+            own.update(nodes, mesh, fields.free_velocity, stride, unrest, plane.even)
         _apply(plane, fields, nodes, motion)
     return int(state.moved_at)
 

@@ -1,0 +1,27 @@
+"""Damps the motion that the events cannot see: that along edges which all lie one way.
+
+Noise would otherwise drive it, and a barcode would slide along its own bars. No motion is the
+best guess, since any real one would make the edges that lie the other way fire too.
+"""
+
+from silhouette_ros.core.imaging.lanes import Lanes, clamped, root
+from silhouette_ros.core.jit import lean
+
+#: The normals' evenness is the ratio of their tensor's eigenvalues. Edges that lie every way give
+#: 0.5, and a shelf about 0.2. The damping starts at this evenness, and is full at half of it.
+EVEN = 0.4
+#: The same for a map that only events have made. It lacks the edges that lie along the motion, so
+#: any scene looks less even in it.
+EVEN_WITHOUT_FRAMES = 0.3
+
+
+@lean
+def unseen_part(
+    xx: Lanes, xy: Lanes, yy: Lanes, u: Lanes, v: Lanes, even: float
+) -> tuple[Lanes, Lanes]:
+    """Of the velocity (u, v). The tensor is the sum of the matched edges' normals, squared."""
+    spread = root((xx - yy) * (xx - yy) + xy * xy * 4) + 1e-6
+    evenness = (xx + yy - spread) / (xx + yy + spread)
+    scale = clamped(2 - evenness * (2 / even), 0, 1) / (spread * 2)
+    along_x, along_y = (spread - xx + yy) * u - xy * v * 2, (spread + xx - yy) * v - xy * u * 2
+    return along_x * scale, along_y * scale
