@@ -33,6 +33,7 @@ _COLUMNS: dict[str, np.dtype[Any]] = {
     "p": np.dtype("i1"),
 }
 _TYPES = tuple(_COLUMNS.values())
+_CONVERTS = "; silhouette_ros.binarize takes arrays of any type"
 
 
 class Size(NamedTuple):
@@ -78,7 +79,7 @@ class Events:
             if column.dtype != dtype or column.shape != (self.t.size,):
                 raise InputError(
                     f"event column {name} must be {self.t.size} values of {dtype}, "
-                    f"not {column.dtype} of shape {column.shape}"
+                    f"not {column.dtype} of shape {column.shape}{_CONVERTS}"
                 )
 
     def __len__(self) -> int:
@@ -115,7 +116,7 @@ class Frame:
         if self.image.dtype != np.uint8 or self.image.ndim != 2 or not self.image.size:
             raise InputError(
                 f"a frame must be a 2-D uint8 image, not {self.image.dtype} "
-                f"of shape {self.image.shape}"
+                f"of shape {self.image.shape}{_CONVERTS}"
             )
         sensor_size(*self.image.shape)
         if not -MAX_TIME < self.start <= self.end < MAX_TIME:

@@ -1,11 +1,14 @@
 """How long output must wait, if each frame is to inform the images of its own exposure."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 from silhouette_ros.core.data import Events, Frame
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.recordings.delivery import arrival_time
 from silhouette_ros.recordings.recording import Recording
+
+P = TypeVar("P", bound=Parameters)
 
 _MOST_LATENESS_US = 1_000_000  # A frame later than this is on another clock.
 _SURVEY_FRAMES = 100
@@ -33,7 +36,7 @@ class DelayMeter:
         self.needed = max(self.needed, item.end - item.start + lateness)
 
 
-def with_covering_delay(parameters: Parameters, recording: Recording) -> Parameters:
+def with_covering_delay(parameters: P, recording: Recording) -> P:
     """`parameters` with the delay that the recording needs, up to the longest allowed."""
     _, longest = Parameters.specs()["delay"].limits or (0, float("inf"))
     return replace(parameters, delay=min(covering_delay(recording) / 1e6, longest))

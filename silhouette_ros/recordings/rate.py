@@ -1,17 +1,20 @@
 """A rate of fine images that suits a recording only milliseconds long."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 from silhouette_ros.core.data import Frame
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.recordings.delivery import arrival_time
 from silhouette_ros.recordings.recording import Recording
 
+P = TypeVar("P", bound=Parameters)
+
 _FEWEST_IMAGES = 3
 _HIGHER_RATES = (1000.0, 10_000.0)
 
 
-def with_fitting_fine_rate(parameters: Parameters, recording: Recording) -> Parameters:
+def with_fitting_fine_rate(parameters: P, recording: Recording) -> P:
     """`parameters`, with a higher `fine_rate` if the recording would give next to no image."""
     begin = end = None
     for item in recording:

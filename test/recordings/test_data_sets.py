@@ -168,3 +168,15 @@ def test_a_missing_library_is_named_with_its_install_command(load, tmp_path, mon
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(MissingExtraError, match=r"needs h5py.*pip install.* h5py hdf5plugin"):
         load(tmp_path / "a.h5")
+
+
+@pytest.mark.parametrize("is_structured", [False, True])
+def test_one_table_of_events_as_v2e_writes_it(noise_clip, load, tmp_path, is_structured):
+    events = noise_clip.events
+    columns = np.uint32([events.t, events.x, events.y, events.p > 0])
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["events"] = (
+            np.rec.fromarrays(columns, names="ts,x,y,p") if is_structured else columns.T
+        )
+    read = load(tmp_path / "a.h5").events
+    assert all(np.array_equal(getattr(read, name), getattr(events, name)) for name in "txyp")

@@ -133,3 +133,10 @@ def test_aedat3_names_what_it_leaves_out(noise_clip, camera_file, load, caplog):
     path.write_bytes(path.read_bytes().replace(b"RAW", b"PNGFrames", 1))
     with pytest.raises(RecordingError, match="not as PNGFrames; iniVation's DV converts"):
         load(path)
+
+
+@pytest.mark.parametrize("chip", [None, "DVS640"])
+def test_v2es_640_by_480_is_not_taken_for_a_davis(aedat2, chip):
+    x, y, on = np.array([5, 630, 300]), np.array([10, 200, 470]), np.array([1, 0, 1])
+    size, events = aedat2((479 - y) << 11 | (639 - x) << 1 | on, chip)
+    assert (size, events) == ((480, 640), [x.tolist(), y.tolist(), [1, -1, 1]])

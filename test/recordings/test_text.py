@@ -184,3 +184,22 @@ def test_the_rpg_and_fpv_folders(noise_clip, table, load, contents, tmp_path, en
     (tmp_path / "images" / "frame 2.png").unlink()
     with pytest.raises(RecordingError, match=r"frame 2\.png: No such file"):
         load(tmp_path)
+
+
+def test_v2es_comment_gives_the_unit_of_times_that_step_by_milliseconds(load, tmp_path):
+    rows = "".join(f"{ms / 1000:.3f} 3 4 1\n" * 50 for ms in range(9))
+    (tmp_path / "a.txt").write_text(
+        f"#!events.txt\n# time (float s), x, y, polarity (0=off)\n{rows}"
+    )
+    assert load(tmp_path / "a.txt").events.t[::50].tolist() == list(range(0, 9000, 1000))
+
+
+def test_openmvs_time_is_the_sum_of_three_columns_and_its_triggers_are_skipped(load, tmp_path):
+    (tmp_path / "a.csv").write_text("type,sec,ms,us,x,y\n1,2,3,4,5,6\n3,2,3,5,0,0\n0,2,4,0,7,8\n")
+    events = load(tmp_path / "a.csv").events
+    assert [getattr(events, name).tolist() for name in "txyp"] == [
+        [2_003_004, 2_004_000],
+        [5, 7],
+        [6, 8],
+        [1, -1],
+    ]

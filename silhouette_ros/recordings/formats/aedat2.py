@@ -22,6 +22,7 @@ _NOT_AN_EVENT = 1 << 31  # A sample of a frame or of the IMU.
 _DAVIS_TRIGGER = _SIGNAL_READ = 1 << 10
 _DAVIS_ON = _IMU = 1 << 11
 _DVS128_TRIGGER = 1 << 15
+_DVS640 = Size(480, 640)  # jAER's name for the layout that v2e writes at this size.
 
 # To tell which way x runs: so many frames, the events this near to them, and a clear win.
 _COMPARED_FRAMES = 5
@@ -38,17 +39,20 @@ class Aedat2Recording(FixedRecordRecording):
         self._find_records(length, _RECORD)
         if named := re.search(r"(?m)^# *AEChip: *(?:\S*\.)?(\S{1,60})", header):
             self.details["chip"] = chip = named[1]
-            size = chip_size(chip)
+            size = _DVS640 if "dvs640" in chip.lower() else chip_size(chip)
             if size is None:
                 raise RecordingError(
-                    f"AEDAT 2.0 is read for the DVS128 and the DAVIS, not for a {chip}; "
-                    "jAER can export it as text"
+                    "AEDAT 2.0 is read for the DVS128, the DVS640 and the DAVIS, "
+                    f"not for a {chip}; jAER can export it as text"
                 )
-            self._is_davis = not re.search("(?i)(dvs|tmpdiff)128", chip)
+            self._is_dvs640 = "dvs640" in chip.lower()
+            self._is_davis = not (self._is_dvs640 or re.search("(?i)(dvs|tmpdiff)128", chip))
         else:
-            # A DVS128 fills 16 bits, and a DAVIS has y above those.
-            first = next(self._records())["address"] & (_NOT_AN_EVENT - 1)
-            self._is_davis = bool(np.mean(first > 0xFFFF) > 0.5)
+            # A DVS128 fills 16 bits and a DVS640 20, and a DAVIS has y above those.
+            first = next(self._records())["address"]
+            is_wide = first & (_NOT_AN_EVENT - 1) > 0xFFFF
+            self._is_dvs640 = bool(np.mean(is_wide & (first < 1 << 20) & (first & 0x3FF > 0)) > 0.5)
+            self._is_davis = bool(np.mean(is_wide) > 0.5) and not self._is_dvs640
             size = self._options.sensor_size or self._smallest_chip()
         self._sensor = self._options.sensor_size or size
         self._has_frames, self._mirrored = self._is_davis, True
@@ -62,7 +66,7 @@ class Aedat2Recording(FixedRecordRecording):
         return None if self._has_frames else 0
 
     def _smallest_chip(self) -> Size:
-        size = CHIPS["dvs128"]
+        size = _DVS640 if self._is_dvs640 else CHIPS["dvs128"]
         if self._is_davis:
             reach = np.zeros(2)
             for records in self._records():
@@ -85,6 +89,10 @@ class Aedat2Recording(FixedRecordRecording):
                 kept = _is_davis_event(address)
                 address = address[kept]
                 (x, y), on = _davis_place(address), address & _DAVIS_ON
+            elif self._is_dvs640:
+                kept = address & _NOT_AN_EVENT == 0
+                address = address[kept]
+                x, y, on = address >> 1 & 0x3FF, address >> 11 & 0x3FF, address & 1
             else:
                 kept = address & (_NOT_AN_EVENT | _DVS128_TRIGGER) == 0
                 address = address[kept]

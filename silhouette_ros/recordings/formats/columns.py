@@ -161,3 +161,16 @@ def column_order(rows: Array, columns: str | None) -> list[int]:
 def spelled(order: Sequence[int], width: int) -> str:
     """An order of columns, as --columns takes it."""
     return ",".join("txyp"[order.index(at)] if at in order else "_" for at in range(width))
+
+
+def table_columns(rows: Array, columns: str | None) -> tuple[Callable[[Array], list[Array]], str]:
+    """For a 2-D or a structured array: how to take t, x, y and p from rows, and their order."""
+    if names := rows.dtype.names:
+        order = named_order([name.lower() for name in names]) if rows.ndim == 1 else None
+        if order is None:
+            raise RecordingError(f"the events must have the fields t, x, y and p, not {names}")
+        return lambda part: [part[names[at]] for at in order], spelled(order, len(names))
+    if rows.ndim != 2 or rows.shape[1] < 4 or rows.dtype.kind not in "uif":
+        raise RecordingError(f"the events must be rows of t, x, y and p, not of shape {rows.shape}")
+    places = column_order(rows.astype(np.float64), columns)
+    return lambda part: [part[:, at] for at in places], spelled(places, rows.shape[1])

@@ -68,13 +68,19 @@ class NpzRecording(StoredRecording):
         self._keys = {name.removesuffix(".npy") for name in self._archive.namelist()}
         if not any(name.endswith(".npy") for name in self._archive.namelist()):
             raise RecordingError("it is a zip archive, and not npz; unpack it first")
-        self._columns = [_Member(self._archive, key) for key in "txyp"]
+        return self._open_members()
+
+    def _member(self, key: str) -> Any:
+        return _Member(self._archive, key)
+
+    def _open_members(self) -> Size | None:
+        self._columns = [self._member(key) for key in "txyp"]
         shapes = [column.shape for column in self._columns]
         if len(set(shapes)) > 1 or len(shapes[0]) != 1:
             raise RecordingError(f"t, x, y and p must be 1-D and equally long, not {shapes}")
         first = [next(column.blocks(BLOCK_EVENTS), np.empty(0)) for column in self._columns[:3]]
         listed = "exposure_start" in self._keys
-        starts = _Member(self._archive, "exposure_start").whole().ravel() if listed else None
+        starts = self._member("exposure_start").whole().ravel() if listed else None
         self._choose_unit_by_custom(first, starts)
         self.camera_info = self._calibration()
 
@@ -91,7 +97,7 @@ class NpzRecording(StoredRecording):
     def _stated_size(self) -> Size | None:
         if not self._keys >= {"height", "width"}:
             return None
-        sides = [_Member(self._archive, key).whole() for key in ("height", "width")]
+        sides = [self._member(key).whole() for key in ("height", "width")]
         for key, side in zip(("height", "width"), sides, strict=True):
             is_number = side.size == 1 and side.dtype.kind in "uif"
             if not (is_number and side.item() >= 0 and float(side.item()).is_integer()):
@@ -119,7 +125,7 @@ class NpzRecording(StoredRecording):
                     yield int(t), image[0].astype(dtype)
 
     def _pictures(self, key: str) -> _Member:
-        member = _Member(self._archive, key)
+        member: _Member = self._member(key)
         if len(member.shape) < 3 or member.shape[3:] not in ((), (1,), (3,), (4,)):
             if member.shape == (0,):  # What numpy makes of an empty list.
                 member.shape = (0, 0, 0)
@@ -129,7 +135,7 @@ class NpzRecording(StoredRecording):
         return member
 
     def _times(self, key: str, pictures: _Member) -> Array:
-        times = self._microseconds(_Member(self._archive, key).whole())
+        times = self._microseconds(self._member(key).whole())
         if len(times) != pictures.shape[0]:
             raise RecordingError(f"'{key}' has {len(times)} times for {pictures.shape[0]} images")
         return times
@@ -138,7 +144,7 @@ class NpzRecording(StoredRecording):
         def stored(key: str, default: Array) -> Array:
             if key not in self._keys:
                 return default
-            array = _Member(self._archive, key).whole()
+            array: Array = self._member(key).whole()
             if default.ndim == 2 and array.shape != default.shape:
                 raise RecordingError(f"'{key}' must have shape {default.shape}, not {array.shape}")
             return array.astype(np.float64) if default.ndim else array

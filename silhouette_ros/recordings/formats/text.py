@@ -22,6 +22,7 @@ from silhouette_ros.wire.grey import GreyScale
 
 EVENTS_FILE = "events.txt"
 
+_OPENMV_COLUMNS = "type,sec,ms(ec)?,us(ec)?,x,y"  # Its time is the sum of three.
 _GAP = r"""[\s"',;|]"""
 _TIME_AND_NAME = (
     r"([-+]?\d+(?:\.\d+|,\d+(?![\d,]))?(?:[eE][-+]?\d+)?)" rf"{_GAP}+(.+\.[A-Za-z]{{3,4}}){_GAP}*"
@@ -30,7 +31,9 @@ _TIME_AND_NAME = (
 _IMAGE_ROWS = [
     re.compile(rf"""[\s"']*{before}{_TIME_AND_NAME}""", re.ASCII) for before in ("", rf"\d+{_GAP}+")
 ]
-_TIME_WITH_UNIT = re.compile(r"\b(?:t|ts|time|time_?stamps?|stamp)[_ ]?[(\[]?(s|[mun]s)(?:ec)?\b")
+_TIME_WITH_UNIT = re.compile(
+    r"\b(?:t|ts|time|time_?stamps?|stamp)[_ ]?[(\[]?(?:(?:float|int)\w* )?(s|[mun]s)(?:ec)?\b"
+)
 
 
 class TextRecording(StoredRecording):
@@ -47,6 +50,9 @@ class TextRecording(StoredRecording):
         names = _column_names(header)[: rows.shape[1]]
         named = named_order(names) if len(names) == rows.shape[1] else None
         columns = self._options.columns
+        self._is_openmv = bool(re.fullmatch(_OPENMV_COLUMNS, ",".join(names))) and not columns
+        if self._is_openmv:
+            named, unit = [3, 4, 5, 0], "us"
         self._order = named if named and not columns else column_order(rows, columns)
         self.details["columns"] = self._table_columns = spelled(self._order, rows.shape[1])
         self._choose_unit(rows[:, self._order[0]], unit)
@@ -96,6 +102,9 @@ class TextRecording(StoredRecording):
 
     def _blocks(self) -> Iterator[Events]:
         for rows in self._table.blocks():
+            if self._is_openmv:
+                rows = rows[rows[:, 0] <= 1]  # The other types are triggers.
+                rows[:, 3] += 1e6 * rows[:, 1] + 1e3 * rows[:, 2]
             t, x, y, p = (rows[:, index] for index in self._order)
             yield to_events(t, x, y, p, self._unit)
             self.progress = self._table.progress

@@ -11,13 +11,17 @@ from silhouette_ros.recordings.formats.hdf5.data_sets import (
     MvsecRecording,
 )
 from silhouette_ros.recordings.formats.hdf5.event_utils import EventUtilsRecording
+from silhouette_ros.recordings.formats.hdf5.table import TableRecording
 
 _LAYOUTS = (EventUtilsRecording, DsecRecording, MvsecRecording, M3edRecording)
 
 
 def hdf5_reader(path: Path) -> type[Hdf5Recording]:
     """The reader for a file's layout. Raises RecordingError."""
-    with require("h5py", "formats").File(path, "r") as file:
+    h5py = require("h5py", "formats")
+    with h5py.File(path, "r") as file:
+        if isinstance(file.get(TableRecording.mark), h5py.Dataset):
+            return TableRecording
         for reader in _LAYOUTS:
             if reader.mark in file:
                 return reader
@@ -28,4 +32,7 @@ def hdf5_reader(path: Path) -> type[Hdf5Recording]:
             )
         marks = ", ".join(f"{reader.mark} ({reader.layout})" for reader in _LAYOUTS)
         held = ", ".join(list(file)[:10]) or "nothing"
-    raise RecordingError(f"it lacks {marks}; it holds {held}")
+    raise RecordingError(
+        f"it lacks {marks}, and a table named events; it holds {held}. "
+        "Load its columns with h5py, and save them with numpy.savez(FILE, t=t, x=x, y=y, p=p)"
+    )
