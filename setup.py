@@ -20,6 +20,7 @@ READERS = [
     "pupil-apriltags; platform_machine != 'aarch64'",
     "pyapriltags; platform_machine == 'aarch64'",  # The same library, with a wheel for ARM.
     "rapidocr>=3.10,<4",
+    "xlsxwriter>=3.0.6",
     "zxing-cpp>=2.2",
     "zxing-cpp<3.2; python_version < '3.11'",  # Later ones have no wheel for it.
 ]
@@ -53,7 +54,7 @@ setup(
         "formats": ["h5py", "hdf5plugin", "scipy"],
         "read": READERS,
         "evaluate": ["doxapy; platform_machine != 'aarch64'", "matplotlib", *READERS],
-        "test": ["pytest"],
+        "test": ["openpyxl", "pytest"],
     },
     entry_points={
         "console_scripts": [

@@ -7,10 +7,11 @@ if TYPE_CHECKING:
     from silhouette_ros.core.data import Events, Frame
     from silhouette_ros.core.parameters import Parameters
     from silhouette_ros.core.stream import Stream
+    from silhouette_ros.offline.functions import binarize, read
     from silhouette_ros.recordings import open_recording
 
 __version__ = "0.1.0"
-__all__ = ["Events", "Frame", "Parameters", "Stream", "open_recording"]
+__all__ = ["Events", "Frame", "Parameters", "Stream", "binarize", "open_recording", "read"]
 
 # Imported on first use: launch files and `--help` load this package without numba.
 _HOMES = {
@@ -18,7 +19,9 @@ _HOMES = {
     "Frame": "core.data",
     "Parameters": "core.parameters",
     "Stream": "core.stream",
+    "binarize": "offline.functions",
     "open_recording": "recordings",
+    "read": "offline.functions",
 }
 
 

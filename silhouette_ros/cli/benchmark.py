@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from silhouette_ros.cli.progress import counted
 from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.evaluation.benchmark import (
     beside_filter,
@@ -17,6 +16,7 @@ from silhouette_ros.evaluation.benchmark import (
 )
 from silhouette_ros.evaluation.loads import reference_load
 from silhouette_ros.evaluation.table import json_of, markdown_of
+from silhouette_ros.offline.progress import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

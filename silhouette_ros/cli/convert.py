@@ -11,8 +11,8 @@ from silhouette_ros.cli.options import (
     add_storage_flag,
     open_from,
 )
-from silhouette_ros.cli.progress import with_progress
 from silhouette_ros.core.printable import without_controls
+from silhouette_ros.offline.progress import with_progress
 from silhouette_ros.recordings import write_recording
 
 _LOG = logging.getLogger(__name__)

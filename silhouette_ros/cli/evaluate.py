@@ -17,9 +17,8 @@ from silhouette_ros.cli.options import (
     open_from,
     parameters_from,
 )
-from silhouette_ros.cli.progress import counted
 from silhouette_ros.core.errors import ParameterError, require
-from silhouette_ros.evaluation import flight, legibility, suite
+from silhouette_ros.evaluation import flight, legibility, shelf, suite
 from silhouette_ros.evaluation.degrade import with_light
 from silhouette_ros.evaluation.figures import Sheet, save_plots
 from silhouette_ros.evaluation.own_data import evaluate_recording, withhold_frames
@@ -27,6 +26,7 @@ from silhouette_ros.evaluation.simulator import Setup
 from silhouette_ros.evaluation.studies import Studies, own_setups
 from silhouette_ros.evaluation.table import Table, json_of, markdown_of
 from silhouette_ros.evaluation.tuning import tune_baselines
+from silhouette_ros.offline.progress import counted
 from silhouette_ros.recordings import Clip
 from silhouette_ros.recordings.delay import with_covering_delay
 from silhouette_ros.recordings.staging import staged
@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flag = parser.add_argument_group("the simulated suite, used with no RECORDING").add_argument
     flag("--fine", action="store_true", help="score the fine images on small plates among clutter")
     flag("--flight", action="store_true", help="the same on a drone or a vehicle")
+    flag("--shelf", action="store_true", help="count shelves of 102 items; takes half an hour")
     flag("--full", action="store_true", help="more seeds and conditions, and the studies")
     flag("--duration", type=float, metavar="S", help="of each scene. Default: 0.5; 1 with --full.")
     flag("--tune", action="store_true", help="only print the baselines' best settings, as JSON")
@@ -62,6 +63,7 @@ def main(args: argparse.Namespace) -> None:
         print(json.dumps({light: tune_baselines(light) for light in lights}, indent=2))
         return
     simulated = _on_small_plates if args.flight or args.fine else _on_suite
+    simulated = _on_shelves if args.shelf else simulated
     tables, sheet, inputs = (_on_recording if args.recording else simulated)(args)
     markdown, as_json = markdown_of(tables), json_of(tables)
     print(as_json if args.json else f"{markdown}\nTables, plots and images are in {args.out}")
@@ -69,8 +71,9 @@ def main(args: argparse.Namespace) -> None:
         path.write_text(markdown)
     with staged(args.out / "tables.json", inputs) as path:
         path.write_text(as_json)
-    with staged(args.out / "sheet.png", inputs) as path:
-        sheet.save(path)
+    if sheet:
+        with staged(args.out / "sheet.png", inputs) as path:
+            sheet.save(path)
     if plotted := [table for table in tables if table.columns and table.title != suite.LOSSES]:
         with staged(args.out / "plots.png", inputs) as path:
             save_plots(plotted, path)
@@ -78,15 +81,18 @@ def main(args: argparse.Namespace) -> None:
 
 def _check(args: argparse.Namespace) -> None:
     """Fail now, and not after minutes of work."""
-    suites = [f"--{name}" for name in ("fine", "flight") if getattr(args, name)]
+    suites = [f"--{name}" for name in ("fine", "flight", "shelf") if getattr(args, name)]
     if args.recording and (suites or args.full or args.tune or args.duration is not None):
         raise ParameterError(
-            "--fine, --flight, --full, --tune and --duration are for the suite, not a RECORDING"
+            "--fine, --flight, --shelf, --full, --tune and --duration are for the suite, "
+            "not for a RECORDING"
         )
     if len(suites) > 1:
-        raise ParameterError("--fine and --flight are two suites: choose one")
+        raise ParameterError(f"{' and '.join(suites)} are different suites: choose one")
     if suites and (args.no_detectors or args.tune):
         raise ParameterError(f"{suites[0]} is scored by detectors alone, and has nothing to tune")
+    if args.shelf and (args.full or args.duration is not None):
+        raise ParameterError("--shelf has one size, so it takes no --full or --duration")
     if args.flight and args.duration is not None and args.duration < 0.2:
         raise ParameterError("--flight scores from 0.1 s on, so --duration must be at least 0.2")
     for name in _FOR_RECORDINGS:
@@ -128,6 +134,13 @@ def _on_small_plates(args: argparse.Namespace) -> tuple[list[Table], Sheet, list
         for job in counted(jobs[1:], "suite"):
             scores.join(job.get())
     return scores.tables(), scores.sheet, []
+
+
+def _on_shelves(args: argparse.Namespace) -> tuple[list[Table], Sheet, list[Path]]:
+    with get_context("spawn").Pool(initializer=_begin_worker) as pool:
+        jobs = {name: pool.apply_async(shelf.count_pass, [name]) for name in shelf.PASSES}
+        stocktakes = {name: jobs[name].get() for name in counted([*jobs], "shelves")}
+    return [shelf.table_of(stocktakes)], Sheet(), []
 
 
 def _begin_worker() -> None:

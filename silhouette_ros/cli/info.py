@@ -12,9 +12,9 @@ from silhouette_ros.cli.options import (
     add_reading_flags,
     open_from,
 )
-from silhouette_ros.cli.progress import with_progress
 from silhouette_ros.core.data import Frame
 from silhouette_ros.core.printable import without_controls
+from silhouette_ros.offline.progress import with_progress
 from silhouette_ros.recordings import Recording
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import sys
@@ -45,6 +46,8 @@ class _WarningFormatter(logging.Formatter):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     words = sys.argv[1:] if argv is None else list(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # What is read may be in any script.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with _warnings_on_stderr(), interruptible():  # `kill` leaves no temporary files either.
             status = _dispatch(words, is_program=argv is None)

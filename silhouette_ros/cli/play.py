@@ -11,9 +11,9 @@ from silhouette_ros.cli.options import (
     add_reading_flags,
     open_from,
 )
-from silhouette_ros.cli.progress import with_progress
 from silhouette_ros.core.data import Events, Frame
 from silhouette_ros.core.errors import ParameterError
+from silhouette_ros.offline.progress import with_progress
 from silhouette_ros.ros import require_ros
 from silhouette_ros.wire.events import warm_up
 

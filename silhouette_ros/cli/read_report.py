@@ -5,17 +5,17 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from silhouette_ros.cli.read_tags import Placement
 from silhouette_ros.core.printable import printable
-from silhouette_ros.detectors.sighting import Sighting
-from silhouette_ros.detectors.thing import Thing
+from silhouette_ros.offline.items import Item, Seen
 
 _MOST_VARIANTS = 2  # In a row of the table.
-_ALIGNMENTS = "<>>>><<"
+_HEADINGS = ("kind", "from s", "to s", "images", "confidence", "count", "format", "value")
+_ALIGNMENTS = "<>>>>><<"
 
 
-def as_json(t: int, sighting: Sighting, thing: Thing, placement: Placement | None) -> str:
+def as_json(seen: Seen) -> str:
     """One sighting, with how the vote on its thing stands so far."""
+    t, sighting, thing, placement = seen
     fields: dict[str, Any] = {
         "t": int(t),
         "kind": sighting.kind,
@@ -24,9 +24,12 @@ def as_json(t: int, sighting: Sighting, thing: Thing, placement: Placement | Non
         "score": round(sighting.score, 3),
         "consensus": thing.value,
         "confidence": round(thing.confidence, 3),
+        "item": thing.item,
     }
     if sighting.format:
         fields["format"] = sighting.format
+    if sighting.add_on:
+        fields["add_on"] = sighting.add_on
     if placement:
         fields["frame"], pose = placement
         fields["position"] = [round(part, 6) for part in pose.centre]
@@ -34,22 +37,27 @@ def as_json(t: int, sighting: Sighting, thing: Thing, placement: Placement | Non
     return json.dumps(fields)
 
 
-def as_table(
-    things: Sequence[Thing], looks: Mapping[str, Sequence[int]], places: Mapping[str, Placement]
-) -> str:
-    """`looks` has the times of the images searched for each kind; `places` each tag's last pose."""
-    if not things:
+def as_table(items: Sequence[Item], looks: Mapping[str, Sequence[int]]) -> str:
+    """A row for each value. `looks` has the times of the images searched for each kind."""
+    if not items:
         return f"nothing was read in {max(map(len, looks.values())):,} image(s)"
-    start = min(times[0] for times in looks.values())
-    rows = [("kind", "from s", "to s", "images", "confidence", "format", "value")]
-    for thing in things:
-        times = {reading.t for reading in thing.readings}
+    start, groups = min(times[0] for times in looks.values()), dict[tuple[str, ...], list[Item]]()
+    for item in sorted(items, key=lambda item: item.kind):
+        groups.setdefault((item.kind, item.format, item.value, item.add_on), []).append(item)
+    rows: list[tuple[str, ...]] = [_HEADINGS]
+    for (kind, symbology, value, _), alike in groups.items():
+        times = {sighting.t for item in alike for sighting in item.sightings}
         first, last = (f"{(end(times) - start) / 1e6:.3f}" for end in (min, max))
-        often = f"{len(times):,} of {len(looks[thing.kind]):,}"
-        confidence = f"{math.floor(100 * thing.confidence) / 100:.2f}"  # 1.00 is certain.
-        notes = _notes(thing, places.get(thing.value) if thing.kind == "tag" else None)
-        value = printable(thing.value) + (f"   ({'; '.join(notes)})" if notes else "")
-        rows.append((thing.kind, first, last, often, confidence, thing.format, value))
+        often = f"{len(times):,} of {len(looks[kind]):,}"
+        counted = [item for item in alike if item.confirmed] or alike
+        confidence = (
+            math.floor(100 * min(item.confidence for item in counted)) / 100
+        )  # 1 is certain.
+        notes = "; ".join(_notes(alike))
+        shown = printable(value) + (f"   ({notes})" if notes else "")
+        rows.append(
+            (kind, first, last, often, f"{confidence:.2f}", str(len(counted)), symbology, shown)
+        )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     widths[-1] = 0
     layout = "  ".join(
@@ -58,12 +66,14 @@ def as_table(
     return "\n".join(layout.format(*row) for row in rows)
 
 
-def _notes(thing: Thing, placement: Placement | None) -> list[str]:
-    notes = [] if thing.is_confirmed else ["unsure"]
-    if variants := [printable(value) for value in thing.variants]:
+def _notes(alike: Sequence[Item]) -> list[str]:
+    notes = [f"add-on {alike[0].add_on}"] if alike[0].add_on else []
+    if unsure := sum(not item.confirmed for item in alike):
+        notes.append("unsure" if unsure == len(alike) else f"perhaps {unsure} more")
+    if variants := [*dict.fromkeys(printable(x) for item in alike for x in item.also_read_as)]:
         if more := len(variants[_MOST_VARIANTS:]):
             variants[_MOST_VARIANTS:] = [f"and {more} more"]
         notes.append(f"also read as {', '.join(variants)}")
-    if placement:
-        notes.append("last at x {:.3f}, y {:.3f}, z {:.3f} m".format(*placement[1].centre))
+    if places := [(x.t, x.position) for item in alike for x in item.sightings if x.position]:
+        notes.append("last at x {:.3f}, y {:.3f}, z {:.3f} m".format(*max(places)[1]))
     return notes

@@ -16,13 +16,13 @@ from silhouette_ros.cli.options import (
     open_from,
     parameters_from,
 )
-from silhouette_ros.cli.progress import with_progress
 from silhouette_ros.core.data import FINE_SCALE, Image, Size
 from silhouette_ros.core.errors import InputError, ParameterError
 from silhouette_ros.core.mapping.mapper import Keyframe
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.printable import without_controls
 from silhouette_ros.core.stream import Notice, Stream, warm_up
+from silhouette_ros.offline.progress import with_progress
 from silhouette_ros.recordings import CameraInfo, Recording, SideBySide, open_output
 from silhouette_ros.recordings.delay import DelayMeter, with_covering_delay
 from silhouette_ros.recordings.outputs import Output

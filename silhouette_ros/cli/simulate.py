@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from silhouette_ros.cli.options import add_parameter_flags, add_storage_flag, given
-from silhouette_ros.cli.progress import progress_bar
 from silhouette_ros.core.printable import without_controls
 from silhouette_ros.evaluation.simulator import Setup, simulate
+from silhouette_ros.offline.progress import progress_bar
 from silhouette_ros.recordings import write_recording
 
 

@@ -7,7 +7,6 @@ from itertools import product
 import cv2
 import numpy as np
 
-from silhouette_ros.cli.progress import counted
 from silhouette_ros.core.data import FINE_SCALE, Image
 from silhouette_ros.core.errors import MissingExtraError, ParameterError
 from silhouette_ros.evaluation import landing
@@ -15,6 +14,7 @@ from silhouette_ros.evaluation.simulator import simulate
 from silhouette_ros.evaluation.simulator.descent import Landing
 from silhouette_ros.evaluation.table import Table, json_of, markdown_of
 from silhouette_ros.evaluation.tracking import Footage, Scores, film, setups
+from silhouette_ros.offline.progress import counted
 from silhouette_ros.ros import require_ros
 from silhouette_ros.ros.settings import MarkerSettings
 

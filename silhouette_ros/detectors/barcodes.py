@@ -5,24 +5,32 @@ meets what looks like a quiet zone, and the bars that it did cross can spell a v
 So a scan only proposes a value. The code's outline is traced, and the bars in it are read again.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import permutations
 
 import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Array, Image
-from silhouette_ros.detectors.bars import Patch
+from silhouette_ros.detectors.bars import Patch, patch_around
+from silhouette_ros.detectors.geometry import SQUARE
 from silhouette_ros.detectors.sighting import Sighting
-from silhouette_ros.detectors.symbologies import LINEAR, decode
+from silhouette_ros.detectors.symbologies import FULL_ASCII, LINEAR, RETAIL, add_on_in, decode
 
 _STEP = 0.5  # Pixels between samples across the bars, as zxing-cpp measures them in whole samples.
+# Narrow bars are fainter than wide ones. So a scan line gains this many times the detail that a
+# blur of so many pixels takes.
+_SHARPENING, _BLUR = 2.5, 1.4
 _SCAN_WIDTH = 4  # Pixels along the bars that one scan line averages.
 _END = 0.15  # The share of a code's length, at each end, whose bars are traced.
 _SAME_BARS = 0.6  # The correlation of two scan lines that cross the same bars.
 _LEANS = np.linspace(-0.3, 0.3, 61)  # Of an end's bars against the patch's, from perspective.
 _BANDS = 5  # Of the bars' height. Each is averaged into one scan line.
+# Two strips are of one code if each of so many bands between them has this share of the contrast.
+_FINE_BANDS, _UNBROKEN = 64, 0.4
 _FEWEST_AGREEING = 2
 _QUIET_ZONE = 0.2  # Of the code's length: ten modules of the shortest codes' fifty.
+_ADD_ON_REACH = 1.3  # Of its length: five digits beside a UPC-E, and their quiet zones.
 _IN_LINE = 1.5  # Of its length: far enough to take in the whole of a like code beside it.
 _STRAY_EDGES = 8  # More than those of a frame and a label, and fewer than those of two digits.
 _UPRIGHT = 5  # Samples within which an edge stays from band to band, if it is a bar's.
@@ -31,7 +39,7 @@ _UPRIGHT = 5  # Samples within which an edge stays from band to band, if it is a
 _PARTS = {"ITF", "UPCE", "EAN8"}
 
 
-def read_barcodes(image: Image, patch: Patch) -> Iterator[Sighting]:
+def read_barcodes(image: Image, patch: Patch, full_ascii: bool = False) -> Iterator[Sighting]:
     """Dark on light, in or near the patch. Raises MissingExtraError."""
     around = patch.grown(float(np.linalg.norm(patch.across)), _SCAN_WIDTH)
     pixels, warp = around.upright(image, (_STEP, 1))
@@ -44,9 +52,53 @@ def read_barcodes(image: Image, patch: Patch) -> Iterator[Sighting]:
 
     for scan in _scan(lines):
         if _is_confirmed(image, code := placed(scan, _outline(lines, scan.corners, line_height))):
-            yield code
+            yield _completed(image, code, full_ascii)
         elif scan.value in (each.value for each in _scan(lines, only_stacked=True)):
             yield placed(scan, scan.corners)  # No one line crosses it, so its checks must do.
+
+
+def scan_whole(image: Image, known: Sequence[Sighting], full_ascii: bool = False) -> list[Sighting]:
+    """What zxing-cpp reads by itself, beside the `known` codes. Raises MissingExtraError.
+
+    A format that cannot be part of a longer code needs no further proof.
+    """
+    found: list[Sighting] = []
+    for scan in decode(image, LINEAR):
+        patch = patch_around(image, scan.corners)
+        if any(code.covers(patch.centre) for code in [*known, *found]):
+            continue
+        traced = [
+            code for code in read_barcodes(image, patch, full_ascii) if code.covers(patch.centre)
+        ]
+        rough = scan._replace(corners=patch.centre + np.array(SQUARE) @ [patch.across, patch.along])
+        found += traced or ([] if scan.format in _PARTS else [_completed(image, rough, full_ascii)])
+    return found
+
+
+def merged(image: Image, codes: Sequence[Sighting]) -> list[Sighting]:
+    """A bent barcode can be read in two strips. Those become one, or it would count twice."""
+    for (i, upper), (j, lower) in permutations(enumerate(codes), 2):
+        if upper.format not in LINEAR or (upper.value, upper.format) != (lower.value, lower.format):
+            continue
+        both = upper._replace(corners=np.vstack([upper.corners[:2], lower.corners[2:]]))
+        if both.covers(upper.corners.mean(axis=0)) and both.covers(lower.corners.mean(axis=0)):
+            contrast = _bands(image, both, 0, outside=255, count=_FINE_BANDS).std(axis=1)
+            if contrast[_FINE_BANDS // 8 : -_FINE_BANDS // 8].min() > _UNBROKEN * contrast.max():
+                return merged(image, [both, *(x for k, x in enumerate(codes) if k not in (i, j))])
+    return list(codes)
+
+
+def _completed(image: Image, code: Sighting, full_ascii: bool) -> Sighting:
+    """With its add-on, or with its pairs of characters read as full ASCII."""
+    if code.format in RETAIL:
+        bands = _bands(image, code, _ADD_ON_REACH, outside=255)
+        add_ons = [text for band in bands if (text := add_on_in(np.array([band, band])))]
+        is_sure = len(add_ons) >= _FEWEST_AGREEING and len(set(add_ons)) == 1
+        return code._replace(add_on=add_ons[0]) if is_sure else code
+    if code.format == "Code39" and full_ascii:
+        for each in decode(_bands(image, code, _QUIET_ZONE, 255).repeat(2, axis=0), [FULL_ASCII]):
+            return code._replace(value=each.value)
+    return code
 
 
 def _averaged(pixels: Image, count: int) -> Image:
@@ -55,9 +107,14 @@ def _averaged(pixels: Image, count: int) -> Image:
 
 
 def _scan(lines: Image, only_stacked: bool = False) -> list[Sighting]:
-    # Every format, as an EAN-13 that is not looked for can pass for a UPC-E.
-    doubled = lines.repeat(2, axis=0)  # zxing-cpp wants two lines that agree.
-    found = decode(doubled, LINEAR, only_stacked, try_rotate=False, try_downscale=False)
+    """As they are, or else sharpened. Sharpening would split the wide bars of a clear code."""
+    soft = cv2.GaussianBlur(lines, (0, 1), _BLUR / _STEP)
+    for gain in (0, _SHARPENING):
+        sharp = np.asarray(cv2.addWeighted(lines, 1 + gain, soft, -gain, 0), np.uint8)
+        doubled = sharp.repeat(2, axis=0)  # zxing-cpp wants two lines that agree.
+        # Every format, as an EAN-13 that is not looked for can pass for a UPC-E.
+        if found := decode(doubled, LINEAR, only_stacked, try_rotate=False, try_downscale=False):
+            break
     return [each._replace(corners=each.corners / (1, 2)) for each in found]
 
 
@@ -111,7 +168,7 @@ def _has_stray_bars(image: Image, code: Sighting) -> bool:
     return False
 
 
-def _bands(image: Image, code: Sighting, beside: float, outside: int) -> Image:
+def _bands(image: Image, code: Sighting, beside: float, outside: int, count: int = _BANDS) -> Image:
     """A code's bars without perspective, with `beside` times their length more at each end."""
     sides = np.linalg.norm(code.corners - np.roll(code.corners, -1, axis=0), axis=1)
     length, height = round(sides[::2].mean() / _STEP), max(round(sides[1::2].mean()), _BANDS)
@@ -119,4 +176,4 @@ def _bands(image: Image, code: Sighting, beside: float, outside: int) -> Image:
     box = np.array([[left, 0], [left + length, 0], [left + length, height], [left, height]]) - 0.5
     warp = cv2.getPerspectiveTransform(code.corners.astype(np.float32), box.astype(np.float32))
     pixels = cv2.warpPerspective(image, warp, (length + 2 * left, height), borderValue=(outside,))
-    return _averaged(np.asarray(pixels, np.uint8), _BANDS)
+    return _averaged(np.asarray(pixels, np.uint8), count)

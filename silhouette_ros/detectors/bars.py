@@ -14,6 +14,7 @@ _BALANCED = 0.4  # The mean gradient over its mean length: 1 for a lone edge, 1/
 _DIRECTIONS = 12  # Each takes edges to 15° either side, so that they overlap by half.
 _SHORTEST = 4  # Cells that a patch spans, at the window's height: any fewer are a chance.
 _FEWEST_EDGES = 16  # Half of the shortest barcode's, as a shadow can split its patch.
+_USUAL_HEIGHT = 0.35  # Of a barcode, as a share of its length.
 _SAME_PATCH = 0.8  # The share of a patch's cells that makes it a part of a larger one.
 
 
@@ -80,6 +81,19 @@ class Edges:
     def _count_edges(self, patch: Patch) -> int:
         rows = patch.upright(self._image, (1, _CELL))[0]
         return int(np.diff(rows > rows.mean(axis=1, keepdims=True)).sum(axis=1).max())
+
+
+def patch_around(image: Image, scanned: Array) -> Patch:
+    """From the corners of some rows that were scanned across bars, at whatever angle."""
+    centre, across = scanned.mean(axis=0), (scanned[1] + scanned[2] - scanned[0] - scanned[3]) / 4
+    aside = np.array([-across[1], across[0]]) / np.linalg.norm(across)
+    strip = Patch(centre, across, _CELL * aside).upright(image, (1, 1))[0]
+    dx, dy = cv2.Scharr(strip, cv2.CV_32F, 1, 0), cv2.Scharr(strip, cv2.CV_32F, 0, 1)
+    angle = np.arctan2(2 * np.vdot(dx, dy), np.vdot(dx, dx) - np.vdot(dy, dy)) / 2
+    across = np.cos(angle) * (
+        np.cos(angle) * across + np.sin(angle) * np.linalg.norm(across) * aside
+    )
+    return Patch(centre, across, _USUAL_HEIGHT * np.array([-across[1], across[0]]))
 
 
 def _cells(values: Array) -> Array:

@@ -6,10 +6,17 @@ import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Image
-from silhouette_ros.detectors.barcodes import read_barcodes
+from silhouette_ros.detectors.barcodes import merged, read_barcodes, scan_whole
 from silhouette_ros.detectors.bars import Edges, Patch
 from silhouette_ros.detectors.sighting import Sighting
-from silhouette_ros.detectors.symbologies import FORMATS, LINEAR, MATRIX, STACKED, decode
+from silhouette_ros.detectors.symbologies import (
+    FORMATS,
+    FULL_ASCII,
+    LINEAR,
+    MATRIX,
+    STACKED,
+    decode,
+)
 
 # The window in cells, and the least coherence. PDF417's rows cut its bars short, which halves its
 # coherence, and only a wide window tells that from clutter. That window also spans wide bars.
@@ -30,14 +37,17 @@ def read_codes(
     found: list[Sighting] = []
     # Evening out the light also fades wide areas of ink, so large codes read better without.
     for view in (even,) if np.array_equal(even, image) else (even, image):
-        found += _new(decode(view, [e for e in (*MATRIX, *STACKED) if e in formats]), found)
+        found += not_among(decode(view, [e for e in (*MATRIX, *STACKED) if e in formats]), found)
     if formats - set(MATRIX):
         edges = Edges(even)
         for search in _SEARCHES:
             known = [code for code in found if code.format not in MATRIX]
             for patch in edges.patches(*search):
                 if not any(code.covers(patch.centre) for code in known):
-                    found += _new(_read_patch(even, patch, formats), found)
+                    found += not_among(_read_patch(even, patch, formats), found)
+    if formats & set(LINEAR):
+        found += not_among(scan_whole(image, found, FULL_ASCII in formats), found)
+        found = merged(even, found)
     found = [code for code in found if code.format != "MicroQRCode" or _stands_clear(even, code)]
     return [code for code in found if code.format in formats]
 
@@ -60,7 +70,7 @@ def _evenly_lit(image: Image) -> Image:
     return np.asarray(cv2.divide(image, np.maximum(paper, dimmest), scale=255), np.uint8)
 
 
-def _new(codes: Iterable[Sighting], known: list[Sighting]) -> list[Sighting]:
+def not_among(codes: Iterable[Sighting], known: list[Sighting]) -> list[Sighting]:
     """Those that lie on no known one, nor on one before them."""
     new: list[Sighting] = []
     for code in codes:
@@ -72,7 +82,7 @@ def _new(codes: Iterable[Sighting], known: list[Sighting]) -> list[Sighting]:
 def _read_patch(image: Image, patch: Patch, formats: set[str]) -> Iterator[Sighting]:
     for view in (image, ~image):
         if formats & set(LINEAR):
-            yield from read_barcodes(view, patch)
+            yield from read_barcodes(view, patch, FULL_ASCII in formats)
         if formats & set(STACKED):
             yield from _read_stacked(view, patch)
 

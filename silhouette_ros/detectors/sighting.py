@@ -16,6 +16,7 @@ class Sighting(NamedTuple):
     corners: Array  # Clockwise from the top left; pixel centres are whole.
     score: float = 1.0  # From 0 to 1.
     format: str = ""  # A code's symbology, such as EAN13.
+    add_on: str = ""  # The two or five digits beside an EAN or a UPC.
 
     def shrunk(self, scale: int) -> Sighting:
         """In the sensor's pixels, from an image with `scale` times as many each way."""

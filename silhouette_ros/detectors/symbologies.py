@@ -19,6 +19,11 @@ LINEAR = (
     *("DataBar", "DataBarExpanded", "DataBarLimited", "DXFilmEdge", "Telepen"),
 )
 FORMATS = (*MATRIX, *STACKED, *LINEAR)
+#: Code 39 in which pairs such as /A stand for other characters. Nothing in the bars tells it from
+#: the standard one, so it is read only when it is asked for.
+FULL_ASCII = "Code39Ext"
+#: These can have an add-on of two or five digits.
+RETAIL = ("EAN13", "EAN8", "UPCA", "UPCE")
 
 # Version 3 tells variants apart. Those not named here start with their format's name.
 _VARIANTS = {
@@ -32,13 +37,14 @@ _VARIANTS = {
 
 def formats_named(names: Iterable[str]) -> tuple[str, ...]:
     """Those of FORMATS, however spelt, or all for none. Raises ParameterError."""
-    known = {name.lower(): name for name in FORMATS}
+    known = {name.lower(): name for name in (*FORMATS, FULL_ASCII)}
     try:
-        return tuple(known[re.sub("[-_ ]", "", name).lower()] for name in names) or FORMATS
+        chosen = tuple(known[re.sub("[-_ ]", "", name).lower()] for name in names)
     except KeyError as error:
         raise ParameterError(
-            f"code_formats must be among {', '.join(FORMATS)}, not {error}"
+            f"code_formats must be among {', '.join(known.values())}, not {error}"
         ) from None
+    return (*chosen, "Code39") if FULL_ASCII in chosen else chosen or FORMATS
 
 
 def decode(
@@ -56,12 +62,24 @@ def decode(
     return [_sighting(code) for code in found if _is_checked(code)]
 
 
+def add_on_in(image: Image) -> str:
+    """That of an EAN or a UPC, or "" for none. Raises MissingExtraError."""
+    zxing = require("zxingcpp", "read")
+    options = {"ean_add_on_symbol": zxing.EanAddOnSymbol.Require, "try_rotate": False}
+    for code in zxing.read_barcodes(image, _parsed(",".join(RETAIL)), **options):
+        # Version 2 puts it after a space.
+        return str(
+            (getattr(code, "extra", None) or {}).get("EanAddOn", code.text.partition(" ")[2])
+        )
+    return ""
+
+
 @cache
 def _parsed(names: str) -> Any:
     zxing = require("zxingcpp", "read")
     if hasattr(zxing.BarcodeFormat, "Code32"):
-        # It would turn some plain values of six characters into numbers of Italian medicines.
-        names = names.replace("Code39", "Code39Std,Code39Ext")
+        # Any other variant would change some plain values, as into numbers of Italian medicines.
+        names = re.sub(r"Code39\b", "Code39Std", names)
     return zxing.barcode_formats_from_str(names)
 
 

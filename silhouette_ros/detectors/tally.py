@@ -1,30 +1,36 @@
-"""Sightings in one image after another, sorted into the things that they are of."""
+"""Sightings in one image after another, sorted into the physical things that they are of."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import count, islice
 
 import cv2
 import numpy as np
 
-from silhouette_ros.core.data import Array, Image
-from silhouette_ros.detectors.following import follow
+from silhouette_ros.core.data import Array, Image, Size
+from silhouette_ros.detectors.following import Flow, optical_flow
 from silhouette_ros.detectors.sighting import Sighting
+from silhouette_ros.detectors.text_boxes import is_read_in_full, sides
 from silhouette_ros.detectors.thing import Reading, Thing
 from silhouette_ros.detectors.voting import likeness
 
-_FOLLOWED_US = 3_000_000  # Since a thing was last read. Its outline drifts meanwhile.
-_NEAR_US = 300_000  # About one reading of text to the next.
+_FOLLOWED_US = 60_000_000  # Since a thing was last read.
+# How far a thing may be from where the flow has carried it:
+_DRIFT = 0.06  # this share of the way that it has gone unread,
+_OWN_SPEED, _MOST_OWN = 4e-4, 30.0  # its own motion, in pixels a microsecond and in all,
+_UNKNOWN_STEP = 0.25  # and this share of the view's width for each step whose motion is unknown.
+_APART = 0.7  # Of the distance at which two outlines touch. Beyond it they are two things.
 _ALIKE = 0.75  # The share of their letters that two readings of one line have in common.
-_CUT_WEIGHT = 0.1  # Of text that touches the view's edge, and so may lack letters.
-_EDGE = 1.0  # Pixels.
+_EDGE = 0.1  # Of a line's height. Any nearer to the view's edge, and it may lack letters.
+_ENTERING_US = 50_000  # What came into view so lately may not be drawn yet.
 _RUN = 3  # Readings in a row, of a value that is new in that place, which show it to have changed.
 
 
 @dataclass(eq=False)
 class _Track:
     thing: Thing
-    outline: Array | None  # In the latest image; None once it is lost.
+    outline: Array  # Where it is now, which may be outside the view.
+    drift: float = 0.0  # By how many pixels that may be out.
 
     @property
     def last_read(self) -> int:
@@ -32,26 +38,49 @@ class _Track:
 
 
 class Tally:
-    """Follows each printed thing by optical flow, so that all that is read there votes together.
+    """Follows each printed thing with the scene's motion. All that is read there votes together.
 
-    With `memory_us`, only about that much of the past votes, and memory stays bounded.
+    With `memory_us`, only about that much of the past is kept, so memory stays bounded.
     """
 
     def __init__(self, memory_us: int | None = None) -> None:
-        self._memory_us = memory_us
+        #: Of the view as a whole, in pixels a microsecond.
+        self.velocity = np.zeros(2)
+        self._memory_us, self._items = memory_us, count(1)
         self._tracks: list[_Track] = []
         self._past: list[Thing] = []
         self._view: Image = np.empty((0, 0), np.uint8)
+        self._now = 0
 
-    def add(self, t: int, image: Image, scale: int, sightings: Sequence[Sighting]) -> list[Thing]:
-        """The thing that each sighting is of. The image has `scale` times the sensor's width."""
+    def move(self, t: int, image: Image, scale: int, flows: Sequence[Array] = ()) -> None:
+        """Go on to the image of time `t`, which has `scale` times the sensor's width.
+
+        `flows` are the shifts of each Flow since the last image. With none, the images give one.
+        """
         self._retire(t)
-        self._follow(image, scale)
-        matched = self._match(t, sightings)
-        readings = [Reading(t, sighting, self._weight(sighting)) for sighting in sightings]
+        size = Size(max(image.shape[0] // scale, 1), max(image.shape[1] // scale, 1))
+        view = np.asarray(cv2.resize(image, size[::-1], interpolation=cv2.INTER_AREA), np.uint8)
+        shift = np.zeros(2)
+        steps: list[Array | None] = [*flows] or [optical_flow(self._view, view)]
+        for shifts in steps:
+            if shifts is None:
+                for track in self._tracks:
+                    track.drift += _UNKNOWN_STEP * size.width
+                continue
+            flow = Flow(shifts, size)
+            for track in self._tracks:
+                before, track.outline = track.outline, flow.carry(track.outline)
+                track.drift += _DRIFT * float(np.linalg.norm(track.outline[0] - before[0]))
+            shift += flow.shift
+        self.velocity, self._now, self._view = shift / max(t - self._now, 1), t, view
+
+    def add(self, sightings: Sequence[Sighting]) -> list[Thing]:
+        """The thing that each is of. They are in the latest image, in the sensor's pixels."""
+        matched = self._match(sightings)
+        readings = [self._reading(each, matched.get(index)) for index, each in enumerate(sightings)]
         tracks = [
             matched.get(index)
-            or _line_with(reading.sighting, matched.values())
+            or _whole_of(reading.sighting, matched.values())
             or self._new(reading)
             for index, reading in enumerate(readings)
         ]
@@ -59,54 +88,37 @@ class Tally:
             self._extend(track, readings[index])
         return [track.thing for track in tracks]
 
-    def followed(self, times: Mapping[str, int]) -> list[Sighting]:
-        """What was read at its kind's time, as voted, and where it is now."""
+    def followed(self, times: Mapping[str, int]) -> list[tuple[Thing, Sighting]]:
+        """What was read at its kind's time. Each comes with its voted value where it is now."""
         return [
-            track.thing.at(track.outline)
+            (track.thing, track.thing.at(track.outline))
             for track in self._tracks
-            if track.outline is not None and track.last_read == times.get(track.thing.kind)
+            if track.last_read == times.get(track.thing.kind)
         ]
 
     def things(self) -> list[Thing]:
-        """One for each value, however often it came into view; by kind and first sight."""
-        readings: dict[tuple[str, str, str], list[Reading]] = {}
-        for thing in [*self._past, *(track.thing for track in self._tracks)]:
-            readings.setdefault((thing.kind, thing.format, thing.value), []).extend(thing.readings)
-        things = [Thing(sorted(each, key=lambda reading: reading.t)) for each in readings.values()]
-        return sorted(things, key=lambda thing: (thing.kind, thing.readings[0].t))
+        """By their item numbers."""
+        things = [*self._past, *(track.thing for track in self._tracks)]
+        return sorted(things, key=lambda thing: thing.item)
 
     def _retire(self, t: int) -> None:
         """Time goes back when a bag starts again."""
-        over = [track for track in self._tracks if not 0 <= t - track.last_read <= _FOLLOWED_US]
+        longest, width = self._memory_us or _FOLLOWED_US, self._view.shape[1]
+        over = {x for x in self._tracks if not 0 <= t - x.last_read <= longest or x.drift > width}
+        self._past += [track.thing for track in over if self._memory_us is None]
         self._tracks = [track for track in self._tracks if track not in over]
-        self._past += [track.thing for track in over]
-        if self._memory_us is not None:
-            self._past.clear()
-            for track in self._tracks:
-                readings = track.thing.readings
-                if track.last_read - readings[0].t > self._memory_us:
-                    track.thing = Thing(islice(readings, len(readings) // 2, None))
+        for track in self._tracks if self._memory_us else ():
+            item, readings = track.thing.item, track.thing.readings
+            if track.last_read - readings[0].t > longest:
+                track.thing = Thing(item, islice(readings, len(readings) // 2, None))
 
-    def _follow(self, image: Image, scale: int) -> None:
-        size = max(image.shape[1] // scale, 1), max(image.shape[0] // scale, 1)
-        view = np.asarray(cv2.resize(image, size, interpolation=cv2.INTER_AREA), np.uint8)
-        outlines = {
-            track: track.outline
-            for track in self._tracks
-            if track.outline is not None and track.thing.can_be_misread
-        }
-        moved = follow(self._view, view, list(outlines.values()))
-        for track, outline in zip(outlines, moved, strict=True):
-            track.outline = outline
-        self._view = view
-
-    def _match(self, t: int, sightings: Sequence[Sighting]) -> dict[int, _Track]:
+    def _match(self, sightings: Sequence[Sighting]) -> dict[int, _Track]:
         """By the sighting's index. The best pairs go first, and nothing is in two."""
         pairs = [
             (fit, index, track)
             for index, sighting in enumerate(sightings)
             for track in self._tracks
-            if (fit := _fit(t, sighting, track))
+            if sighting.kind == track.thing.kind and (fit := _fit(self._now, sighting, track))
         ]
         matched: dict[int, _Track] = {}
         for _, index, track in sorted(pairs, key=lambda pair: -pair[0]):
@@ -114,48 +126,63 @@ class Tally:
                 matched[index] = track
         return matched
 
-    def _weight(self, sighting: Sighting) -> float:
+    def _reading(self, sighting: Sighting, track: _Track | None) -> Reading:
+        last = np.subtract(self._view.shape[::-1], 1)
+        off_centre = float(np.abs(sighting.corners.mean(axis=0) / np.maximum(last, 1) - 0.5).max())
         if sighting.kind != "text":
-            return 1.0
-        ends = (sighting.corners + sighting.corners[::-1])[:2] / 2
-        inside = (ends > _EDGE) & (ends < np.subtract(self._view.shape[::-1], 1 + _EDGE))
-        return sighting.score * (1 if inside.all() else _CUT_WEIGHT)
+            return Reading(self._now, sighting, 1.0, off_centre)
+        # A line that is leaving can lose a letter before the rest of it touches the edge.
+        boxes = [
+            sighting.corners,
+            *([track.outline] if track and not track.thing.is_fragment else []),
+        ]
+        ends = np.vstack([(box + box[::-1])[:2] / 2 for box in boxes])
+        ends = np.vstack([ends, ends - self.velocity * _ENTERING_US])
+        margin = _EDGE * sides(sighting.corners)[1]
+        is_whole = ((ends > margin) & (ends < last - margin)).all() and is_read_in_full(sighting)
+        return Reading(self._now, sighting, sighting.score, off_centre, not is_whole)
 
     def _new(self, reading: Reading) -> _Track:
-        self._tracks.append(_Track(Thing([reading]), reading.sighting.corners))
+        self._tracks.append(_Track(Thing(next(self._items), [reading]), reading.sighting.corners))
         return self._tracks[-1]
 
     def _extend(self, track: _Track, reading: Reading) -> None:
         """A display can change, and a box can take another's place."""
-        track.outline = reading.sighting.corners
         thing, value = track.thing, reading.sighting.value
+        if not reading.is_fragment or thing.is_fragment:
+            track.outline, track.drift = reading.sighting.corners, 0.0
         thing.add(reading)
         run = list(islice(reversed(thing.readings), _RUN + 1))
         if [each.sighting.value == value for each in run] != [True] * _RUN + [False]:
             return
-        earlier = Thing(islice(thing.readings, len(thing.readings) - _RUN))
+        earlier = Thing(thing.item, islice(thing.readings, len(thing.readings) - _RUN))
         is_new = value != earlier.value and value not in earlier.variants
-        later = Thing(run[_RUN - 1 :: -1])
+        later = Thing(thing.item, run[_RUN - 1 :: -1])
         differs = is_new and not _is_misreading(reading.sighting, earlier)
         if differs and earlier.is_confirmed and later.is_confirmed:
-            self._past.append(earlier)
-            track.thing = later
+            self._past += [earlier] * (self._memory_us is None)
+            track.thing, later.item = later, next(self._items)
 
 
 def _fit(t: int, sighting: Sighting, track: _Track) -> float:
     """Above 0 if the sighting may be of that thing, and the higher the likelier."""
-    thing = track.thing
-    if sighting.kind != thing.kind:
+    thing, slack = track.thing, track.drift + min(_OWN_SPEED * (t - track.last_read), _MOST_OWN)
+    if (sighting.value, sighting.format) == (thing.value, thing.format):
+        distance = _distance(sighting.corners, track.outline, slack)
+        return 3 - distance if distance < 1 else 0
+    if not thing.can_be_misread or _distance(sighting.corners, track.outline, 0) >= 1:
         return 0
-    is_same = (sighting.value, sighting.format) == (thing.value, thing.format)
-    if not thing.can_be_misread:
-        return is_same
-    if track.outline is None:
-        return is_same or (t - track.last_read <= _NEAR_US and _is_misreading(sighting, thing)) / 2
     there = sighting._replace(corners=track.outline)
     if sighting.lies_on(there) or there.lies_on(sighting):
-        return 1 + is_same + likeness(sighting.value, thing.value)
-    return is_same
+        return 1 + likeness(sighting.value, thing.value)
+    return _is_misreading(sighting, thing) / 2
+
+
+def _distance(one: Array, other: Array, slack: float) -> float:
+    """Between two outlines. It is under 1 if they could be in one place, but for `slack` pixels."""
+    axes = one[[1, 3]] - one[0]
+    offset = axes @ (other - one).mean(axis=0) / np.maximum(sides(one), 1e-6)
+    return float((np.abs(offset) / (_APART * (sides(one) + sides(other)) / 2 + slack + 1e-6)).max())
 
 
 def _is_misreading(sighting: Sighting, of: Thing) -> bool:
@@ -164,11 +191,11 @@ def _is_misreading(sighting: Sighting, of: Thing) -> bool:
     return of.kind == "text" and same_numbers and likeness(one, other) >= _ALIKE
 
 
-def _line_with(word: Sighting, tracks: Iterable[_Track]) -> _Track | None:
+def _whole_of(part: Sighting, tracks: Iterable[_Track]) -> _Track | None:
     """A line is sometimes read in pieces."""
     for track in tracks:
-        if track.outline is not None and word.kind == track.thing.kind == "text":
-            line = word._replace(value=track.thing.value, corners=track.outline)
-            if word.value in line.value and word.lies_on(line):
+        if part.kind == track.thing.kind == "text":
+            line = part._replace(value=track.thing.value, corners=track.outline)
+            if part.value in line.value and part.lies_on(line):
                 return track
     return None

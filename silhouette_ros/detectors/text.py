@@ -1,16 +1,14 @@
 """Lines of text, by RapidOCR."""
 
-import os
-from functools import cache
 from typing import Any
 
 import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Array, Image
-from silhouette_ros.core.errors import require
 from silhouette_ros.detectors.sighting import Sighting
-from silhouette_ros.detectors.text_boxes import in_reading_order, joined, lengthwise, sides
+from silhouette_ros.detectors.text_boxes import in_reading_order, joined, lengthwise, parted, sides
+from silhouette_ros.detectors.text_model import engine_for
 
 _SMALLEST_SIDE = 16  # Pixels: a smaller image holds no line, and would be enlarged enormously.
 _SURELY_UPRIGHT = 0.97  # A score that a line seldom gets upside down.
@@ -21,27 +19,29 @@ _BOXES = "口回囗"  # Characters that any frame or square resembles.
 _RINGS, _BARS = "0Oo", "1Il"  # Alone, these are more often shapes than print.
 
 
-def recognise(image: Image, any_way_up: bool = True) -> list[Sighting]:
-    """All that RapidOCR takes for text, in reading order. Raises MissingExtraError."""
-    engine = _engine()
+def recognise(image: Image, any_way_up: bool = True, model: str = "") -> list[Sighting]:
+    """All that RapidOCR takes for text, in reading order. Raises as `engine_for` does."""
+    engine = engine_for(model)
     if min(image.shape) < _SMALLEST_SIDE:
         return []
     boxes = getattr(engine(image, use_det=True, use_cls=False, use_rec=False), "boxes", None)
     if boxes is None:
         return []
-    lines = [_read_line(image, box) for box in joined(map(lengthwise, boxes.astype(np.float64)))]
-    lines = _right_way_up(image, lines) if any_way_up else lines
+    whole = joined(map(lengthwise, boxes.astype(np.float64)))
+    parts = (part for box in whole for part in parted(box, _upright(image, box)))
+    lines = [_read_line(engine, image, part) for part in parts]
+    lines = _right_way_up(engine, image, lines) if any_way_up else lines
     lines = [line for line in lines if line.value and line.score >= _LEAST_SCORE]
     return in_reading_order(lines) if lines else []
 
 
-def _right_way_up(image: Image, lines: list[Sighting]) -> list[Sighting]:
+def _right_way_up(engine: Any, image: Image, lines: list[Sighting]) -> list[Sighting]:
     """RapidOCR's own classifier turns upright words over, so the better reading decides.
 
     E and 3, or 6 and 9, read as well either way. So the shortest lines follow the rest.
     """
     turned = [
-        _read_line(image, np.roll(line.corners, 2, axis=0))
+        _read_line(engine, image, np.roll(line.corners, 2, axis=0))
         if line.score < _SURELY_UPRIGHT or len(line.value) <= _AMBIGUOUS
         else line
         for line in lines
@@ -57,7 +57,7 @@ def _right_way_up(image: Image, lines: list[Sighting]) -> list[Sighting]:
     return [pair[usual if own is None else own] for pair, own in zip(pairs, verdicts, strict=True)]
 
 
-def _read_line(image: Image, corners: Array) -> Sighting:
+def _upright(image: Image, corners: Array) -> Image:
     """The corners go clockwise from the top of its first letter."""
     width, height = np.maximum(sides(corners), 1).astype(int)
     box = np.array([[0, 0], [width, 0], [width, height], [0, height]], np.float32)
@@ -65,15 +65,20 @@ def _read_line(image: Image, corners: Array) -> Sighting:
     pixels = cv2.warpPerspective(
         image, warp, (width, height), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE
     )
-    found = _engine()(pixels, use_det=False, use_cls=False, use_rec=True)
+    return np.asarray(pixels, np.uint8)
+
+
+def _read_line(engine: Any, image: Image, corners: Array) -> Sighting:
+    found = engine(_upright(image, corners), use_det=False, use_cls=False, use_rec=True)
     if not getattr(found, "txts", None):
         return Sighting("text", "", corners, 0.0)
     return Sighting("text", found.txts[0].strip(), corners, float(found.scores[0]))
 
 
-def read_text(image: Image, min_score: float) -> list[Sighting]:
-    """The lines that are not likely to be clutter. Raises MissingExtraError."""
-    return [line for line in recognise(image) if line.score >= min_score and _is_print(line)]
+def read_text(image: Image, min_score: float, model: str = "") -> list[Sighting]:
+    """The lines that are not likely to be clutter. Raises as `engine_for` does."""
+    lines = recognise(image, model=model)
+    return [line for line in lines if line.score >= min_score and _is_print(line)]
 
 
 def _is_print(line: Sighting) -> bool:
@@ -81,21 +86,3 @@ def _is_print(line: Sighting) -> bool:
     if len(letters) == 1 and (letters[0] in _BARS or not letters[0].isascii()):
         return False
     return not set(letters) <= set(_RINGS)
-
-
-@cache
-def _engine() -> Any:
-    # onnxruntime reports to its maker unless this is set before it starts.
-    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
-    require("onnxruntime", "read")  # RapidOCR leaves the choice of a runtime to its user.
-    return require("rapidocr", "read").RapidOCR(
-        params={
-            "Global.log_level": "error",
-            "EngineConfig.onnxruntime.intra_op_num_threads": 1,
-            # By default it enlarges to 736 px, which is slower and splits lines into words.
-            "Det.limit_side_len": 352,
-            # By default it pads every word to 320 px, which doubles the time for short ones.
-            "Rec.rec_img_shape": [3, 48, 96],
-            "Rec.rec_batch_num": 1,
-        }
-    )

@@ -2,15 +2,20 @@
 
 from collections.abc import Iterable
 from itertools import permutations
+from unicodedata import east_asian_width
 
 import numpy as np
 
-from silhouette_ros.core.data import Array
+from silhouette_ros.core.data import Array, Image
 from silhouette_ros.detectors.sighting import Sighting
 
 _UPENDED = 1.5  # A box this much higher than wide holds a line on its side.
 _OVERLAP = 0.25  # Of their height: two words' boxes overlap by more, and two signs' by less.
 _IN_LINE = 0.3  # Of their height: how far the tops and bottoms of two words of a line differ.
+_INK = 0.4  # Of a box's range of greys: how far ink is from its usual grey.
+_WIDE_GAP = 0.95  # Of a box's height. A space between words is about a third of this.
+_BOX_MARGIN = 0.3  # Of its height, which the detector leaves at each end.
+_WIDEST_LETTER = 0.9  # Of a box's height, as a line's mean.
 
 
 def sides(box: Array) -> Array:
@@ -35,6 +40,30 @@ def joined(boxes: Iterable[Array]) -> list[Array]:
             lines[i] = np.array([one[0], other[1], other[2], one[3]])
             return joined(lines[:j] + lines[j + 1 :])
     return lines
+
+
+def parted(box: Array, pixels: Image) -> list[Array]:
+    """The box, or its parts between wide gaps. `pixels` are its own, upright.
+
+    The detector can take a row of labels for one line.
+    """
+    height, width = pixels.shape
+    middle = pixels[height // 4 : height - height // 4].astype(np.float32)
+    darkest, lightest = np.percentile(middle, (2, 98))
+    ink = np.flatnonzero(abs(middle - np.median(middle)).max(axis=0) > _INK * (lightest - darkest))
+    gaps = np.flatnonzero(np.diff(ink) > _WIDE_GAP * height)
+    margin = _BOX_MARGIN * height
+    starts, ends = [0, *(ink[gaps + 1] - margin)], [*(ink[gaps] + margin), width]
+    along = box[[1, 1, 2, 2]] - box[[0, 0, 3, 3]]
+    shares = (np.array([[a], [b], [b], [a]]) / width for a, b in zip(starts, ends, strict=True))
+    return [box[[0, 0, 3, 3]] + along * share for share in shares]
+
+
+def is_read_in_full(line: Sighting) -> bool:
+    """Whether it has enough characters for its box. The model skips those of a script it lacks."""
+    width, height = sides(line.corners)
+    widths = (2 if east_asian_width(each) in "WF" else 1 for each in line.value)
+    return bool(width < height * (_WIDEST_LETTER * sum(widths) + 2 * _BOX_MARGIN))
 
 
 def in_reading_order(lines: list[Sighting]) -> list[Sighting]:

@@ -15,21 +15,35 @@ from silhouette_ros.detectors.voting import vote_by_character
 #: or one of a matrix code, if none disagrees.
 CONFIRMED = 0.7
 
+_FRAGMENT_CONFIDENCE = 0.5  # At the most.
+
 
 class Reading(NamedTuple):
     t: int
     sighting: Sighting
     weight: float  # From 0 to 1.
+    off_centre: float = 0.0  # As a share of the view.
+    is_fragment: bool = False  # Letters may be missing.
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Higher for one that shows its thing more clearly."""
+        return not self.is_fragment, self.weight - self.off_centre
 
 
 class Thing:
-    """`value` wins the vote of the readings, with a `confidence` from 0 to 1."""
+    """`value` wins the vote of the readings, with a `confidence` from 0 to 1.
 
-    def __init__(self, readings: Iterable[Reading]) -> None:
+    Fragments vote only until there is a whole reading, and never confirm a value.
+    """
+
+    def __init__(self, item: int, readings: Iterable[Reading]) -> None:
         """At least one reading, oldest first."""
+        self.item, self.is_fragment = item, True
         self.readings: deque[Reading] = deque()
         self._votes: Counter[str] = Counter()
         self._formats: dict[str, str] = {}
+        self._add_ons: Counter[str] = Counter()
         self.add(*readings)
 
     @property
@@ -43,6 +57,15 @@ class Thing:
     @property
     def format(self) -> str:
         return self._formats.get(self.value, "")
+
+    @property
+    def add_on(self) -> str:
+        return max(self._add_ons, key=self._add_ons.__getitem__, default="")
+
+    @property
+    def best(self) -> Reading:
+        """The clearest of those that gave the value, or else of all."""
+        return max(self.readings, key=lambda each: (each.sighting.value == self.value, each.rank))
 
     @property
     def is_confirmed(self) -> bool:
@@ -59,18 +82,23 @@ class Thing:
 
     def at(self, corners: Array) -> Sighting:
         """The vote's result as a sighting, whose score is the confidence."""
-        return Sighting(self.kind, self.value, corners, self.confidence, self.format)
+        return Sighting(self.kind, self.value, corners, self.confidence, self.format, self.add_on)
 
     def add(self, *readings: Reading) -> None:
         self.readings += readings
-        for _, sighting, weight in readings:
-            self._votes.update({sighting.value: weight})
+        for _, sighting, weight, _, is_fragment in readings:
+            if self.is_fragment and not is_fragment:
+                self.is_fragment, self._votes = False, Counter()
+            if is_fragment == self.is_fragment:
+                self._votes.update({sighting.value: weight})
             self._formats[sighting.value] = sighting.format
+            self._add_ons.update([sighting.add_on] if sighting.add_on else [])
         if self.kind == "text":
             self.value, support = vote_by_character(self._votes)
         else:  # A mixture of two codes' characters would have passed no checksum.
             self.value, support = self._votes.most_common(1)[0]
         self.confidence = support / (self._votes.total() + self._prior_against())
+        self.confidence *= _FRAGMENT_CONFIDENCE if self.is_fragment else 1
 
     def _prior_against(self) -> float:
         """The weight that stands against any value, so that a few readings are not certain."""

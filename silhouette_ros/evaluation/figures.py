@@ -40,8 +40,10 @@ def save_plots(tables: Sequence[Table], path: Path) -> None:
     figure = require("matplotlib.figure", "evaluate").Figure(
         figsize=(8 * columns, 3.2 * rows), layout="constrained"
     )
+    pairs = require("matplotlib", "evaluate").colormaps["tab20"].colors
+    palette = [*pairs[::2], *pairs[1::2]]  # The strong ones first.
     colours = {
-        name: f"C{index}" if index < 10 else "k"
+        name: palette[index % len(palette)]
         for index, name in enumerate(dict.fromkeys(row for table in tables for row in table.rows))
     }
     for index, table in enumerate(tables, 1):

@@ -117,21 +117,20 @@ def evaluate_recording(
         if downstream:
             _detect(images, text, samples)
         table.rows[name] = {metric: mean(values) for metric, values in samples.items()}
-        images = _sensor_sized(images, clip)
+        images = _sensor_sized(images, clip, who.grey)
         for t in moments[:: max((len(moments) - 1) // 2, 1)]:
             if t in images:
                 sheet.setdefault(f"{(t - moments[0]) / 1000:g} ms", {})[name] = images[t]
     return table, sheet
 
 
-def _sensor_sized(images: Images, clip: Clip) -> Images:
-    """A fine image is brought down by the majority of each pixel's four; a tie is white."""
-    return {
-        t: image
-        if image.shape == clip.size
-        else (cv2.resize(image, clip.size[::-1]) > 127) * np.uint8(255)
-        for t, image in images.items()
-    }
+def _sensor_sized(images: Images, clip: Clip, is_grey: bool = False) -> Images:
+    """A binary fine image is brought down by the majority of each pixel's four; a tie is white."""
+    sized = {}
+    for t, image in images.items():
+        small = np.asarray(cv2.resize(image, clip.size[::-1]), np.uint8)
+        sized[t] = small if is_grey or image.shape == clip.size else (small > 127) * np.uint8(255)
+    return sized
 
 
 def _moments(clip: Clip, parameters: Parameters) -> list[int]:

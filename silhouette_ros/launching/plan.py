@@ -200,7 +200,8 @@ class Plan:
         reasons = {
             "without bag": name in PLAYER_FLAGS and not self["bag"],
             "without tags:=true": name == "one_process" and "markers" not in self.parameters,
-            "without text:=true": name == "min_score" and reader.get("read_text") is False,
+            "without text:=true": name in ("min_score", "text_model")
+            and reader.get("read_text") is False,
             "without codes:=true": name == "code_formats" and reader.get("read_codes") is False,
             "without method:=paper": is_papers and ours.get("method") != "paper",
             "beside camera_info_url": name == "camera_info" and ours.get("camera_info_url"),

@@ -111,3 +111,6 @@ class ReaderSettings(ParameterSet):
     min_score: float = parameter(
         0.8, "Leave out text that is read with less confidence than this.", limits=(0.0, 1.0)
     )
+    text_model: str = parameter(
+        "", "A folder with another of RapidOCR's models, for another script.", tunable=False
+    )

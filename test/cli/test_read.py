@@ -1,5 +1,7 @@
 """silhouette read, as a user calls it."""
 
+import csv
+import io
 import json
 import sys
 
@@ -126,3 +128,30 @@ def test_a_real_book_is_read(read, recordings):
     values = [line[out.index("value") :].split("   ")[0] for line in out.splitlines()[1:]]
     assert len(values) == 3
     assert character_error_rate(" ".join(values), "THE CAMBRIDGE ECONOMIC HISTORY OF EUROPE") < 0.06
+
+
+def test_a_terminal_that_lacks_a_script_gets_escapes(tmp_path, monkeypatch):
+    code = np.array(zxing.create_barcode("Größe 倉", zxing.BarcodeFormat.QRCode).to_image(scale=3))
+    frames = [Frame(np.pad(code, 9, "edge") // 2 + 40, t, t + 5000) for t in (0, 40_000)]
+    write_recording(Clip(Events.join([]), frames, frames[0].size), tmp_path / "a.npz")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(shown := io.BytesIO(), "latin-1"))
+    assert main(["read", str(tmp_path / "a.npz"), "--only", "code"]) == 0
+    assert "Größe \\u5009" in shown.getvalue().decode("latin-1")
+
+
+def test_the_tables_rows_are_the_items_of_the_json_and_have_pictures(read, signs, tmp_path):
+    for _ in range(2):  # The second replaces the first.
+        status, out, _ = read(signs, "--json", "--table", tmp_path / "a.csv", "--pictures")
+        assert status == 0
+    with (tmp_path / "a.csv").open(newline="") as file:
+        rows = {row["kind"]: row for row in csv.DictReader(file)}
+    lines = [json.loads(line) for line in out.splitlines()]
+    for row in rows.values():
+        own = [each for each in lines if each["item"] == int(row["item"])]
+        assert {each["value"] for each in own} == {row["value"]}
+        assert (int(row["sightings"]), float(row["last_stamp"])) == (len(own), own[-1]["t"] / 1e6)
+    assert (rows["tag"]["x"], rows["tag"]["y"]) == ("39.5", "39.5")
+    picture = cv2.imread(str(tmp_path / rows["code"]["picture"]))
+    assert [code.bytes.decode() for code in zxing.read_barcodes(picture)] == [HOSTILE]
+    assert "--table must end in" in read(signs, "--table", tmp_path / "a.xls")[2]
+    assert "--pictures needs --table" in read(signs, "--pictures")[2]

@@ -113,6 +113,12 @@ def test_barcodes_one_above_another_are_each_read():
     assert sorted(values(image)) == [VALUES["UPCA"], VALUES["EAN13"]]
 
 
+def test_like_barcodes_one_above_another_are_two():
+    cells = cells_of("Code128")
+    image = view_of(np.vstack([cells, np.full_like(cells[:4], 255), cells]), 10)[0]
+    assert values(image) == [VALUES["Code128"]] * 2
+
+
 def test_formats_can_be_chosen():
     image = np.hstack([view_of(cells_of(name), 30)[0] for name in ("EAN13", "UPCA", "QRCode")])
     assert values(image, *formats_named(["ean-13"])) == [VALUES["EAN13"]]
@@ -146,3 +152,31 @@ def test_a_databar_in_one_row_gets_no_pass_from_the_check_of_its_bands(monkeypat
     assert read_codes(image)
     monkeypatch.setattr("silhouette_ros.detectors.barcodes._is_confirmed", lambda *_: False)
     assert not read_codes(image)
+
+
+@pytest.mark.parametrize(("value", "in_full"), [("12/A34", "12!34"), ("7/B+C", '7"c')])
+def test_code_39_is_read_as_printed_unless_full_ascii_is_chosen(value, in_full):
+    if not hasattr(zxing.BarcodeFormat, "Code39Std"):
+        pytest.skip("this zxing-cpp chooses by itself")
+    image = view_of(cells_of("Code39", value), 15)[0]
+    assert values(image) == [value]
+    assert values(image, *formats_named(["Code39Ext"])) == [in_full]
+
+
+@pytest.mark.parametrize("add_on", ["05", "52495"])
+def test_an_add_on_is_read_beside_the_value(add_on):
+    image = view_of(cells_of("EAN13", f"9771234567003+{add_on}"), 15, module=2.2)[0]
+    assert [(each.value, each.add_on) for each in read_codes(image)] == [("9771234567003", add_on)]
+
+
+def test_no_barcode_is_missed_that_zxing_reads_by_itself():
+    rng, theirs = np.random.default_rng(0), 0
+    for name in ("Code128", "Code93", "EAN13", "Code39") * 5:
+        image = view_of(cells_of(name), rng.uniform(-6, 6), module=rng.uniform(1.8, 3))[0]
+        ripple = rng.uniform(0, 3) * np.sin(np.arange(SIDE) / 5)[:, None]
+        columns, rows = np.float32(np.indices(image.shape)[::-1])
+        image = cv2.remap(cv2.blur(image, (2, 2)), np.float32(columns + ripple), rows, 1)
+        if zxing.read_barcodes(image):
+            theirs += 1
+            assert values(image) == [VALUES[name]]
+    assert theirs > 10

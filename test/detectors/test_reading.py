@@ -3,15 +3,17 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import cv2
 import numpy as np
 import pytest
 
+from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.core.printable import printable
 from silhouette_ros.detectors.reading import read_print
 from silhouette_ros.detectors.sighting import Sighting
-from silhouette_ros.detectors.text_boxes import joined
+from silhouette_ros.detectors.text_boxes import joined, parted
 
 
 def page_with(value, kind, zoom):
@@ -104,3 +106,39 @@ def test_telemetry_is_off_before_its_library_loads_unless_the_user_chose(chosen,
     rest = {name: value for name, value in os.environ.items() if name != "ORT_DISABLE_TELEMETRY"}
     command = [sys.executable, "-c", SWITCH_AT_IMPORT]
     assert subprocess.check_output(command, env=rest | chosen, text=True).strip() == expected
+
+
+def test_labels_in_a_row_are_parted_at_wide_gaps_and_words_are_not():
+    pixels = np.full((40, 520), 220, np.uint8)
+    for text, x in (("A-11", 10), ("BAY 12", 170), ("A-13", 420)):
+        cv2.putText(pixels, text, (x, 30), cv2.FONT_HERSHEY_SIMPLEX, 1, (30,), 2)
+    box = np.array([[0.0, 0], [520, 0], [520, 40], [0, 40]])
+    starts = [part[0, 0] for part in parted(box, pixels)]
+    assert starts == pytest.approx([0, 160, 410], abs=6)
+
+
+def test_a_text_model_comes_from_a_folder_and_a_wrong_folder_is_named(tmp_path):
+    models = Path(pytest.importorskip("rapidocr").__file__).parent / "models"
+    page = np.full((80, 240), 255, np.uint8)
+    cv2.putText(page, "DOCK 42", (20, 55), cv2.FONT_HERSHEY_SIMPLEX, 1.2, (0,), 4)
+
+    def read():
+        return [each.value for each in read_print(page, 2, ["text"], 0.8, text_model=str(tmp_path))]
+
+    with pytest.raises(ParameterError, match=r"must hold one recognition \.onnx, but it holds 0"):
+        read()
+    (model := tmp_path / "mine.onnx").write_text("not a model")
+    with pytest.raises(ParameterError, match="cannot be loaded"):
+        read()
+    model.write_bytes(next(models.glob("*_cls_*.onnx")).read_bytes())
+    with pytest.raises(ParameterError, match="not a model that recognises text"):
+        read()
+    # With the key of its list of characters spoilt, RapidOCR would download a list.
+    weights = next(models.glob("*_rec_*.onnx")).read_bytes()
+    model.write_bytes(weights.replace(b"character", b"charactor"))
+    with pytest.raises(ParameterError, match="its model's characters"):
+        read()
+    runtime = pytest.importorskip("onnxruntime")
+    listed = runtime.InferenceSession(weights).get_modelmeta().custom_metadata_map["character"]
+    (tmp_path / "keys.txt").write_text(listed.replace("D", "Д"), "utf-8")
+    assert read() == ["ДOCK 42"]

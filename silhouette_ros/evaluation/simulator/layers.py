@@ -69,7 +69,7 @@ class View:
     def __init__(self, layers: Sequence[Layer], camera: Camera) -> None:
         self.wall = layers[0].poster
         self._layers, self._camera = layers, camera
-        self._textures = [_texture(layer) for layer in layers]
+        self._textures = [texture_of(layer) for layer in layers]
         self._unblurred = cv2.GaussianBlur(self.wall.pixels.astype("f4") / 255, (3, 3), 0)
 
     def paper(self, t: int) -> Array:
@@ -78,7 +78,7 @@ class View:
         for layer, texture in zip(self._layers, self._textures, strict=True):
             if not layer.since <= t < layer.until:
                 continue
-            warp = layer.homography(self._camera, t) @ _to_poster(texture)
+            warp = layer.homography(self._camera, t) @ to_poster(texture)
             if layer.sway is None:
                 image = _warped(texture, warp, SIZE, cv2.BORDER_WRAP)
                 if (blur := self._camera.zoom(t) ** -2) < _UNZOOMED:  # The lens's does not grow.
@@ -94,7 +94,7 @@ class View:
 
     def on_wall(self, pattern: Array, t: int) -> Array:
         """A pattern that lies on the wall, one value a pixel of the resting camera."""
-        warp = self._layers[0].homography(self._camera, t) @ _to_poster(pattern, 1)
+        warp = self._layers[0].homography(self._camera, t) @ to_poster(pattern, 1)
         return _warped(pattern, warp, SIZE, cv2.BORDER_WRAP)
 
     def plates(self, t: int) -> list[Plate]:
@@ -117,7 +117,7 @@ def project(homography: Array, points: Array) -> Array:
     return cv2.perspectiveTransform(points.reshape(-1, 1, 2), homography).reshape(points.shape)
 
 
-def _texture(layer: Layer) -> Array:
+def texture_of(layer: Layer) -> Array:
     """Paper as one pixel sees it through the lens; for a nearer layer, also how far it covers."""
     texture: Array = layer.poster.pixels.astype(np.float32) / 255
     if layer.sway:
@@ -128,7 +128,7 @@ def _texture(layer: Layer) -> Array:
     return cv2.GaussianBlur(texture, (0, 0), _LENS_BLUR * OVERSAMPLING)
 
 
-def _to_poster(texture: Array, scale: int = OVERSAMPLING) -> Array:
+def to_poster(texture: Array, scale: int = OVERSAMPLING) -> Array:
     centre_y, centre_x = (np.array(texture.shape[:2]) - 1) / 2
     return np.linalg.inv([[scale, 0, centre_x], [0, scale, centre_y], [0, 0, 1]])
 

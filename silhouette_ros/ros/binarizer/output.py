@@ -72,6 +72,7 @@ class Output:
             if self._info_subscribers:  # First, so that they are there for the image.
                 self._infos.publish(encode_camera_info(info, size, stamp, label.frame_id))
                 self._tell(misplacement * self._scale, stamp, label.frame_id)
+            self._send_ahead(stamp, label.frame_id)
             self._images.publish(encode_image(image, stamp, label.frame_id))
             if self._greys and grey is not None:
                 self._greys.publish(encode_image(grey, stamp, label.frame_id))
@@ -86,6 +87,9 @@ class Output:
         """Wait briefly for the subscribers to have all that was sent."""
         for publisher in filter(None, (self._images, self._greys)):
             publisher.wait_for_all_acked(_FAREWELL)
+
+    def _send_ahead(self, stamp: int, frame_id: str) -> None:
+        """For a subclass that has more to say of an image."""
 
     def _tell(self, misplacement: float, stamp: int, frame_id: str) -> None:
         if misplacement != self._told or not 0 <= stamp - self._told_at < _REPEAT_US:

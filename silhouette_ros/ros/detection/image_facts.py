@@ -1,18 +1,22 @@
-"""What the silhouette node sends ahead of its images: their calibration and their misplacement."""
+"""What the silhouette node sends ahead of its images: calibration, misplacement and motion."""
 
 from collections import deque
+from contextlib import suppress
 
 from rclpy.node import Node
 
-from silhouette_ros.core.data import Size
+from silhouette_ros.core.data import Array, Size
 from silhouette_ros.core.errors import InputError
 from silhouette_ros.detectors.lens import lens_for
 from silhouette_ros.ros.inbox import Inbox
 from silhouette_ros.wire.camera_info import Calibration, CameraInfo
+from silhouette_ros.wire.errors import WireError
 from silhouette_ros.wire.fields import STAMP_BYTES, FieldReader
+from silhouette_ros.wire.flow import decode_flow
+from silhouette_ros.wire.image import IMAGE_TYPE
 from silhouette_ros.wire.lens import decode_calibration
 
-_DEPTH = 1000  # Misplacements. In a replay they run ahead of the images that are being examined.
+_DEPTH = 1000  # Messages. In a replay they run ahead of the images that are being examined.
 _HOLDS_US = 1_000_000  # One is sent every 50 ms, so an older one is from a node that has gone.
 
 
@@ -59,8 +63,35 @@ class MisplacementFeed:
 
     def _keep(self) -> None:
         for data in self._inbox.take():
-            fields = FieldReader(data, ros1=False)
-            stamp = fields.header()[0]
-            if self._kept and stamp < self._kept[-1][0]:
-                self._kept.clear()
-            self._kept.append((stamp, fields.numbers("d", 1)[0]))
+            with suppress(WireError):
+                fields = FieldReader(data, ros1=False)
+                stamp = fields.header()[0]
+                if self._kept and stamp < self._kept[-1][0]:
+                    self._kept.clear()
+                self._kept.append((stamp, fields.numbers("d", 1)[0]))
+
+
+class FlowFeed:
+    """The scene's motion up to each fine image, for a node that does not examine them all."""
+
+    def __init__(self, node: Node, topic: str) -> None:
+        self._inbox = Inbox(node, topic, [IMAGE_TYPE], _DEPTH, self.gather, reliable=True)
+        self._inbox.connect()
+        self._kept: deque[tuple[int, Array]] = deque(maxlen=_DEPTH)
+        self._examined = 0
+
+    def gather(self) -> None:
+        """Take those that are waiting. Only the node's executor may call this."""
+        for data in self._inbox.take():
+            with suppress(WireError):
+                self._kept.append(decode_flow(data))
+
+    def until(self, stamp: int) -> list[Array]:
+        """Those since the last call, oldest first. It is empty if the source sends none."""
+        flows, kept = [], self._kept
+        while kept and not stamp < kept[0][0] < stamp + _HOLDS_US:
+            until, shifts = kept.popleft()
+            if self._examined < until <= stamp:
+                flows.append(shifts)
+        self._examined = stamp
+        return flows

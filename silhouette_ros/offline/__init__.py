@@ -1,0 +1,1 @@
+"""Whole recordings in, and their images or what they show out: for the commands and for Python."""
