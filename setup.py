@@ -38,8 +38,8 @@ setup(
     maintainer_email="maintainers@users.noreply.silhouetteros.example",
     license="Apache-2.0",
     python_requires=">=3.10",
-    packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={f"{NAME}.evaluation.baselines": ["tuned.json"]},
+    packages=find_packages(include=[NAME, f"{NAME}.*", "silhouette_eval", "silhouette_eval.*"]),
+    package_data={"silhouette_eval.baselines": ["tuned.json"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (SHARE, ["package.xml"]),

@@ -9,13 +9,13 @@ import scores
 import stages
 
 from silhouette_ros import Parameters
-from silhouette_ros.core.jit import numba
+from silhouette_ros.compiling.jit import numba
 
 PAGE = """\
 # What each part buys
 
 `dev/ablation` prints this page. Names in italics are real recordings. The rest are simulated: the
-flight and clutter conditions, for 0.5 s on a seed that was used in tuning.
+flight and clutter conditions, for 0.5 s on a seed that was not used in tuning.
 
 ## Effort
 
@@ -40,8 +40,8 @@ three images, so they swing widely.
 
 A condition's figure is the share of its sound frames that is used as it came. A fault's is the
 share of its frames that is corrected, or set aside if it cannot be. Each begins 0.2 s into five
-posters. Parts that lose nothing here serve cases that the tests hold: auto exposure, slow pixels
-and events that cancel.
+posters. Searching more when the timing is assumed loses nothing here, but the test of an automatic
+exposure fails without it.
 
 {}"""
 FOLDER = Path(sys.argv[1])
@@ -52,7 +52,7 @@ def leave_out(place, name, stand_in):
     getattr(place, name)
     setattr(place, name, stand_in)
     kernels = {each: k for each, k in vars(place).items() if hasattr(k, "py_func")}
-    users = [vars(m) for each, m in sys.modules.items() if each.startswith("silhouette_ros")]
+    users = [vars(m) for each, m in sys.modules.items() if each.startswith("silhouette_")]
     for each, kernel in kernels.items():
         if name in kernel.py_func.__code__.co_names:
             again = numba.jit(**kernel.targetoptions)(kernel.py_func)

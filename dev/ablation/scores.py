@@ -7,22 +7,22 @@ from functools import cache, lru_cache
 import cv2
 import numpy as np
 
+from silhouette_eval import detectors, flight, legibility
+from silhouette_eval.contenders import FINE, contender
+from silhouette_eval.degrade import with_dropout
+from silhouette_eval.legibility import enlarged, read, speckle
+from silhouette_eval.metrics import likeness, mcc
+from silhouette_eval.own_data import withhold_frames
+from silhouette_eval.simulator import Setup, simulate
 from silhouette_ros import Parameters, Stream, open_recording
 from silhouette_ros.core.checks.frames.check import FrameCheck
 from silhouette_ros.core.data import Events, delayed
 from silhouette_ros.core.history import History
-from silhouette_ros.core.method import FineMethod
+from silhouette_ros.core.method import Method
 from silhouette_ros.core.report import Counts, Report
-from silhouette_ros.evaluation import detectors, flight, legibility
-from silhouette_ros.evaluation.contenders import FINE, contender
-from silhouette_ros.evaluation.degrade import with_dropout
-from silhouette_ros.evaluation.legibility import enlarged, read, speckle
-from silhouette_ros.evaluation.metrics import likeness, mcc
-from silhouette_ros.evaluation.own_data import withhold_frames
-from silhouette_ros.evaluation.simulator import Setup, simulate
 from silhouette_ros.recordings import Clip
 
-SEED, SECONDS = 1, 0.5
+SEED, SECONDS = 700, 0.5
 TIMES = range(1_100_000, 1_500_000, 30_000)  # On keyframes and between them, by turns.
 ALONE = "travel, 600 px/s", "travel, 1,400 px/s", "spin, 600°/s", "landing", "hover"
 POSTERS = {
@@ -80,7 +80,7 @@ def both_kinds(clip, times, rate=100.0):
             if t in wanted and method.is_ready:
                 images["plain"][t] = plain = np.zeros(method.size, np.uint8)
                 method.render(plain)
-                if isinstance(method, FineMethod):
+                if isinstance(method, Method):
                     images["fine"][t] = method.fine_image(False)()
 
     stream = Both(replace(PARAMETERS, output_rate=rate))

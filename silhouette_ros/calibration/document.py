@@ -15,8 +15,9 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from silhouette_ros.core.errors import InputError, ParameterError, require
-from silhouette_ros.core.printable import without_controls
+from silhouette_ros.core.errors import InputError, ParameterError
+from silhouette_ros.support.extras import require
+from silhouette_ros.support.printable import without_controls
 
 _LOG = logging.getLogger(__name__)
 

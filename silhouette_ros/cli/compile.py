@@ -2,9 +2,9 @@
 
 import argparse
 
+from silhouette_ros.compiling.jit import on_compile, writable_folder
 from silhouette_ros.core import stream
 from silhouette_ros.core.errors import SilhouetteError
-from silhouette_ros.core.jit import on_compile, writable_folder
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.detectors.warm_up import warm_up as warm_up_tags
 from silhouette_ros.offline.progress import counted

@@ -11,9 +11,9 @@ from silhouette_ros.cli.options import (
     add_storage_flag,
     open_from,
 )
-from silhouette_ros.core.printable import without_controls
 from silhouette_ros.offline.progress import with_progress
 from silhouette_ros.recordings import write_recording
+from silhouette_ros.support.printable import without_controls
 
 _LOG = logging.getLogger(__name__)
 

@@ -13,9 +13,9 @@ from silhouette_ros.cli.options import (
     open_from,
 )
 from silhouette_ros.core.data import Frame
-from silhouette_ros.core.printable import without_controls
 from silhouette_ros.offline.progress import with_progress
 from silhouette_ros.recordings import Recording
+from silhouette_ros.support.printable import without_controls
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

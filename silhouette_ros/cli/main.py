@@ -7,15 +7,16 @@ import logging
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import NoReturn
 
 from silhouette_ros import __version__
-from silhouette_ros.core.errors import SilhouetteError, is_out_of_memory
-from silhouette_ros.core.interrupt import interruptible
-from silhouette_ros.core.printable import without_controls
+from silhouette_ros.core.errors import SilhouetteError
+from silhouette_ros.support.interrupt import interruptible
+from silhouette_ros.support.memory import is_out_of_memory
+from silhouette_ros.support.printable import without_controls
 
-# Each is a module here with add_arguments(parser) and main(args), imported only when chosen.
+# Each is a module with add_arguments(parser) and main(args). It is imported only when it is chosen.
 _COMMANDS = {
     "run": "turn a recording into binary images",
     "read": "read the tags, codes and text in a recording",
@@ -23,6 +24,9 @@ _COMMANDS = {
     "convert": "save a recording as npz or as a ROS 2 bag",
     "play": "publish a recording over DDS in real time",
     "compile": "compile the kernels ahead, for a Docker image or a read-only robot",
+}
+# These belong to silhouette_eval.
+_EVALUATION_COMMANDS = {
     "board": "measure this computer, and print the node's settings that fit it",
     "simulate": "make a recording with exact truth",
     "evaluate": "score the methods and the baselines",
@@ -75,13 +79,14 @@ def _dispatch(argv: Sequence[str], is_program: bool) -> int:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, summary in _COMMANDS.items():
+    for name, summary in (_COMMANDS | _EVALUATION_COMMANDS).items():
         subparser = commands.add_parser(name, help=summary, description=summary)
         if argv and argv[0] == name:
-            command = importlib.import_module(f"{__package__}.{name}")
+            package = __package__ if name in _COMMANDS else "silhouette_eval.commands"
+            command = importlib.import_module(f"{package}.{name}")
             command.add_arguments(subparser)
     args = parser.parse_args(argv or ["--help"])
-    from silhouette_ros.core.jit import announcing_compilation  # Too slow to load for --help.
+    from silhouette_ros.compiling.jit import announcing_compilation  # Too slow to load for --help.
 
     with announcing_compilation(_say if is_program else lambda message: None):
         return int(command.main(args) or 0)
@@ -104,9 +109,8 @@ def _fail(message: str, status: int) -> int:
 def _warnings_on_stderr() -> Iterator[None]:
     handler = logging.StreamHandler()
     handler.setFormatter(_WarningFormatter())
-    logger = logging.getLogger("silhouette_ros")
-    logger.addHandler(handler)
-    try:
+    with ExitStack() as cleanup:
+        for logger in map(logging.getLogger, ("silhouette_ros", "silhouette_eval")):
+            logger.addHandler(handler)
+            cleanup.callback(logger.removeHandler, handler)
         yield
-    finally:
-        logger.removeHandler(handler)

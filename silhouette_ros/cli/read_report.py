@@ -5,8 +5,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from silhouette_ros.core.printable import printable
 from silhouette_ros.offline.items import Item, Seen
+from silhouette_ros.support.printable import printable
 
 _MOST_VARIANTS = 2  # In a row of the table.
 _HEADINGS = ("kind", "from s", "to s", "images", "confidence", "count", "format", "value")

@@ -20,7 +20,6 @@ from silhouette_ros.core.data import FINE_SCALE, Image, Size
 from silhouette_ros.core.errors import InputError, ParameterError
 from silhouette_ros.core.mapping.mapper import Keyframe
 from silhouette_ros.core.parameters import Parameters
-from silhouette_ros.core.printable import without_controls
 from silhouette_ros.core.stream import Notice, Stream, warm_up
 from silhouette_ros.offline.progress import with_progress
 from silhouette_ros.recordings import CameraInfo, Recording, SideBySide, open_output
@@ -28,6 +27,7 @@ from silhouette_ros.recordings.delay import DelayMeter, with_covering_delay
 from silhouette_ros.recordings.outputs import Output
 from silhouette_ros.recordings.outputs.inspection import sheet
 from silhouette_ros.recordings.rate import with_fitting_fine_rate
+from silhouette_ros.support.printable import without_controls
 from silhouette_ros.wire.rectifier import Rectifier
 
 _LOG = logging.getLogger(__name__)

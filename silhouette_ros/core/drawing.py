@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel, lean
 from silhouette_ros.core.data import FINE_SCALE, Array, Image
 from silhouette_ros.core.imaging.lanes import (
     absolute,
@@ -22,7 +23,6 @@ from silhouette_ros.core.imaging.lanes import (
 )
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import TILE
-from silhouette_ros.core.jit import kernel, lean
 from silhouette_ros.core.mapping import pictures
 from silhouette_ros.core.mapping.canvas import Canvas, cubic, interpolated, on_sensor, warp
 from silhouette_ros.core.mapping.mapper import Keyframe

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, kernel, plain
 from silhouette_ros.core.data import MAX_TIME, Events, PerEvent, Size
-from silhouette_ros.core.jit import helper, kernel, plain
 
 MAX_EVENTS = 8_000_000
 

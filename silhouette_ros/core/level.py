@@ -7,20 +7,19 @@ from functools import partial
 import numpy as np
 
 from silhouette_ros.core import schedule
-from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, Array, Frame, Image, PerEvent, Size
+from silhouette_ros.core.data import FINE_SCALE, MAX_TIME, Array, Frame, Image, Size
 from silhouette_ros.core.drawing import Drawing
 from silhouette_ros.core.history import History
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.threshold import cut_share
 from silhouette_ros.core.mapping.mapper import Keyframe, Mapper
 from silhouette_ros.core.mapping.track import Stretch, lead_ticks
-from silhouette_ros.core.method import FineMethod, Method
+from silhouette_ros.core.method import Method
 from silhouette_ros.core.model import PRINT_CONTRAST
 from silhouette_ros.core.motion.mesh import TICK_US, Field, forward
 from silhouette_ros.core.motion.tracker import PATH_TICKS, Tracker
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Notice
-from silhouette_ros.core.worker import Worker
 
 _LEAST_TICKS = 4  # In a step.
 _FIRST_TICKS = 40  # In a first step that has no frame.
@@ -35,20 +34,21 @@ _LOST = Notice(
 )
 
 
-class LevelMethod(FineMethod):
+class LevelMethod(Method):
+    """It has no `state` for the pacer to rewind, so a frame that comes late is mapped late."""
+
     needs_frames = False
 
     def __init__(self, size: Size, parameters: Parameters) -> None:
         super().__init__(size, parameters)
-        self.state = np.empty(0)  # A late frame is mapped late, so the pacer has nothing to rewind.
-        self.on_keyframe: Callable[[Keyframe], None] = lambda keyframe: None
-        self.worker, self._mapper = Worker(), Mapper(size)
+        self._mapper = Mapper(size)
         self._schedule, self._rest = schedule.Schedule(), schedule.Rest(size.height * size.width)
         self._tracker = Tracker(self._mapper.mesh, -MAX_TIME // TICK_US)
         self._drawing: Drawing | None = None  # Of the keyframe that the tracker follows.
         self._coming: Future[Drawing] | None = None  # The next one, while the mapper makes it.
         self._frame: Frame | None = None  # That waits for a step.
         self._now = self._step_at = -MAX_TIME
+        self._began = MAX_TIME
         self._is_overdue = False  # A step waits for the mapper to finish the one before.
         self._may_be_blank = True  # Until a first keyframe, unless there were images before.
         self._lost_steps, self._has_locked = 0, False
@@ -66,14 +66,12 @@ class LevelMethod(FineMethod):
         oldest = min(self._schedule.stepped_at, self._frame.start if self._frame else now)
         return max(oldest, now - PATH_TICKS * TICK_US) - TICK_US
 
-    def inherit(self, previous: Method) -> None:
-        assert isinstance(previous, LevelMethod)
-        if previous._coming:  # That step is using the sensor.
-            previous._coming.result()
-        self._mapper.sensor = previous._mapper.sensor
-
-    def succeed(self, previous: Method) -> None:
-        self._may_be_blank = previous.whole_from != self.whole_from
+    def take_over(self, previous: Method, keeps_sensor: bool, after_gap: bool) -> None:
+        self._may_be_blank = after_gap
+        if keeps_sensor and isinstance(previous, LevelMethod):
+            if previous._coming:  # That step is using the sensor.
+                previous._coming.result()
+            self._mapper.sensor = previous._mapper.sensor
 
     def next_step(self, after: int) -> int:
         if self._step_at <= after:
@@ -89,11 +87,8 @@ class LevelMethod(FineMethod):
         self._schedule.lose_frames()
         self._step_at = -MAX_TIME
 
-    def propagate(self, t: PerEvent, codes: PerEvent) -> None:
-        pass
-
     def step(self, history: History, now: int) -> None:
-        self._now = now
+        self._now, self._began = now, min(self._began, now)
         if self._coming:
             self._collect(history)
         is_due = now == self._step_at and not self._puts_off(history, now)
@@ -114,8 +109,10 @@ class LevelMethod(FineMethod):
         drawing.plain(*self._placement(drawing.keyframe), out)
         self._still = out.copy() if is_still else None
 
-    def fine_image(self, is_grey: bool) -> Callable[[], Image]:
+    def fine_image(self, is_grey: bool) -> Callable[[], Image] | None:
         drawing = self._drawing
+        if not self.is_ready:
+            return None
         if not drawing:
             return partial(np.full, [FINE_SCALE * side for side in self.size], 255, np.uint8)
         to_keyframe, velocity, lead = self._placement(drawing.keyframe)
@@ -124,10 +121,7 @@ class LevelMethod(FineMethod):
 
     def flow_since(self, t: int) -> Array | None:
         tracker, since, tick = self._tracker, t // TICK_US, self._now // TICK_US
-        is_known = (
-            self._drawing
-            and max(self.whole_from // TICK_US, tracker.tick - PATH_TICKS) <= since < tick
-        )
+        is_known = self._began <= t and tracker.tick - PATH_TICKS <= since < tick
         if not (is_known and self._drawing and np.isfinite(self.misplacement)):
             return None
         field = forward(tracker.path(since, tick), tracker.mesh)[0]

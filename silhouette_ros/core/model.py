@@ -1,4 +1,4 @@
-"""The few quantities of print and sensor from which the filter and the propagator take their scale.
+"""The assumed quantities of print and sensor, which the methods and the check of frames share.
 
 Brightness is a natural log, so a contrast is a difference. docs/method.md has the equations.
 """
@@ -10,6 +10,7 @@ GAMMA = 0.5
 
 EVENT_CONTRAST = 0.33  # Of a DAVIS with its default biases, until frames have shown the true one.
 EVENT_CONTRASTS = (0.08, 0.7)  # Of real pixels. An event that is worth more stands for lost ones.
+SPARSEST_CONTRAST = 2 * EVENT_CONTRASTS[1]  # Beyond this, most of the events are lost.
 SPARSE = 0.3  # The share of lost events from which their sum is too rough to follow by itself.
 PIXEL_LAG_US = 250  # By which the sum of the events trails the scene, in good light.
 

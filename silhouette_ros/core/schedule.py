@@ -17,7 +17,7 @@ _SHORTEST_US = 10_000
 _FRAME_PERIOD_US = 40_000  # Of a DAVIS, until two frames have shown the true one.
 _NEAR = 0.3  # The share of the period by which a step moves, to come with a frame.
 _SETTLING_STEPS = 3  # At the start. They come as often as they do without frames.
-_FEW_EVENTS = 0.2  # For a pixel. A step on fewer adds more noise than it takes away.
+_FEW_EVENTS = 0.2  # Per pixel. A step with fewer events adds more noise than it removes.
 # Pixels a tick. From this parallax on the effort is doubled, since a thing that moves by itself
 # has few events to be followed by. A rigid scene's noise stays under half of it.
 _RIGID = 0.01
@@ -28,8 +28,8 @@ _FEW_REFUTED = 0.04  # the frame refuted less of it than this,
 _KEPT_SIGNAL = 0.75  # the tracker has kept this share of its signal,
 _FURTHEST = 0.11  # the scene has moved by under this share of the view,
 _LONGEST_US = 200_000  # and no more than this will lie between two steps.
-_EVENTS_PER_PIXEL = 28.0  # A second, for the mapper: 2.5 million on a DAVIS346.
-_SAMPLES = 208  # A tick, for the tracker.
+_EVENTS_PER_PIXEL = 28.0  # That the mapper takes in a second: 2.5 million on a DAVIS346.
+_SAMPLES = 208  # Events that the tracker takes in a tick.
 _LEAST_SAMPLES = 128  # With fewer it slips in flicker.
 _MOST_SAMPLES = 256  # With more, the mesh of a rigid scene bends to follow the map's errors.
 
@@ -87,7 +87,7 @@ class Schedule:
         return wanted if self._is_rigid else min(2 * wanted, EFFORTS[1])
 
     def samples(self, effort: float) -> int:
-        """The tracker's, in a tick."""
+        """How many events the tracker takes in a tick."""
         most = _MOST_SAMPLES if self._is_rigid else BATCH
         return min(max(math.ceil(_SAMPLES * effort), _LEAST_SAMPLES), most)
 

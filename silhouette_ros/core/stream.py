@@ -8,20 +8,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from silhouette_ros.core.checks.timeline import Timeline
 from silhouette_ros.core.data import MAX_PIXELS, Array, Events, Frame, Image, Size
 from silhouette_ros.core.filter.method import FilterMethod
 from silhouette_ros.core.imaging import region
 from silhouette_ros.core.level import LevelMethod
 from silhouette_ros.core.mapping import mapper
 from silhouette_ros.core.mapping.mapper import Keyframe
-from silhouette_ros.core.method import FineMethod, Method, MethodFactory
+from silhouette_ros.core.method import Method, MethodFactory
 from silhouette_ros.core.pacing.cursor import Audience
 from silhouette_ros.core.paper.method import PaperMethod
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.pixelwise.method import PixelwiseMethod
 from silhouette_ros.core.report import Counts, Notice, Notify, Report
 from silhouette_ros.core.segment import Segment
+from silhouette_ros.core.timeline import Timeline
 from silhouette_ros.core.worker import Worker
 
 __all__ = ["Counts", "Notice", "Stream", "warm_up"]
@@ -51,7 +51,7 @@ def method_name(size: Size, parameters: Parameters) -> str:
     return "pixelwise" if is_too_large else parameters.method
 
 
-def make_fine_method(size: Size, parameters: Parameters) -> FineMethod:
+def make_fine_method(size: Size, parameters: Parameters) -> Method:
     """Fine images come from `level`, unless the `method` parameter names `filter`."""
     return (FilterMethod if parameters.method == "filter" else LevelMethod)(size, parameters)
 
@@ -90,7 +90,7 @@ class Stream:
         self._make_method = make_fine_method if fine or grey else method
         self._is_fine, self._is_grey = fine or grey, grey
         self._timeline = Timeline(self._begin, self._report)
-        self._fine_method: FineMethod | None = None  # That drew the latest image.
+        self._method: Method | None = None  # That drew the latest image.
         self._image: Image = np.empty((0, 0), np.uint8)
 
     @property
@@ -125,8 +125,8 @@ class Stream:
             self._timeline.add_events(item if count <= _CHUNK else item[begin : begin + _CHUNK])
 
     def flow_since(self, t: int) -> Array | None:
-        """For a fine stream's `on_image` to call: see `FineMethod.flow_since`."""
-        return self._fine_method.flow_since(t) if self._fine_method else None
+        """For `on_image` to call. `Method.flow_since` says what it gives."""
+        return self._method.flow_since(t) if self._method else None
 
     def finish(self) -> None:
         """Give out the images that were waiting for input that will not come."""
@@ -147,8 +147,7 @@ class Stream:
 
     def _new_method(self, size: Size, parameters: Parameters) -> Method:
         method = self._make_method(size, parameters)
-        if isinstance(method, LevelMethod):
-            method.worker, method.on_keyframe = self._worker, self.on_keyframe
+        method.worker, method.on_keyframe = self._worker, self.on_keyframe
         return method
 
     def _next_image(self, after: int) -> int:
@@ -156,16 +155,18 @@ class Stream:
         return after - after % period + period
 
     def _give_image(self, t: int, method: Method) -> None:
-        fine = method if self._is_fine and isinstance(method, FineMethod) else None
-        is_ready = fine.is_fine_ready if fine else method.is_ready
-        if (self.wants_image and not self.wants_image(t)) or not is_ready:
+        is_wanted = not self.wants_image or self.wants_image(t)
+        draw = method.fine_image(self._is_grey) if is_wanted and self._is_fine else None
+        if not (draw if self._is_fine else is_wanted and method.is_ready):
             self.counts.skipped_images += 1
             return
-        self.misplacement, self._fine_method = method.misplacement, fine
-        if fine:
-            self._image = fine.fine_image(self._is_grey)()
-            if self.on_grey:
-                self.on_grey(t, self._image if self._is_grey else fine.fine_image(True)())
+        self.misplacement, self._method = method.misplacement, method
+        if draw:
+            self._image = draw()
+            if self.on_grey and self._is_grey:
+                self.on_grey(t, self._image)
+            elif self.on_grey and (draw_grey := method.fine_image(True)):
+                self.on_grey(t, draw_grey())
         else:
             if self._image.shape != method.size:
                 self._image = np.zeros(method.size, np.uint8)

@@ -10,9 +10,10 @@ import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Array, Image
-from silhouette_ros.core.errors import ParameterError, require
+from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.detectors.settings import CLASSIC_FAMILIES, FLEXIBLE_FAMILIES
 from silhouette_ros.detectors.sighting import Sighting
+from silhouette_ros.support.extras import require
 
 ARUCO: Any = cv2.aruco
 BLANK = 128  # In a drawing, a cell that is no part of the tag.

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, kernel
 from silhouette_ros.core.data import Array, Image
-from silhouette_ros.core.jit import helper, kernel
 from silhouette_ros.detectors.families import Tag
 from silhouette_ros.detectors.geometry import (
     SQUARE,
@@ -30,6 +30,7 @@ _MOST_SAMPLES = 16  # Across an edge; in smaller cells they are under a pixel ap
 _LINE_PIXELS = 2.5  # Between the lines of samples that cross an edge.
 _MOST_LINES = 5
 _MARGIN_SHARES = (1.0, 0.6, 0.35, 0.15)  # Of the way from the outline to a margin cell's centre.
+_UNKNOWNS, _INK_SPREAD = 9, 8  # Eight terms of the warp, and then the spread of ink.
 _MOST_STEPS = 8
 _NUDGE = 1e-3  # For derivatives.
 _SETTLED_PIXELS = 0.2  # A step this small leaves far less than the image's own error.
@@ -200,26 +201,26 @@ def _step(
 ) -> _Step:  # fmt: skip
     """One Gauss-Newton step on the warp, for a cell of so many pixels.
 
-    The ninth unknown is how far ink has spread, which would otherwise pass for a larger tag.
+    The last unknown is how far ink has spread, which would otherwise pass for a larger tag.
     """
-    kept, gradient, squares, used = normal.copy(), np.zeros(9), 0.0, 0
+    kept, gradient, squares, used = normal.copy(), np.zeros(_UNKNOWNS), 0.0, 0
     for index, edge in enumerate(edges):
         offset = _offset_of(view, edge, cell, pixels, read)
         if np.isnan(offset):
-            for i in range(9):
-                for j in range(9):
+            for i in range(_UNKNOWNS):
+                for j in range(_UNKNOWNS):
                     kept[i, j] -= slopes[index, i] * slopes[index, j]
             continue
-        for i in range(9):
+        for i in range(_UNKNOWNS):
             gradient[i] += slopes[index, i] * offset
         squares, used = squares + offset * offset, used + 1
     covariance, dilution = inverse_of(kept), 1.0
     if used < len(edges):
         dilution = np.sqrt(_size_variance(covariance) / _size_variance(inverse_of(normal)))
     change, largest = product(covariance, gradient), 0.0
-    for i in range(9):
+    for i in range(_UNKNOWNS):
         squares -= change[i] * gradient[i]
-    change[8], warp = 0, view.warp
+    change[_INK_SPREAD], warp = 0, view.warp
     for row in range(3):
         a, b, c = vector(warp[row])
         for k in range(3):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper
 from silhouette_ros.core.data import Array
-from silhouette_ros.core.jit import helper
 
 Point = tuple[float, float]
 Vector = tuple[float, float, float]

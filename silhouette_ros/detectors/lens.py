@@ -9,8 +9,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, kernel
 from silhouette_ros.core.data import Array
-from silhouette_ros.core.jit import helper, kernel
 from silhouette_ros.detectors.geometry import Point, Vector, dot, length, ray_through, warp_onto
 from silhouette_ros.wire.camera_info import CameraInfo
 from silhouette_ros.wire.lens import lens_of

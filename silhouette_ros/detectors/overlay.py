@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Array, Image
-from silhouette_ros.core.printable import printable
 from silhouette_ros.detectors.sighting import Sighting
+from silhouette_ros.support.printable import printable
 
 # BGR, from Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = {"tag": (115, 158, 0), "code": (0, 94, 213), "text": (178, 114, 0)}

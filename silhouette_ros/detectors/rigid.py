@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from silhouette_ros.core.jit import helper
+from silhouette_ros.compiling.jit import helper
 from silhouette_ros.detectors.geometry import Vector, added, cross, dot, scaled
 
 #: A change of pose: a shift, and then a turn about the body's origin. Both are along the camera's

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from silhouette_ros.core.data import Image
-from silhouette_ros.core.errors import ParameterError, require
+from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.detectors.sighting import Sighting
+from silhouette_ros.support.extras import require
 
 #: zxing-cpp finds these at any angle.
 MATRIX = ("QRCode", "MicroQRCode", "RMQRCode", "DataMatrix", "Aztec", "MaxiCode")

@@ -5,7 +5,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from silhouette_ros.core.errors import ParameterError, is_out_of_memory, require
+from silhouette_ros.core.errors import ParameterError
+from silhouette_ros.support.extras import require
+from silhouette_ros.support.memory import is_out_of_memory
 
 _PARAMETERS = {
     "Global.log_level": "error",

@@ -1,1 +1,1 @@
-"""The evidence: simulator, metrics, baselines, downstream tasks and benchmarks."""
+"""Keeps the simulator's released import path. The evidence itself is in silhouette_eval."""

@@ -8,11 +8,12 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from silhouette_ros.core.errors import ParameterError, require
+from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.detectors.settings import FLEXIBLE_FAMILIES
 from silhouette_ros.launching.arguments import CHOICES, PLAYER_FLAGS, TOPICS, Variant, specs_of
 from silhouette_ros.ros.names import SETTINGS, meant
 from silhouette_ros.ros.parameter_file import ParameterFile
+from silhouette_ros.support.extras import require
 
 # In a replay it is better to be late than to lose anything.
 _LOSSLESS = {"reliable_input": True, "max_lag": 30.0}

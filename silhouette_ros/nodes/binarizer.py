@@ -10,9 +10,9 @@ from typing import Any
 from rclpy.clock import Clock, ClockType  # type: ignore[attr-defined]
 from rclpy.node import Node
 
+from silhouette_ros.compiling.jit import announcing_compilation
 from silhouette_ros.core.data import Events, Frame, Image
-from silhouette_ros.core.jit import announcing_compilation
-from silhouette_ros.core.method import FineMethod
+from silhouette_ros.core.method import Method
 from silhouette_ros.core.report import Notice
 from silhouette_ros.core.stream import warm_up
 from silhouette_ros.core.worker import Worker
@@ -211,7 +211,7 @@ class BinarizerNode(Node):
         if self._preview.is_due():
             self._preview.publish(t, image, self._label, self._settings.preview_rate)
 
-    def _give_fine(self, t: int, method: FineMethod) -> None:
+    def _give_fine(self, t: int, method: Method) -> None:
         if self._worth_drawing and self._label:
             self._fine.give(t, method, self._label)
 

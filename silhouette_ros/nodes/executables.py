@@ -6,8 +6,8 @@ from functools import partial
 from importlib import import_module
 
 from silhouette_ros.core.errors import SilhouetteError
-from silhouette_ros.core.interrupt import interruptible
 from silhouette_ros.ros import require_ros
+from silhouette_ros.support.interrupt import interruptible
 
 
 def _start(module: str) -> None:

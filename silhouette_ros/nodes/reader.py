@@ -7,7 +7,6 @@ from typing import Any
 
 from rclpy.node import Node
 
-from silhouette_ros.core.printable import printable
 from silhouette_ros.detectors.reading import load_readers, read_print
 from silhouette_ros.detectors.sighting import Sighting
 from silhouette_ros.detectors.symbologies import formats_named
@@ -25,6 +24,7 @@ from silhouette_ros.ros.detection.image_facts import FlowFeed
 from silhouette_ros.ros.inbox import QOS_OVERRIDES, message_class
 from silhouette_ros.ros.runtime import run
 from silhouette_ros.ros.settings import ReaderSettings
+from silhouette_ros.support.printable import printable
 from silhouette_ros.wire.image import ImageMessage
 
 _NICENESS = 10  # So that the binarizer comes first where they share a core.

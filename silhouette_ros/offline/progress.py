@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import TypeVar
 
-from silhouette_ros.core.printable import without_controls
 from silhouette_ros.recordings import Recording
+from silhouette_ros.support.printable import without_controls
 
 T = TypeVar("T")
 

@@ -9,10 +9,11 @@ import cv2
 import numpy as np
 
 from silhouette_ros.core.data import FINE_SCALE, Image
-from silhouette_ros.core.errors import ParameterError, require
+from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.offline.items import Item, Seen
 from silhouette_ros.recordings.errors import explained
 from silhouette_ros.recordings.staging import PNG_INDEX, SIGNATURE, staged
+from silhouette_ros.support.extras import require
 
 Cell = str | int | float
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from silhouette_ros.core.errors import MissingExtraError, SilhouetteError
-from silhouette_ros.core.printable import without_controls
+from silhouette_ros.support.printable import without_controls
 
 
 class RecordingError(SilhouetteError):

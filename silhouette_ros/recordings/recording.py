@@ -11,10 +11,10 @@ from pathlib import Path
 
 from silhouette_ros.core.data import MAX_SIDE, Array, Events, Frame, Size, sensor_size
 from silhouette_ros.core.parameters import Parameters
-from silhouette_ros.core.printable import without_controls
 from silhouette_ros.recordings.checks import AxesCheck, CoverageCheck
 from silhouette_ros.recordings.errors import RecordingError, explained
 from silhouette_ros.recordings.options import NO_TOPIC, ReadOptions
+from silhouette_ros.support.printable import without_controls
 from silhouette_ros.wire.camera_info import CameraInfo
 
 _LOG = logging.getLogger(__name__)

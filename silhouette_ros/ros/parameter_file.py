@@ -6,8 +6,9 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from silhouette_ros.core.errors import ParameterError, require
+from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.ros.names import meant
+from silhouette_ros.support.extras import require
 
 _MARK = "ros__parameters"
 _STRING = "tag:yaml.org,2002:str"

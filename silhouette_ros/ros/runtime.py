@@ -20,11 +20,11 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
+from silhouette_ros.compiling.jit import announcing_compilation
 from silhouette_ros.core.errors import ParameterError, SilhouetteError
-from silhouette_ros.core.interrupt import STOP_SIGNALS, interruptible
-from silhouette_ros.core.jit import announcing_compilation
 from silhouette_ros.ros.parameter_file import ParameterFile
 from silhouette_ros.ros.replay.playback import loading
+from silhouette_ros.support.interrupt import STOP_SIGNALS, interruptible
 
 _SPIN_SECONDS = 0.2  # Between looks for a signal.
 _finishers: "WeakKeyDictionary[Node, WeakMethod[Callable[[], None]]]" = WeakKeyDictionary()

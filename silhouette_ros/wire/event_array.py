@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, kernel
 from silhouette_ros.core.data import MAX_PACKET_EVENTS, Array, Events, Size
-from silhouette_ros.core.jit import helper, kernel
 from silhouette_ros.wire.errors import WireError
 from silhouette_ros.wire.fields import FieldReader, check_stamp, pack_start
 

@@ -6,8 +6,8 @@ The two are one machine with different type codes. Events fire along a line, whi
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Array, Events, Size
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.wire.event_array import empty_columns
 
 # What a word does, looked up by its top four bits. Triggers and padding are skipped.

@@ -54,7 +54,7 @@ def test_withheld_frames_are_scored(silhouette, tables):
 
 
 def test_the_suite(tables, monkeypatch):
-    monkeypatch.setattr("silhouette_ros.evaluation.suite.SCENES", [("tags", 0), ("text", 1)])
+    monkeypatch.setattr("silhouette_eval.suite.SCENES", [("tags", 0), ("text", 1)])
     results = tables("evaluate", "--duration", 0.1)
     for light in ("gentle", "low", "glare"):
         assert results["MCC"]["level"][light] > results["MCC"]["otsu"][light]
@@ -63,13 +63,11 @@ def test_the_suite(tables, monkeypatch):
 
 
 def test_the_flight_suite(tables, monkeypatch):
-    monkeypatch.setattr(
-        "silhouette_ros.evaluation.flight._CONDITIONS", {"travel": {"motion": "travel"}}
-    )
+    monkeypatch.setattr("silhouette_eval.flight._CONDITIONS", {"travel": {"motion": "travel"}})
     results = tables("evaluate", "--flight", "--duration", 0.4)
     codes = results["QR codes"]["travel"]
     assert list(codes) == ["fine", "fine grey", "events alone", "level", "frame"]
-    assert codes["fine"] > 0.8 > codes["frame"]  # A code that enters the view takes a step or two.
+    assert codes["fine"] > 0.9 > codes["frame"]
     assert (
         results["Corner error"]["travel"]["fine"] < 0.5 < results["Corner error"]["travel"]["frame"]
     )

@@ -9,10 +9,10 @@ import cv2
 import numpy as np
 import pytest
 
+from silhouette_eval.detectors import character_error_rate
 from silhouette_ros.cli.main import main
 from silhouette_ros.core.data import Events, Frame, Size
 from silhouette_ros.detectors.families import draw_tag
-from silhouette_ros.evaluation.detectors import character_error_rate
 from silhouette_ros.recordings import Clip, write_recording
 
 pytest.importorskip("rapidocr")

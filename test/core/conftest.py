@@ -4,10 +4,10 @@ from functools import cache
 import numpy as np
 import pytest
 
+from silhouette_eval.metrics import mcc
+from silhouette_eval.simulator import Setup, simulate
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
-from silhouette_ros.evaluation.metrics import mcc
-from silhouette_ros.evaluation.simulator import Setup, simulate
 
 
 @dataclass

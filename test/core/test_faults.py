@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from silhouette_eval.simulator.event_pixels import merge, noise_events
 from silhouette_ros.core.data import Events, Frame, Size
-from silhouette_ros.evaluation.simulator.event_pixels import merge, noise_events
 
 BEGIN, END = 1_300_000, 1_400_000  # When passing faults happen.
 

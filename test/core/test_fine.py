@@ -7,6 +7,9 @@ import cv2
 import numpy as np
 import pytest
 
+from silhouette_eval import legibility
+from silhouette_eval.metrics import mcc
+from silhouette_eval.simulator import Setup, simulate
 from silhouette_ros.core.data import Events, Frame, Size
 from silhouette_ros.core.filter import counter
 from silhouette_ros.core.filter.flow import first_guess, refine
@@ -14,9 +17,6 @@ from silhouette_ros.core.imaging.warp import NEAREST, warp
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.detectors.families import april_tag_bindings
-from silhouette_ros.evaluation import legibility
-from silhouette_ros.evaluation.metrics import mcc
-from silhouette_ros.evaluation.simulator import Setup, simulate
 from silhouette_ros.recordings import Clip, open_recording
 from silhouette_ros.recordings.delay import with_covering_delay
 
@@ -226,7 +226,7 @@ def test_the_flow_follows_a_turning_camera(shake):
 
 def test_a_real_tag_board_is_read_from_events_alone(recordings):
     pytest.importorskip(april_tag_bindings())
-    from silhouette_ros.evaluation.detectors import find_tags
+    from silhouette_eval.detectors import find_tags
 
     with open_recording(recordings / "test_events_2") as recording:
         images = [image for _, image in fine_images(recording)]
@@ -236,7 +236,7 @@ def test_a_real_tag_board_is_read_from_events_alone(recordings):
 
 def test_a_real_book_title_is_read(recordings):
     pytest.importorskip("rapidocr")
-    from silhouette_ros.evaluation.detectors import character_error_rate, read_text
+    from silhouette_eval.detectors import character_error_rate, read_text
 
     with open_recording(recordings / "book-title.npz") as recording:
         images = fine_images(recording, with_covering_delay(Parameters(fine_rate=200.0), recording))

@@ -6,15 +6,15 @@ from functools import cache
 import numpy as np
 import pytest
 
+from silhouette_eval import legibility
+from silhouette_eval.contenders import contender
+from silhouette_eval.degrade import with_dropout
+from silhouette_eval.metrics import likeness
+from silhouette_eval.own_data import withhold_frames
+from silhouette_eval.simulator import Setup, simulate
 from silhouette_ros.core.filter.method import FilterMethod
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.detectors.families import april_tag_bindings
-from silhouette_ros.evaluation import legibility
-from silhouette_ros.evaluation.contenders import contender
-from silhouette_ros.evaluation.degrade import with_dropout
-from silhouette_ros.evaluation.metrics import likeness
-from silhouette_ros.evaluation.own_data import withhold_frames
-from silhouette_ros.evaluation.simulator import Setup, simulate
 from silhouette_ros.recordings import Clip, open_recording
 
 TRAVEL = {"motion": "travel", "speed": 900.0}
@@ -99,7 +99,7 @@ def test_frames_that_go_wrong_after_the_first_leave_the_image():
         replace(simulation.clip, frames=simulation.clip.frames[:2] + frames[2:])
     )
     assert counts.frames_set_aside >= 4
-    assert min(likeness(image, simulation.sharp(t)) for t, image in list(images.items())[3:]) > 0.3
+    assert min(likeness(image, simulation.sharp(t)) for t, image in list(images.items())[3:]) > 0.8
 
 
 def test_the_filters_steps_follow_the_motion_and_a_still_scene_rests():

@@ -4,13 +4,13 @@ import cv2
 import numpy as np
 import pytest
 
+from silhouette_eval.simulator.event_pixels import EventPixels, choose_sensor, merge
+from silhouette_eval.simulator.lighting import expose
 from silhouette_ros.core.data import Frame, Size
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.detectors.families import Style, draw_tag
 from silhouette_ros.detectors.tags import TagTracker
-from silhouette_ros.evaluation.simulator.event_pixels import EventPixels, choose_sensor, merge
-from silhouette_ros.evaluation.simulator.lighting import expose
 
 SIZE = Size(120, 200)
 COVERED_FROM, COVERED_BY, END = 400_000, 480_000, 760_000

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from silhouette_ros.core.data import Events, Frame, sensor_size
-from silhouette_ros.core.errors import InputError, MissingExtraError, ParameterError, require
+from silhouette_ros.core.errors import InputError, MissingExtraError, ParameterError
 from silhouette_ros.core.exposure import stamp_and_exposure, stamped_frame
 from silhouette_ros.core.parameters import Parameters
+from silhouette_ros.support.extras import require
 
 IMAGE = np.zeros((4, 6), np.uint8)
 

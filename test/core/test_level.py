@@ -6,18 +6,18 @@ from functools import cache
 import numpy as np
 import pytest
 
+from silhouette_eval import legibility
+from silhouette_eval.contenders import contender
+from silhouette_eval.degrade import with_dropout
+from silhouette_eval.detectors import find_tags
+from silhouette_eval.loads import mirrored
+from silhouette_eval.metrics import likeness
+from silhouette_eval.simulator import Setup, simulate
+from silhouette_eval.simulator.event_pixels import merge, noise_events
 from silhouette_ros.core.data import Events, delayed
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.detectors.families import april_tag_bindings
-from silhouette_ros.evaluation import legibility
-from silhouette_ros.evaluation.contenders import contender
-from silhouette_ros.evaluation.degrade import with_dropout
-from silhouette_ros.evaluation.detectors import find_tags
-from silhouette_ros.evaluation.loads import mirrored
-from silhouette_ros.evaluation.metrics import likeness
-from silhouette_ros.evaluation.simulator import Setup, simulate
-from silhouette_ros.evaluation.simulator.event_pixels import merge, noise_events
 
 KINDS = "fine", "fine grey"
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from silhouette_ros.compiling.jit import numba
 from silhouette_ros.core.data import Size
 from silhouette_ros.core.history import Window
 from silhouette_ros.core.imaging.lanes import largest, repeat_8
-from silhouette_ros.core.jit import numba
 from silhouette_ros.core.motion import aperture, batch, edges, mesh, nodes, plane, slip, swing
 from silhouette_ros.core.motion.mesh import TICK_US, Mesh
 

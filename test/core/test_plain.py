@@ -84,9 +84,9 @@ def test_nothing_compiles_after_warming_up():
 import gc
 from dataclasses import replace
 from silhouette_ros.core.data import Size
-from silhouette_ros.core.jit import numba
+from silhouette_ros.compiling.jit import numba
 from silhouette_ros.core.stream import Parameters, Stream, warm_up
-from silhouette_ros.evaluation.simulator import Setup, simulate
+from silhouette_eval.simulator import Setup, simulate
 
 def versions():
     kernels = [k for k in gc.get_objects() if isinstance(k, numba.core.dispatcher.Dispatcher)]

@@ -6,6 +6,11 @@ from functools import cache
 import numpy as np
 import pytest
 
+from silhouette_eval import legibility
+from silhouette_eval.contenders import contender
+from silhouette_eval.detectors import find_tags
+from silhouette_eval.metrics import likeness
+from silhouette_eval.simulator import Setup, simulate
 from silhouette_ros.core.data import Events, Frame
 from silhouette_ros.core.filter.method import FilterMethod
 from silhouette_ros.core.filter.pictures import keyframe_of
@@ -13,11 +18,6 @@ from silhouette_ros.core.filter.region_of_interest import Scene
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
 from silhouette_ros.detectors.families import april_tag_bindings, draw_tag
-from silhouette_ros.evaluation import legibility
-from silhouette_ros.evaluation.contenders import contender
-from silhouette_ros.evaluation.detectors import find_tags
-from silhouette_ros.evaluation.metrics import likeness
-from silhouette_ros.evaluation.simulator import Setup, simulate
 
 BETWEEN = range(1_145_000, 1_235_000, 10_000)  # None is a keyframe's time.
 
@@ -55,7 +55,8 @@ def test_tags_are_read_where_they_are_at_the_stamp(condition):
     simulation = simulated(**condition)
     share, error = tags_in(simulation, contender("level").images(simulation.clip, BETWEEN))
     assert share >= 0.85
-    assert error < (1.0 if "scene" in condition else 0.7)  # A moving plate has few events.
+    # Only the few mesh nodes on a moving plate follow it, so it lags when it turns round.
+    assert error < (1.0 if "scene" in condition else 0.7)
 
 
 def test_a_change_shows_within_10_ms():

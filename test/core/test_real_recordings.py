@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 import pytest
 
+from silhouette_eval import detectors
 from silhouette_ros.detectors.families import april_tag_bindings
-from silhouette_ros.evaluation import detectors
 from silhouette_ros.recordings import Clip, open_recording
 
 TITLE = "THE CAMBRIDGE ECONOMIC HISTORY OF EUROPE"

@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 import pytest
 
+from silhouette_eval.metrics import mcc
+from silhouette_eval.simulator import Setup, simulate
 from silhouette_ros.core.data import Events, Frame, Size, delayed
 from silhouette_ros.core.history import Window
 from silhouette_ros.core.imaging.region import Region
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
-from silhouette_ros.evaluation.metrics import mcc
-from silhouette_ros.evaluation.simulator import Setup, simulate
 
 WIDE = Size(260, 1038)  # Three of the simulator's views.
 SECONDS = 0.4

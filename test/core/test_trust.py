@@ -6,11 +6,11 @@ from itertools import takewhile
 import numpy as np
 import pytest
 
+from silhouette_eval.degrade import with_dropout
+from silhouette_eval.loads import enlarged
+from silhouette_eval.simulator.event_pixels import EventPixels, Sensor, merge
 from silhouette_ros.core.data import Frame, Size
 from silhouette_ros.core.stream import Stream
-from silhouette_ros.evaluation.degrade import with_dropout
-from silhouette_ros.evaluation.loads import enlarged
-from silhouette_ros.evaluation.simulator.event_pixels import EventPixels, Sensor, merge
 from silhouette_ros.recordings import Clip, open_recording
 
 SETTLED = 1_300_000  # After 0.3 s of motion.
@@ -82,7 +82,7 @@ def test_an_offset_in_time_is_found_and_used(play, clip, clean, us):
     assert ("late" if us > 0 else "early") in outcome.stream.status()["frame_faults"]
     assert outcome.stream.status()["frame_offset"] == pytest.approx(us / 1e6, abs=0.003)
     assert outcome.stream.status()["mode"] == "frames and events"
-    assert outcome.score(clip, SETTLED) > clean.score(clip, SETTLED) - 0.01
+    assert outcome.score(clip, SETTLED) > clean.score(clip, SETTLED) - 0.005
 
 
 @pytest.mark.parametrize("shift", [(12, 0), (5, 0), (0, -3), (-16, 16)])
@@ -107,8 +107,7 @@ def test_faults_are_found_together_and_in_any_packets(play, clip, clean):
     spoilt = changed(clip, lambda frame: late(-25_000)(shifted(5, -7)(flipped(1, 0)(frame))))
     outcome, other = play(spoilt), play(spoilt.packets(777))
     assert set(outcome.kinds) == {"frame flip", "frame shift", "frame offset"}
-    # As for an offset alone: the events' lag has to be learnt again after it.
-    assert outcome.score(clip, SETTLED) > clean.score(clip, SETTLED) - 0.01
+    assert outcome.score(clip, SETTLED) > clean.score(clip, SETTLED) - 0.005
     assert outcome.same_images(other)
     assert outcome.notices == other.notices
 

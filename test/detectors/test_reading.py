@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from silhouette_ros.core.errors import ParameterError
-from silhouette_ros.core.printable import printable
 from silhouette_ros.detectors.reading import read_print
 from silhouette_ros.detectors.sighting import Sighting
 from silhouette_ros.detectors.text_boxes import joined, parted
+from silhouette_ros.support.printable import printable
 
 
 def page_with(value, kind, zoom):
@@ -44,7 +44,9 @@ def test_codes_are_read_once_either_way_round_in_the_sensors_pixels(kind, value,
     left, top, right, bottom = (box - 0.5) / 2
     assert code.corners[:, 0] == pytest.approx([left, right, right, left], abs=0.8)
     if kind != "EAN13":  # Its guard bars are longer than the rest.
-        assert code.corners[:, 1] == pytest.approx([top, top, bottom, bottom], abs=2.5)
+        # A barcode's top and bottom are traced in scan lines, each 2 of the sensor's pixels tall.
+        within = 2.5 if kind == "Code128" else 0.6
+        assert code.corners[:, 1] == pytest.approx([top, top, bottom, bottom], abs=within)
 
 
 @pytest.mark.parametrize("turns", [0, 2])

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from silhouette_eval import legibility, own_data
+from silhouette_eval.simulator import Setup, simulate
+from silhouette_eval.simulator.poster import draw_poster
 from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.detectors.families import april_tag_bindings
-from silhouette_ros.evaluation import legibility, own_data
-from silhouette_ros.evaluation.simulator import Setup, simulate
-from silhouette_ros.evaluation.simulator.poster import draw_poster
 
 BRIEF = Setup(scene="clutter", duration=0.05, motion="still", seed=3)
 

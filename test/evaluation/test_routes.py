@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from silhouette_ros.evaluation.simulator import Setup, simulate
-from silhouette_ros.evaluation.simulator.simulation import START_US, World
+from silhouette_eval.simulator import Setup, simulate
+from silhouette_eval.simulator.simulation import START_US, World
 
 
 def world(**setup):

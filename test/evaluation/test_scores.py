@@ -4,14 +4,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from silhouette_eval import degrade, detectors, own_data, tuning
+from silhouette_eval.contenders import NAMES, contender
+from silhouette_eval.metrics import confusion, mcc
+from silhouette_eval.simulator import Setup, simulate
+from silhouette_eval.studies import Studies
+from silhouette_eval.suite import FIRST_REPORTED_SEED
+from silhouette_eval.table import Table, mean
 from silhouette_ros.core.errors import InputError
-from silhouette_ros.evaluation import degrade, detectors, own_data, tuning
-from silhouette_ros.evaluation.contenders import NAMES, contender
-from silhouette_ros.evaluation.metrics import confusion, mcc
-from silhouette_ros.evaluation.simulator import Setup, simulate
-from silhouette_ros.evaluation.studies import Studies
-from silhouette_ros.evaluation.suite import FIRST_REPORTED_SEED
-from silhouette_ros.evaluation.table import Table, mean
 
 
 @pytest.fixture(scope="module")

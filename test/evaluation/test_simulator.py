@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from silhouette_eval import detectors
+from silhouette_eval.loads import enlarged, reference_load, scaled
+from silhouette_eval.metrics import mcc
+from silhouette_eval.simulator import Setup, simulate
+from silhouette_eval.simulator.camera import MATRIX, Camera
 from silhouette_ros.core.errors import ParameterError
 from silhouette_ros.detectors.families import april_tag_bindings
-from silhouette_ros.evaluation import detectors
-from silhouette_ros.evaluation.loads import enlarged, reference_load, scaled
-from silhouette_ros.evaluation.metrics import mcc
-from silhouette_ros.evaluation.simulator import Setup, simulate
-from silhouette_ros.evaluation.simulator.camera import MATRIX, Camera
 
 
 @pytest.fixture(scope="module")

@@ -3,10 +3,7 @@
 import numpy as np
 import pytest
 
-from silhouette_ros.detectors.families import april_tag_bindings
-from silhouette_ros.detectors.locator import TagLocator
-from silhouette_ros.detectors.poses import Pose
-from silhouette_ros.evaluation.landing import (
+from silhouette_eval.landing import (
     DESCENTS,
     FINE,
     FRAMES,
@@ -16,11 +13,14 @@ from silhouette_ros.evaluation.landing import (
     outcome_of,
     table_of,
 )
-from silhouette_ros.evaluation.simulator import Setup, simulate
-from silhouette_ros.evaluation.simulator.descent import Descent, Landing
-from silhouette_ros.evaluation.simulator.simulation import START_US
-from silhouette_ros.evaluation.simulator.vehicle import MOUNT, TOUCHDOWN, Vehicle
-from silhouette_ros.evaluation.tracking import Scores, film
+from silhouette_eval.simulator import Setup, simulate
+from silhouette_eval.simulator.descent import Descent, Landing
+from silhouette_eval.simulator.simulation import START_US
+from silhouette_eval.simulator.vehicle import MOUNT, TOUCHDOWN, Vehicle
+from silhouette_eval.tracking import Scores, film
+from silhouette_ros.detectors.families import april_tag_bindings
+from silhouette_ros.detectors.locator import TagLocator
+from silhouette_ros.detectors.poses import Pose
 from silhouette_ros.ros.settings import MarkerSettings
 
 pytest.importorskip(april_tag_bindings())

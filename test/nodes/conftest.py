@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from silhouette_eval.simulator import Setup, simulate
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.stream import Stream
-from silhouette_ros.evaluation.simulator import Setup, simulate
 from silhouette_ros.wire.image import decode_image
 
 if "FASTDDS_DEFAULT_PROFILES_FILE" not in os.environ:  # Not under dev/isolated, as with colcon.
@@ -62,7 +62,7 @@ def new_rig():
     """Makes rigs that share a context."""
     pytest.importorskip("rclpy")
     pytest.importorskip("dvs_msgs")
-    from silhouette_ros.evaluation.live.rig import Rig
+    from silhouette_eval.live.rig import Rig
     from silhouette_ros.ros.runtime import ros_context
 
     with ros_context() as context, ExitStack() as cleanup:

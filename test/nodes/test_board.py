@@ -4,10 +4,10 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from silhouette_ros.cli import board as command
+from silhouette_eval.commands import board as command
+from silhouette_eval.live import board
+from silhouette_eval.live.binarizer_trial import Result
 from silhouette_ros.cli.main import main
-from silhouette_ros.evaluation.live import board
-from silhouette_ros.evaluation.live.binarizer_trial import Result
 from silhouette_ros.ros.parameter_file import ParameterFile
 
 QUICK = ["board", "--seconds", "1", "--event-rate", "0.1"]

@@ -177,3 +177,13 @@ def test_markers_come_out(rig, launch, clip, one_process):
     rig.player.calibration = clip.camera_info
     rig.wait_for(lambda: rig.play(clip) or (arrays and arrays[-1].markers[1:]), "find a tag")
     assert arrays[-1].markers[1].scale.x == 0.25
+
+
+@pytest.mark.parametrize(("autopilot", "topic"), [("px4", "pose"), ("ardupilot", "raw")])
+def test_the_target_is_passed_on_to_mavros(rig, launch, autopilot, topic):
+    pytest.importorskip("mavros_msgs")
+    mavros, player = f"{rig.namespace}/mavros", rig.player
+    launch(autopilot, tag_size=0.16, target="tag36h11:7", camera_rpy="0,90,0", mavros=mavros)
+    rig.wait_for(lambda: player.count_publishers(f"{mavros}/landing_target/{topic}"), "send", 300)
+    rig.wait_for(lambda: player.count_publishers("target/pose"), "start the marker node", 300)
+    rig.wait_for(lambda: player.count_subscribers("target/pose"), "take the target")

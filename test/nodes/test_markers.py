@@ -20,14 +20,14 @@ from tf2_msgs.msg import TFMessage
 from vision_msgs.msg import Detection2DArray
 from visualization_msgs.msg import Marker, MarkerArray
 
+from silhouette_eval.live.marker_trial import run_tracking
+from silhouette_eval.live.rig import RigError, ros_parameters
+from silhouette_eval.simulator import Setup, simulate
+from silhouette_eval.tracking import pose_error
 from silhouette_ros.core.data import Size
 from silhouette_ros.detectors.families import april_tag_bindings, draw_tag
 from silhouette_ros.detectors.poses import Pose, rotation_matrix
 from silhouette_ros.detectors.tag_libraries import april_tag_search
-from silhouette_ros.evaluation.live.marker_trial import run_tracking
-from silhouette_ros.evaluation.live.rig import RigError, ros_parameters
-from silhouette_ros.evaluation.simulator import Setup, simulate
-from silhouette_ros.evaluation.tracking import pose_error
 from silhouette_ros.nodes import reader
 from silhouette_ros.nodes.markers import MarkerNode
 from silhouette_ros.wire.camera_info import CameraInfo, encode_camera_info

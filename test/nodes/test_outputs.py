@@ -13,9 +13,9 @@ from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 from sensor_msgs import msg
 
+from silhouette_eval.metrics import mcc
 from silhouette_ros.core.data import Events
 from silhouette_ros.core.stream import Stream
-from silhouette_ros.evaluation.metrics import mcc
 from silhouette_ros.nodes.player import paced
 from silhouette_ros.recordings import CameraInfo
 from silhouette_ros.recordings.delivery import arrival_time

@@ -47,7 +47,7 @@ def test_memory_that_is_free_inside_the_heap_is_given_back():
     program = """
 import numpy as np
 from pathlib import Path
-from silhouette_ros.evaluation.live.usage import megabytes
+from silhouette_eval.live.usage import megabytes
 from silhouette_ros.ros.binarizer.heap import Heap
 
 heap = Heap()

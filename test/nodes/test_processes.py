@@ -15,9 +15,9 @@ import pytest
 pytest.importorskip("rclpy")
 
 import silhouette_ros
+from silhouette_eval.live.binarizer_trial import Trial, run_trial
+from silhouette_eval.live.rig import ros_parameters
 from silhouette_ros.core.data import Events
-from silhouette_ros.evaluation.live.binarizer_trial import Trial, run_trial
-from silhouette_ros.evaluation.live.rig import ros_parameters
 from silhouette_ros.launching.arguments import Variant
 from silhouette_ros.launching.direct import replay
 from silhouette_ros.launching.plan import Plan

@@ -23,7 +23,9 @@ def python(code, *missing, **options):
 
 def test_the_kernels_import_beside_an_old_coverage(tmp_path):
     (tmp_path / "coverage.py").write_text("__version__ = '6.2'")
-    code = "import coverage, silhouette_ros.core.jit; assert sys.modules['coverage'] is coverage"
+    code = (
+        "import coverage, silhouette_ros.compiling.jit; assert sys.modules['coverage'] is coverage"
+    )
     result = python(f"sys.path.insert(0, {str(tmp_path)!r}); {code}")
     assert (result.returncode, result.stderr) == (0, "")
 
@@ -31,7 +33,7 @@ def test_the_kernels_import_beside_an_old_coverage(tmp_path):
 def test_numba_is_imported_in_one_place():
     pattern = re.compile(r"^\s*(import|from) numba\b", re.MULTILINE)
     importers = {path.name for path in SOURCE.rglob("*.py") if pattern.search(path.read_text())}
-    assert importers == {"jit.py", "kernel_cache.py"}  # The first imports the second.
+    assert importers == {"jit.py", "cache.py"}  # The first imports the second.
 
 
 def test_launch_files_need_nothing_from_pip():
@@ -85,7 +87,7 @@ def test_an_interrupt_that_python_would_swallow_gets_out():
     result = python(
         """
 import signal, time
-from silhouette_ros.core.interrupt import interruptible
+from silhouette_ros.support.interrupt import interruptible
 
 class Doomed:
     def __del__(self):
@@ -118,7 +120,7 @@ class Slow(BinarizerNode):
         self.create_timer(0.01, lambda: print(type(self.executor).__name__, file=sys.stderr))
 run(Slow)
 """
-    from silhouette_ros.evaluation.live.rig import ros_parameters
+    from silhouette_eval.live.rig import ros_parameters
 
     arguments = ["--ros-args", "-r", f"__ns:={rig.namespace}", *ros_parameters(**patient)]
     with subprocess.Popen([sys.executable, "-c", code, *arguments]) as rig.process:
@@ -144,8 +146,8 @@ halved(limited(np.zeros((4, 4), np.float32), 0.0, 1.0))
 
 
 def test_no_kernel_returns_a_named_tuple_since_ctrl_c_would_crash_it():
+    from silhouette_ros.compiling.jit import kernel
     from silhouette_ros.core.data import Size
-    from silhouette_ros.core.jit import kernel
 
     def nested() -> tuple[Size, int]:
         return Size(1, 2), 3

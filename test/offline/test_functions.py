@@ -1,14 +1,17 @@
 """`silhouette_ros.binarize` and `silhouette_ros.read`, with the arrays that people have."""
 
+import json
+
 import numpy as np
 import pytest
 
 import silhouette_ros
+from silhouette_eval.metrics import mcc
+from silhouette_eval.shelf import count_shelf, table_of
+from silhouette_eval.simulator import Setup, simulate
+from silhouette_eval.simulator.shelf import Shelf
+from silhouette_eval.table import json_of
 from silhouette_ros.core.errors import ParameterError, SilhouetteError
-from silhouette_ros.evaluation.metrics import mcc
-from silhouette_ros.evaluation.shelf import count_shelf
-from silhouette_ros.evaluation.simulator import Setup, simulate
-from silhouette_ros.evaluation.simulator.shelf import Shelf
 from silhouette_ros.recordings import write_recording
 
 
@@ -114,3 +117,5 @@ def test_a_shelf_is_counted():
     assert count.values < count.items == count.found == 9
     assert (count.right_counts, count.wrong) == (count.values, 0)
     assert count.codes_read >= max(count.codes_in_grey, count.codes_in_frames)
+    rows = json.loads(json_of([table_of({"one": count, "two": count})]))[0]["rows"]
+    assert (rows["All"]["Items"], rows["All"]["Found %"]) == (18, 100)

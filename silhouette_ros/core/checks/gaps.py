@@ -13,7 +13,7 @@ from silhouette_ros.core.data import MAX_TIME, Frame, Size
 from silhouette_ros.core.history import History
 from silhouette_ros.core.report import Notice
 
-_SHORTEST_US = 10_000  # The state gets over a shorter loss sooner than over a fresh start.
+_SHORTEST_US = 10_000  # After a shorter loss, going on does less harm than starting afresh.
 
 #: How far behind the images the history has to reach.
 LOOK_BACK_US = _SHORTEST_US + SIDE_US

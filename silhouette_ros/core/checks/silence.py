@@ -22,7 +22,7 @@ _CHANGE, _CHANGED_SHARE = 0.2, 0.002  # Frames differ if this log change covers 
 
 
 class Side(IntEnum):
-    """How events meet a silence."""
+    """What the events are doing just before or after a silence."""
 
     FADING = 0  # They die away, build up, or come in bursts as from a screen.
     FLOWING = 1  # At their full rate, though from noise or lamps.

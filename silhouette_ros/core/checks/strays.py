@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, kernel, plain
 from silhouette_ros.core.data import MAX_TIME, Events, PerEvent
-from silhouette_ros.core.jit import helper, kernel, plain
 
 JITTER_US = 2_000  # Disorder that sensors show in normal use.
 STEP_US = 50_000  # A longer silence needs one more event to confirm it.

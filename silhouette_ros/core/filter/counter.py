@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Array, PerPixel
 from silhouette_ros.core.imaging.pixels import clamp, f32
-from silhouette_ros.core.jit import kernel
 
 #: From the lowest bit: the OFF events and the ON events, which wrap round, and the last polarity.
 Counts = NDArray[np.uint32]

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Array, PerPixel
 from silhouette_ros.core.filter.frames import DeblurredFrame
 from silhouette_ros.core.filter.path import Path, flows_to
@@ -17,7 +18,6 @@ from silhouette_ros.core.imaging.pixels import clamp, f32, quick_log
 from silhouette_ros.core.imaging.region import Region
 from silhouette_ros.core.imaging.tiles import TILE, blur
 from silhouette_ros.core.imaging.warp import NEAREST, inverse, smear, warp
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.model import PRINT_CONTRAST
 
 _PATH_ERROR = 0.15  # A variance: what a flow that is slightly off costs at an edge.

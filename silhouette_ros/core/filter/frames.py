@@ -5,6 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Array, Frame, Image, PerPixel, PerTile
 from silhouette_ros.core.filter.counter import Change, Counts, between, limit_hot_pixels
 from silhouette_ros.core.filter.integration import Activity, Sensor, assess, integrate
@@ -17,7 +18,6 @@ from silhouette_ros.core.imaging.maps import PerQuad, Reading, halved, quartered
 from silhouette_ros.core.imaging.pixels import clamp, f32, quick_log, soften
 from silhouette_ros.core.imaging.tally import count_events
 from silhouette_ros.core.imaging.tiles import TILE, widen
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.model import EVENT_CONTRASTS, GAIN_VARIANCE, PRINT_CONTRAST
 
 _NOISE_SHARE = 0.6  # Of the noise that is measured, of which the rest is texture.

@@ -3,12 +3,12 @@
 import cv2
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Image, PerPixel
 from silhouette_ros.core.filter.step import State
 from silhouette_ros.core.imaging.maps import PerFinePixel, enlarge_row, halved, quartered, to_quads
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import blur
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.model import GAMMA, NOISY_PRINT, PRINT_CONTRAST
 
 _REACH = 21  # Quads within which black and white are found: a large tag's black square.

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.filter.counter import Change
 from silhouette_ros.core.imaging.maps import (
@@ -18,7 +19,6 @@ from silhouette_ros.core.imaging.maps import (
 )
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE, blur, widen
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.model import DRIFT_VARIANCE, EVENT_CONTRASTS
 
 _MOST_EVENTS = 8.0  # A pixel, over a quad. More counts as this, or hot pixels would rule the sums.
@@ -33,7 +33,7 @@ _NEARBY = 4  # Passes of blur.
 
 _SILENCE = 6.0  # Times the variance of a count of chance events, since errors in a row are alike.
 _WILDEST = 30.0  # Events squared. A quad that scatters more has a hot pixel.
-_PRINT = 0.3  # Fine print's chequer, over its stripes. Noise has as much of either.
+_PRINT = 0.3  # The ratio of checkerboard to stripe power in fine print. In noise it is 1.
 _ROUNDING = 0.4  # Events squared, of the scatter: what whole counts give anyway.
 _IMBALANCE = 0.13  # The share by which events that cancel fail to, alike over an area.
 
@@ -99,7 +99,7 @@ def _stands_out(power: PerTile, expected: PerTile, sensor: Sensor) -> PerTile:
 
 @kernel
 def _by_quad(change: Change) -> tuple[PerQuad, PerQuad, PerQuad, PerQuad]:
-    """A pixel's net and total, the power of the net's chequer, and the events that cancelled."""
+    """Per pixel: the net and total events, the net's checkerboard power, and those cancelled."""
     height, width = change.net.shape
     maps = np.zeros((4, (height + 1) // 2, (width + 1) // 2), f32)
     sums, steps = np.zeros((3, width + width % 2), f32), np.zeros(width + width % 2, f32)
@@ -132,7 +132,7 @@ def _by_quad(change: Change) -> tuple[PerQuad, PerQuad, PerQuad, PerQuad]:
 def _errors(
     events: PerQuad, twist: PerQuad, cancelled: PerQuad, trust: PerQuad, sensor: Sensor
 ) -> tuple[PerQuad, PerQuad]:
-    """No straight edge makes a chequer, so its power measures the events' noise where it is."""
+    """A straight edge has no checkerboard component, so that measures the events' noise."""
     scatter, error = blur(twist, variable(2)), blur(cancelled, variable(1))
     own, shared, fired = scatter.ravel(), error.ravel(), blur(events, variable(2)).ravel()
     square, trusted = f32(sensor.contrast**2), trust.ravel()

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from silhouette_ros.compiling.jit import helper, kernel
 from silhouette_ros.core.data import Array, Image, PerPixel, PerTile
 from silhouette_ros.core.imaging.maps import Flow, halved
 from silhouette_ros.core.imaging.pixels import clamp, f32
-from silhouette_ros.core.jit import helper, kernel
 
 u8, u16, u32, u64 = np.uint8, np.uint16, np.uint32, np.uint64
 

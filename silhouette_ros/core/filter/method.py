@@ -11,13 +11,13 @@ from silhouette_ros.core.filter.filter import Filter
 from silhouette_ros.core.filter.pictures import grey_of, in_grey, keyframe_of
 from silhouette_ros.core.filter.schedule import TICK_US
 from silhouette_ros.core.history import History
-from silhouette_ros.core.method import FineMethod, Method
+from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.propagator.keyframe import binarize, without_margin
 from silhouette_ros.core.propagator.propagator import LAG_US, Propagator
 
 
-class FilterMethod(FineMethod):
+class FilterMethod(Method):
     """The pacer's state is only the count of events."""
 
     needs_frames = False
@@ -52,12 +52,12 @@ class FilterMethod(FineMethod):
     def coast(self, history: History, now: int) -> None:
         self._filter.lose_frames()
 
-    def inherit(self, previous: Method) -> None:
-        assert isinstance(previous, FilterMethod)
-        self._filter.estimator = previous._filter.estimator
-
-    def succeed(self, previous: Method) -> None:
-        if isinstance(previous, FilterMethod) and previous.whole_from == self.whole_from:
+    def take_over(self, previous: Method, keeps_sensor: bool, after_gap: bool) -> None:
+        if not isinstance(previous, FilterMethod):
+            return
+        if keeps_sensor:
+            self._filter.estimator = previous._filter.estimator
+        if not after_gap:
             self.propagator = previous.propagator
 
     def propagate(self, t: PerEvent, codes: PerEvent) -> None:
@@ -73,12 +73,10 @@ class FilterMethod(FineMethod):
     def render(self, out: Image) -> None:
         self.propagator.draw(self._history, self._now, out)
 
-    @property
-    def is_fine_ready(self) -> bool:
-        return self._filter.schedule.steps > 0
-
-    def fine_image(self, is_grey: bool) -> Callable[[], Image]:
+    def fine_image(self, is_grey: bool) -> Callable[[], Image] | None:
         """It comes from the filter's latest step, and is drawn at once."""
+        if not self._filter.schedule.steps:
+            return None
         out = np.empty([FINE_SCALE * side for side in self.size], np.uint8)
         if self._now != self._binary.newest:
             propagator = self._grey if is_grey else self._binary

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.filter.flow import Flows, first_guess, refine
 from silhouette_ros.core.filter.integration import Activity
@@ -20,7 +21,6 @@ from silhouette_ros.core.imaging.lucas_kanade import EVENNESS
 from silhouette_ros.core.imaging.maps import PerQuad, lengths, limited, quartered, to_quads
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import blur, mean_of
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.model import SPARSE
 
 _FIRING = 1.2  # Events a pixel at which an unseen quad has its full weight in the flow.

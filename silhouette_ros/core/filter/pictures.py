@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import FINE_SCALE, Array, Image, PerPixel, PerTile
 from silhouette_ros.core.filter.counter import event_steps, last_polarities
 from silhouette_ros.core.filter.grey import grey_picture
@@ -22,7 +23,6 @@ from silhouette_ros.core.imaging.maps import (
 from silhouette_ros.core.imaging.pixels import clamp, f32, quick_log
 from silhouette_ros.core.imaging.threshold import Threshold, find_threshold
 from silhouette_ros.core.imaging.tiles import mean_of
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.model import GAMMA, PRINT_CONTRAST, SPARSE
 from silhouette_ros.core.propagator.keyframe import GREY_LEVELS, MARGIN, MIDDLE, NO_EDGES, Keyframe
 

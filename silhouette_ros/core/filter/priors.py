@@ -7,6 +7,7 @@ They start where the scene enters the view, and they stay with the sensor.
 import cv2
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.filter.update import ENTERING
 from silhouette_ros.core.imaging.maps import (
@@ -20,7 +21,6 @@ from silhouette_ros.core.imaging.maps import (
 )
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE, blur, mean_of, widen
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.model import ROUNDING_VARIANCE
 
 _ENTRY_LEAK = 0.08  # For each pixel of travel. More leaves a trail behind lines along the motion.

@@ -64,7 +64,7 @@ class SensorEstimator:
     def note_step(self, activity: Activity, noise_ratio: float, duration: int) -> None:
         """`noise_ratio` is the noise that the step found, over the noise that it expected."""
         contrast, tilt, error = self.sensor
-        # What goes up comes down, so the rarer polarity is the larger step.
+        # Brightness has no long-term trend, so the rarer polarity must have the larger threshold.
         net, total = (TILE**2 * float(each.sum()) for each in (activity.net, activity.total))
         on = min(max((net + total / tilt) / (tilt + 1 / tilt), 0), total)
         weight = 1 - abs(2 * on - total) / (total + 1e-9)  # One polarity is a change of light.

@@ -148,7 +148,7 @@ def advance(last: State, new: Input, sensor: Sensor) -> Step:
         correction -= error
     coarse = add_enlarged(brightness, correction)
 
-    # Where the events are poor, take the frame's word along the path instead.
+    # Where the events are poor, the frame corrects the scene instead, moved along the path.
     pending = fresh or last.pending
     if pending and pending.exposure[1] <= new.t:
         fix = deconvolve(average, coarse, pending, motion.path, activity.error, sensor.lost)

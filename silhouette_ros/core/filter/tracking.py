@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Array, PerPixel
 from silhouette_ros.core.history import Window
 from silhouette_ros.core.imaging.dipole import FEWEST, RUN_US, Edges, edges_of, locate, run_before
 from silhouette_ros.core.imaging.maps import Flow
 from silhouette_ros.core.imaging.pixels import f32
-from silhouette_ros.core.jit import kernel
 
 _FEWEST_RUNS = 3  # With fewer in a step, the flow has made better use of the same events.
 _SURVEY_US = 2500  # Between the runs of a first look, which is enough to find a vibration.

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import PerPixel
 from silhouette_ros.core.filter.integration import Activity
 from silhouette_ros.core.imaging.maps import (
@@ -23,7 +24,6 @@ from silhouette_ros.core.imaging.maps import (
 )
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import blur
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.model import DRIFT_VARIANCE, GAIN_VARIANCE, PRINT_CONTRAST
 
 UNKNOWN = PRINT_CONTRAST**2  # The variance of what nothing has shown.

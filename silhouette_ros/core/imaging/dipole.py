@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, kernel
 from silhouette_ros.core.data import Array, PerPixel
 from silhouette_ros.core.history import Window
 from silhouette_ros.core.imaging.lanes import load_16, store
 from silhouette_ros.core.imaging.maps import Flow, softened
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import TILE
-from silhouette_ros.core.jit import helper, kernel
 
 FEWEST, _MOST = 500, 1500  # Events in a run. These place the image to 0.3 and 0.15 px.
 RUN_US = 500  # A tenth of the period of a vibration at 200 Hz.

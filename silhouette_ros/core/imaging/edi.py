@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Array, Frame, Image, PerPixel, PerTile
 from silhouette_ros.core.history import History, Window
 from silhouette_ros.core.imaging.pixels import clamp, f32, quick_log
 from silhouette_ros.core.imaging.tiles import TILE, widen
-from silhouette_ros.core.jit import kernel
 
 LOG_UNIT = 1024  # Sharp images are int16, with this many steps to a factor of e.
 BLACK_OFFSET = 3.0  # Grey levels added before a log, to keep noise near 0 in proportion.

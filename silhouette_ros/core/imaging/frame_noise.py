@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Image
-from silhouette_ros.core.jit import kernel
 
 _STRIDE = 5  # Pixels between samples: odd, so as to meet every colour of a mosaic.
 _NOISE_PER_RESIDUE = 1.8  # White noise's deviation, over its median distance from its own blur.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, kernel
 from silhouette_ros.core.data import Array
 from silhouette_ros.core.imaging.lanes import load_8, repeat_8, store
 from silhouette_ros.core.imaging.lucas_kanade import NormalEquations
 from silhouette_ros.core.imaging.maps import Flow
 from silhouette_ros.core.imaging.pixels import f32
-from silhouette_ros.core.jit import helper, kernel
 
 # Each term's axis, and its powers of y and of x.
 _TERMS = np.array([term for term in np.ndindex(2, 3, 3) if term[1] + term[2] <= 2])

@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Array, PerTile
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import blur
-from silhouette_ros.core.jit import kernel
 
 _STEEPEST = 0.3  # Log change per tile. Anything steeper is the scene, not its light.
 _REACH = 10  # Passes of blur, which carry a slope across print from either side.

@@ -9,7 +9,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from silhouette_ros.core.jit import extending, ir, types
+from silhouette_ros.compiling.jit import extending, ir, types
 
 Lanes = Any
 

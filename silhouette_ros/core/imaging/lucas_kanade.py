@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.imaging.maps import Flow, PerQuad, repeat_row
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE, blur, fold, new_strips
-from silhouette_ros.core.jit import kernel
 
 #: Five maps per tile, a to e: a flow (u, v) should give a u + b v = d and b u + c v = e.
 NormalEquations = NDArray[np.float32]

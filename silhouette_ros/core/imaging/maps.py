@@ -9,10 +9,10 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Array, PerPixel, PerTile
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE
-from silhouette_ros.core.jit import kernel
 
 # All are float32.
 PerFinePixel = Array
@@ -94,7 +94,7 @@ def quartered(image: Array) -> Array:
 
 @kernel
 def grain(image: PerPixel) -> PerQuad:
-    """The power of the one pattern in a quad that no straight edge makes: a chequer."""
+    """The checkerboard component of each 2x2 block. A straight edge has none, so it is noise."""
     power = np.zeros(((image.shape[0] + 1) // 2, (image.shape[1] + 1) // 2), f32)
     for y in range(len(image) // 2):
         upper, lower, out = image[2 * y], image[2 * y + 1], power[y]

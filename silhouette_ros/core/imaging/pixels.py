@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, kernel
 from silhouette_ros.core.data import PerPixel
-from silhouette_ros.core.jit import helper, kernel
 
 f32 = np.float32
 

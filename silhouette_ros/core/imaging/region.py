@@ -7,10 +7,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Array, PerEvent, PerTile, Size
 from silhouette_ros.core.history import History, Window
 from silhouette_ros.core.imaging.tiles import TILE
-from silhouette_ros.core.jit import kernel
 
 
 class Region(NamedTuple):

@@ -1,4 +1,4 @@
-"""Removes blur that the events do not cover, from a frame that has no state to lean on."""
+"""Removes blur that the events do not cover, from a first frame."""
 
 import cv2
 import numpy as np

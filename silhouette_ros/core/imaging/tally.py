@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import PerEvent, PerPixel, Size
-from silhouette_ros.core.jit import kernel
 
 MOST_NET = 31  # Events. No edge fires more, so a hot pixel counts for no more.
 

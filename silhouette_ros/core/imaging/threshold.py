@@ -10,6 +10,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, kernel
 from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.imaging.illumination import illumination
 from silhouette_ros.core.imaging.maps import (
@@ -23,10 +24,9 @@ from silhouette_ros.core.imaging.maps import (
 )
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import blur, fill, mean_of
-from silhouette_ros.core.jit import helper, kernel
 from silhouette_ros.core.model import GAMMA, NOISY_PRINT, PRINT_CONTRAST
 
-_PRINT = np.ones((7, 7), np.uint8)  # Quads. What is narrower is print, and what is wider, ground.
+_PRINT = np.ones((7, 7), np.uint8)  # Quads. Anything narrower is print. Wider is background.
 _EDGE = np.ones((3, 3), np.uint8)  # Quads within which a sharp edge goes from black to white.
 _AROUND = 3  # Passes of blur over quads, for the noise and the mean around one.
 _ROUGH_NOISE = 0.03  # The variance at which half the finest detail counts towards paper and ink.

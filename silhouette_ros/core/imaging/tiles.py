@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, kernel, lean
 from silhouette_ros.core.data import Array, PerTile, Size
 from silhouette_ros.core.imaging.lanes import prefetch
-from silhouette_ros.core.jit import helper, kernel, lean
 
 TILE = 8
 

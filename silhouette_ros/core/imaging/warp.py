@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, kernel
 from silhouette_ros.core.data import Array, PerPixel
 from silhouette_ros.core.imaging.lanes import load_4, load_8, load_16, store
 from silhouette_ros.core.imaging.maps import Flow, variable
 from silhouette_ros.core.imaging.pixels import clamp, f32, floor
 from silhouette_ros.core.imaging.tiles import TILE
-from silhouette_ros.core.jit import helper, kernel
 
 u64 = np.uint64  # numba checks a signed index for being negative, which is slow.
 

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel, lean
 from silhouette_ros.core.data import Array, PerTile, Size
 from silhouette_ros.core.imaging.lanes import (
     Lanes,
@@ -27,7 +28,6 @@ from silhouette_ros.core.imaging.lanes import (
 )
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE
-from silhouette_ros.core.jit import kernel, lean
 from silhouette_ros.core.motion.mesh import RAMP, Field, Mesh, along_row
 
 Canvas = Array

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel, lean
 from silhouette_ros.core.data import Array, PerTile
 from silhouette_ros.core.imaging.lanes import (
     Lanes,
@@ -26,7 +27,6 @@ from silhouette_ros.core.imaging.lanes import (
 from silhouette_ros.core.imaging.maps import limited
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import TILE, blur, fetch_ahead
-from silhouette_ros.core.jit import kernel, lean
 from silhouette_ros.core.mapping.canvas import Canvas, fill_margin
 from silhouette_ros.core.mapping.scene import UNKNOWN, Scene
 from silhouette_ros.core.motion.mesh import Mesh
@@ -36,11 +36,11 @@ _EVENT_VARIANCE = 1.5  # Of G, for each event of a pixel.
 _STRAY_EVENTS = 0.2  # For each pixel: those that a faint edge may fire or not.
 _MODEL_VARIANCE = 0.003  # Of a gradient from any number of events, since pixels have hysteresis.
 _COHERENT = 0.6  # The share of an edge's events that do not cancel in G, at the least.
-_SILENCE = 30.0  # Times the power of an edge that fired nothing: it did not move as was thought.
+_SILENCE = 30.0  # Scales the doubt about an edge that should have fired and did not.
 _STEEPEST = 1.4  # A sweep follows slopes up to 1, and its weight fades to 0 at this.
 _FLATTENING, _FLAT = 0.05, 0.1  # The pull towards each neighbour, and the most that it counts.
-_MOST_NOISE = 0.01  # Of what the events add. Beyond it their error is broad, and no grain.
-_FAINT_PULL = 0.01  # Up to which that is not worth a pass.
+_MOST_NOISE = 0.01  # The most of the events' error that counts as grain. The rest is broad.
+_FAINT_PULL = 0.01  # A weaker pull towards the neighbours is not worth a pass over the map.
 _RANGE = 16.0  # Of the log brightness either way. Events alone could drift without end.
 _CORRELATED = 0.5  # The correlation from which the contrast is fitted.
 

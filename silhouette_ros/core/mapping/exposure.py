@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel, lean
 from silhouette_ros.core.data import Array, Frame, Image, PerTile
 from silhouette_ros.core.imaging.edi import BLACK_OFFSET
 from silhouette_ros.core.imaging.frame_noise import noise_and_clip
 from silhouette_ros.core.imaging.lanes import Lanes, element, load_8, repeat_8, store
 from silhouette_ros.core.imaging.pixels import clamp, f32, soften, within
 from silhouette_ros.core.imaging.tiles import TILE, fetch_ahead
-from silhouette_ros.core.jit import kernel, lean
 from silhouette_ros.core.mapping.canvas import Canvas, at_tiles, fill_margin, in_view, warp
 from silhouette_ros.core.motion.mesh import Mesh, Path, backward
 

@@ -1,4 +1,4 @@
-"""A first frame has no map to lean on, so it is judged by the events of its own exposure."""
+"""There is no map to compare a first frame with, so the events of its exposure judge it."""
 
 import cv2
 import numpy as np

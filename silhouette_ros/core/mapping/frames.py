@@ -5,6 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel, lean
 from silhouette_ros.core.data import Array, Frame, PerTile
 from silhouette_ros.core.history import Window
 from silhouette_ros.core.imaging.edi import gains_during
@@ -20,13 +21,12 @@ from silhouette_ros.core.imaging.lanes import (
 from silhouette_ros.core.imaging.maps import limited, softened
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import TILE, blur, fetch_ahead, fill, mean_of
-from silhouette_ros.core.jit import kernel, lean
 from silhouette_ros.core.mapping.canvas import Canvas, fill_margin, on_sensor, over_tile
 from silhouette_ros.core.mapping.exposure import Exposure, blur_along
 from silhouette_ros.core.mapping.reading import Activity, Misfit
 from silhouette_ros.core.mapping.scene import LONGEST_REACH, UNKNOWN, Scene
 from silhouette_ros.core.mapping.sensor import Sensor
-from silhouette_ros.core.model import EVENT_CONTRASTS, PRINT_CONTRAST
+from silhouette_ros.core.model import EVENT_CONTRASTS, PRINT_CONTRAST, SPARSEST_CONTRAST
 from silhouette_ros.core.motion.mesh import Mesh
 
 _MODEL_VARIANCE = 0.002  # Of a frame with no noise, since pixels differ and the path is not exact.
@@ -41,8 +41,8 @@ _PLAIN = 0.02  # The power of detail that a tile is taken to have at the least.
 _REFUTED = (0.3, 0.8)  # The share of its detail that is unexplained, over which a tile is replaced.
 _DEBLUR_VARIANCE = 0.02  # That each event of a pixel leaves in a deblurred frame.
 _LEAST_BLUR = 2.0  # Pixels of motion in an exposure, from which a frame can show the events' lag.
-_LAG_PRIOR = 1000.0  # Information that the lag is right as it is.
-_CANCELLING = 1.0  # Cancelled events, over the others, at which deblurring is trusted by half.
+_LAG_PRIOR = 1000.0  # The weight of the prior that the lag is right as it is.
+_CANCELLING = 1.0  # Deblurring is trusted by half at this ratio of cancelled to other events.
 
 
 class Fit(NamedTuple):
@@ -122,7 +122,7 @@ def replace(
 ) -> None:  # fmt: skip
     """Go this share of the way to the frame itself, deblurred by its events where they fired."""
     trust = np.zeros_like(share)
-    if sensor.contrast < 2 * EVENT_CONTRASTS[1]:  # Beyond that, most of the events are lost.
+    if sensor.contrast < SPARSEST_CONTRAST:
         kept = _CANCELLING * (activity.events - activity.cancelled + 0.3)
         trust = 1 / (1 + np.square(activity.cancelled / kept))
         c = min(sensor.contrast, EVENT_CONTRASTS[1])

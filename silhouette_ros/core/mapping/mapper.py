@@ -25,7 +25,7 @@ from silhouette_ros.core.motion.mesh import TICK_US, Mesh, backward
 _FRAMES_LAST_US = 200_000  # For which the map counts as held by frames.
 _LOCKED = 0.5  # The agreement of the events with the map, under which the track is in doubt.
 _AGREEMENT_MEMORY = 0.5  # Per step.
-_FIRM, _FIRM_STEPS = 0.7, 10  # After such an agreement, a map is worth keeping for so many steps.
+_FIRM, _FIRM_STEPS = 0.7, 10  # A map that reached this agreement is kept for so many steps.
 _CONFIRMED = (0.3, 0.6)  # The correlation in a tile over which its motion comes to be believed.
 _REFUTED = 0.1  # The share of the view that a frame must refute, for the track to be in doubt.
 _MOSTLY_REFUTED = 0.5  # From this share on, the frame is taken as if it were the first.
@@ -33,7 +33,7 @@ _WEAK_SIGNAL = 0.2  # The tracker's signal under which the reading's shift comes
 _NO_SIGNAL = 0.1  # and at which it has taken over.
 _WEAK_VARIANCE = 0.02  # That a step adds while it has.
 _READING_VARIANCE = 0.05  # That a tile gains when the reading replaces it.
-_FEW_TILES = 3.0  # So few that fail are chance, and not worth a pass over the map.
+_FEW_TILES = 3.0  # If no more tiles than this fail, that is chance, and they are left alone.
 _SHARP_ENOUGH = 4.0  # Pixels of blur, at which a frame overrules the events by half.
 _FIRST_ROUNDS = 3  # Of a frame's correction, when there is no map yet.
 # The contrast is fitted where a frame has given the map its scale: where `unframed` is under the
@@ -56,9 +56,9 @@ class Keyframe(NamedTuple):
     lag_us: float
     agreement: float  # The correlation of the events with those that the map predicts.
     refuted: float  # The share of the view that the latest frame refuted.
-    signal: float  # The tracker's, before this keyframe.
+    signal: float  # The tracker's signal before this keyframe.
     has_frames: bool  # A frame has corrected the map lately.
-    is_lost: bool  # Neither the events nor the frame bore out the track.
+    is_lost: bool  # Neither the events nor the frame confirmed the track.
     is_idle: bool  # The events show no motion.
     is_held: bool  # The frames show a camera at rest, so it is drawn unmoved.
     tiles: dict[str, PerTile]  # Residuals and weights by name, for a person to look at.
@@ -68,7 +68,7 @@ class _Motion(NamedTuple):
     """Per tile, what a step has found of the motion."""
 
     travel: Array  # T, while the tile was in view.
-    unconfirmed: PerTile  # 1 where nothing bears the motion out.
+    unconfirmed: PerTile  # 1 where nothing confirms the motion.
     untracked: PerTile  # 1 where it is also refuted, and the reading has replaced the map.
 
 

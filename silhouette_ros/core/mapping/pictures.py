@@ -3,13 +3,13 @@
 import cv2
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import PerTile
 from silhouette_ros.core.imaging.lanes import clamped, interleaved, load_4, load_8, store
 from silhouette_ros.core.imaging.maps import PerQuad, enlarge_row, halved, limited, to_quads
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.threshold import find_threshold
 from silhouette_ros.core.imaging.tiles import blur
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.mapping.canvas import Canvas
 from silhouette_ros.core.mapping.mapper import Keyframe
 from silhouette_ros.core.model import GAMMA, NOISY_PRINT, PRINT_CONTRAST

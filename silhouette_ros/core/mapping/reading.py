@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Array, PerPixel, PerTile
 from silhouette_ros.core.imaging.lanes import (
     absolute,
@@ -23,7 +24,6 @@ from silhouette_ros.core.imaging.lanes import (
 from silhouette_ros.core.imaging.maps import limited
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import TILE, blur, fetch_ahead
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.mapping.canvas import Canvas, fill_margin
 from silhouette_ros.core.mapping.sensor import Sensor
 from silhouette_ros.core.model import PRINT_CONTRAST

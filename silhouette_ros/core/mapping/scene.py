@@ -13,13 +13,13 @@ from silhouette_ros.core.mapping.canvas import Canvas, blend, canvas_shape, shif
 from silhouette_ros.core.motion.mesh import Mesh
 
 UNKNOWN = 0.5  # The variance of what has not been seen: about that of print.
-#: Pixels along the motion over which events correct the map where no frame sees. Further, their
-#: noise draws streaks; less far, large black areas fade.
+#: Where no frame sees, events correct the map over so many pixels along the motion. Over a longer
+#: distance their noise draws streaks, and over a shorter one large black areas fade.
 LONGEST_REACH = 24.0
 
 _DRIFT = 0.0006  # The variance that each step adds,
 _WARP_ERROR = 0.004  # and on top of that, each that moves the scene by a pixel or more.
-_FRAME_MEMORY_US = 400_000  # Over which a frame's hold on the broad brightness fades.
+_FRAME_MEMORY_US = 400_000  # For which a frame counts as having fixed the broad brightness.
 _BROAD = 8  # Passes of blur over tiles, for the brightness that a new part of the view starts at.
 
 

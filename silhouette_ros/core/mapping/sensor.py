@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Array, PerEvent, PerPixel, Size
 from silhouette_ros.core.imaging.lanes import (
     element,
@@ -18,7 +19,6 @@ from silhouette_ros.core.imaging.lanes import (
     white_from,
 )
 from silhouette_ros.core.imaging.pixels import f32, within
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.model import EVENT_CONTRAST, EVENT_CONTRASTS, PIXEL_LAG_US
 from silhouette_ros.core.report import Notice
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel, lean
 from silhouette_ros.core.data import Array, PerPixel, Size
 from silhouette_ros.core.history import Window, count_until
 from silhouette_ros.core.imaging.lanes import (
@@ -25,7 +26,6 @@ from silhouette_ros.core.imaging.lanes import (
 )
 from silhouette_ros.core.imaging.pixels import f32, within
 from silhouette_ros.core.imaging.tiles import TILE
-from silhouette_ros.core.jit import kernel, lean
 from silhouette_ros.core.mapping.canvas import at_tiles, canvas_shape, share_in_view
 from silhouette_ros.core.mapping.sensor import Sensor
 from silhouette_ros.core.motion.batch import BATCH, BATCH_TYPE, Batch, move, pack, take
@@ -126,7 +126,7 @@ def _splat(
 
 @lean
 def _way(velocity: Array, ahead: Array) -> int:
-    """-1 while the scene goes back, so that an edge keeps its sign. `ahead` sums the way forth."""
+    """-1 while the motion is reversed, so an edge keeps its sign. `ahead` sums the forward way."""
     sums = repeat_8(0)
     for at in range(0, velocity.size, 8):
         sums += load_8(velocity, at) * load_8(ahead, at)

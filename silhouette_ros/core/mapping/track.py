@@ -15,11 +15,9 @@ from silhouette_ros.core.motion.mesh import TICK_US, Field, Mesh, Path, forward
 
 _TAIL_US = 100_000  # How far back events are gathered to find a slow motion.
 _LEAST_FOCUS = 0.1  # The correlation of a step's halves that a new path must reach.
-_FAIR_FOCUS, _BETTER = (
-    0.2,
-    0.05,
-)  # With a map to lose, it must beat this and the tracker's by so much.
-_WORSE = -0.02  # With no map it may be a little worse: slow motion is as sharp with no path.
+# If there is a map, a new path must beat both this focus and the tracker's path's, by this margin.
+_FAIR_FOCUS, _BETTER = 0.2, 0.05
+_WORSE = -0.02  # The margin with no map. Slow motion looks as sharp with no path at all.
 _CLEARLY_BETTER = 0.2  # From here on, a map that only events made is thrown away.
 _LONGEST_WAIT = 8  # Steps between searches that bring no lock, as under a flickering lamp.
 
@@ -48,7 +46,7 @@ class Track(NamedTuple):
     velocity: Field  # At its end.
     lead: Field  # From the middle of its last tick, to where the map is.
     places: Array  # To the map: from before the path, from each of its ticks, and from the map.
-    is_revised: bool  # The tracker has another.
+    is_revised: bool  # It differs from the tracker's path.
 
     @staticmethod
     def of(path: Path, velocity: Field, lead: Field, mesh: Mesh, is_revised: bool) -> "Track":

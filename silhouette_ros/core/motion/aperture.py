@@ -4,8 +4,8 @@ Noise would otherwise drive it, and a barcode would slide along its own bars. No
 best guess, since any real one would make the edges that lie the other way fire too.
 """
 
+from silhouette_ros.compiling.jit import lean
 from silhouette_ros.core.imaging.lanes import Lanes, clamped, root
-from silhouette_ros.core.jit import lean
 
 #: The normals' evenness is the ratio of their tensor's eigenvalues. Edges that lie every way give
 #: 0.5, and a shelf about 0.2. The damping starts at this evenness, and is full at half of it.

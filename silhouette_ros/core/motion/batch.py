@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import lean
 from silhouette_ros.core.data import Array, PerPixel
 from silhouette_ros.core.history import Window
 from silhouette_ros.core.imaging.lanes import (
@@ -19,7 +20,6 @@ from silhouette_ros.core.imaging.lanes import (
     truncated,
 )
 from silhouette_ros.core.imaging.pixels import f32
-from silhouette_ros.core.jit import lean
 from silhouette_ros.core.motion.mesh import TICK_US, Field, Mesh
 
 Batch = Any  # A record of BATCH_TYPE.

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel, lean
 from silhouette_ros.core.data import Array, PerPixel, PerTile
 from silhouette_ros.core.imaging.lanes import (
     Lanes,
@@ -23,7 +24,6 @@ from silhouette_ros.core.imaging.lanes import (
 )
 from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tiles import TILE, fetch_ahead
-from silhouette_ros.core.jit import kernel, lean
 from silhouette_ros.core.motion.batch import BATCH, Batch
 from silhouette_ros.core.motion.mesh import Mesh
 

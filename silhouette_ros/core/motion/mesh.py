@@ -9,10 +9,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel, lean
 from silhouette_ros.core.data import Array, Size
 from silhouette_ros.core.imaging.lanes import element, load_8, store
 from silhouette_ros.core.imaging.pixels import f32
-from silhouette_ros.core.jit import kernel, lean
 
 Field = Array
 Path = Array  # A field for each tick: how far the scene moved during it.

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, lean
 from silhouette_ros.core.data import Array
 from silhouette_ros.core.imaging.lanes import (
     clamped,
@@ -22,7 +23,6 @@ from silhouette_ros.core.imaging.lanes import (
 )
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE
-from silhouette_ros.core.jit import helper, lean
 from silhouette_ros.core.motion.aperture import unseen_part
 from silhouette_ros.core.motion.batch import Batch
 from silhouette_ros.core.motion.edges import Edges, Matches

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import lean
 from silhouette_ros.core.data import Array
 from silhouette_ros.core.imaging.lanes import (
     Lanes,
@@ -20,7 +21,6 @@ from silhouette_ros.core.imaging.lanes import (
     total,
 )
 from silhouette_ros.core.imaging.pixels import f32
-from silhouette_ros.core.jit import lean
 from silhouette_ros.core.motion.aperture import EVEN, unseen_part
 from silhouette_ros.core.motion.batch import BATCH, Batch
 from silhouette_ros.core.motion.edges import Matches

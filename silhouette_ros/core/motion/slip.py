@@ -7,12 +7,12 @@ from the other by half of the slip.
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel, lean
 from silhouette_ros.core.data import Array, PerTile
 from silhouette_ros.core.imaging.lanes import Lanes, load_8, repeat_8, total
 from silhouette_ros.core.imaging.maps import halved, limited
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE, blur
-from silhouette_ros.core.jit import kernel, lean
 from silhouette_ros.core.motion.mesh import Field, Mesh
 
 SCALE = 2  # Pixels of the sensor to one of the pictures, each way.

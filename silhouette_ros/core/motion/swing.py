@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import lean
 from silhouette_ros.core.imaging.lanes import load_8, repeat_8, total
 from silhouette_ros.core.imaging.pixels import clamp, f32
-from silhouette_ros.core.jit import lean
 from silhouette_ros.core.motion.edges import Matches
 from silhouette_ros.core.motion.plane import Plane
 

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, kernel, lean
 from silhouette_ros.core.data import Array, PerEvent
 from silhouette_ros.core.history import History, Window, count_until
 from silhouette_ros.core.imaging.lanes import element, load_8, repeat_8, store, total
 from silhouette_ros.core.imaging.pixels import f32
-from silhouette_ros.core.jit import helper, kernel, lean
 from silhouette_ros.core.motion import nodes as own
 from silhouette_ros.core.motion import plane as kalman
 from silhouette_ros.core.motion import swing
@@ -22,7 +22,7 @@ from silhouette_ros.core.motion.batch import BATCH, BATCH_TYPE, move, pack, take
 from silhouette_ros.core.motion.edges import MATCHES_TYPE, Edges, match
 from silhouette_ros.core.motion.mesh import TICK_US, Field, Mesh, Path, add, backward, carry
 
-PATH_TICKS = 512  # That are remembered. Of a longer exposure, only so much is deblurred.
+PATH_TICKS = 512  # The path is kept for so many ticks, which limits the blur that is undone.
 
 _SPEED_MARGIN = 10.0  # The speed limit, over the speed that the events on edges imply.
 _LIMIT_RATE = 0.3  # Per tick: how fast that limit follows them.
@@ -32,8 +32,8 @@ _CLEAR_SIGNAL = 0.25  # The signal's share from which events have their full wei
 _LEAST_TRUST = 0.1  # and the least that a poor share scales their distances by.
 _UNREST_MEMORY = 0.7  # Per keyframe.
 _MUCH_PARALLAX = 0.02  # Pixels a tick. From here on, every node is quick to follow its own events.
-_SWING_SHARE = 0.7  # The weight that they keep in vibration, which blurs them.
-_FIRING_TICKS = 16  # Between looks at which of the keyframe's edges each node is over.
+_SWING_SHARE = 0.7  # The least weight that matches get in vibration, which lowers the signal.
+_FIRING_TICKS = 16  # Between updates of which edges of the keyframe lie under each node.
 
 _STATE_TYPE = np.dtype(
     [

@@ -42,7 +42,7 @@ class FrameQueue:
         self.waiting = [frame for frame in self.waiting if self._is_whole(frame)]
 
     def due(self, method: Method) -> int:
-        """When the next frame takes effect: early, but never so as to inform one more image."""
+        """When the next frame takes effect. That is a little early, but never an image earlier."""
         if not self.waiting:
             return MAX_TIME
         start, end = self._check.span(self.waiting[0])

@@ -81,13 +81,13 @@ class Pacer:
             else:
                 self._coast(now)
 
-    def renew(self) -> None:
-        """Go on with a new method, from its blank state."""
+    def renew(self, keeps_sensor: bool = False, after_gap: bool = False) -> None:
+        """Go on with a new method, which knows nothing of the scene."""
         method = self._new_method()
-        method.whole_from = self.frames.whole_from
-        method.succeed(self.method)
+        method.take_over(self.method, keeps_sensor, after_gap)
         self.cursor.hold(method)
-        self._holds_frames = self._is_verified = False
+        self._holds_frames = False
+        self._is_verified &= keeps_sensor
 
     def skip(self, begin: int, end: int) -> None:
         """Give no image between these times, and start afresh at the second."""
@@ -95,7 +95,7 @@ class Pacer:
         self.frames.skip_to(end - 1)
         self.cursor.jump_to(end - 1)
         self._origin, self._coast_at, self.coasting = end, None, False
-        self._forget_scene()
+        self.renew(keeps_sensor=True, after_gap=True)
 
     def _start(self, until: int, last: bool) -> None:
         cursor, due = self.cursor, self.frames.due(self.method)
@@ -117,7 +117,7 @@ class Pacer:
         elif frame and frame.end > self._used.end:
             self.cursor.move_to(now)
             if not alignment.is_near(self._used.alignment, HARMLESS_OFFSET_US):
-                self._forget_scene()  # Misplaced frames leave marks that may never heal.
+                self.renew(keeps_sensor=True)  # The misplaced frames have spoilt the scene.
             # Exposures cannot overlap; if they seem to, the stated one is off.
             self._used = _Used(max(frame.start, self._used.end), frame.end, alignment)
             self._adapt(frame, now)
@@ -140,13 +140,6 @@ class Pacer:
         self.coasting, self._coast_at = True, now + COAST_US
         until = now - FRAME_TIMEOUT_US - (self._used.end - self._used.start)
         self._history.forget(min(until, self.method.needs_events_after(now)))
-
-    def _forget_scene(self) -> None:
-        previous, is_verified = self.method, self._is_verified
-        self.renew()
-        self.method.inherit(previous)
-        self.cursor.save()
-        self._is_verified = is_verified
 
     def _rebuild(self) -> None:
         self.cursor.jump_to(max(self._origin - 1, self._history.forgotten_until))

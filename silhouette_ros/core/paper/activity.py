@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Array
-from silhouette_ros.core.jit import kernel
 
 
 class Activity(NamedTuple):

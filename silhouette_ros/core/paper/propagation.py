@@ -5,8 +5,8 @@ A pixel's state is one byte: BRIGHT or not, plus the residual as a count of oppo
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Array
-from silhouette_ros.core.jit import kernel
 
 BRIGHT = 128
 MAX_FLIP_COUNT = 127

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Array
-from silhouette_ros.core.jit import kernel
 
 
 @kernel

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tally import MOST_NET, Tally
 from silhouette_ros.core.imaging.tiles import TILE, blur, fold, new_strips, weighted_sums
-from silhouette_ros.core.jit import kernel
 
 _LONE_EVENTS = 2.0  # By which a pixel may outdo its neighbours. Hot pixels do by far more.
 _LEAST_POWER = 0.02  # Events squared, so that two events in a silent tile are not an edge.

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import PerPixel, PerTile, Size
 from silhouette_ros.core.imaging.edi import BLACK_OFFSET
 from silhouette_ros.core.imaging.pixels import clamp, f32
@@ -23,7 +24,6 @@ from silhouette_ros.core.imaging.tiles import (
     tile_shape,
     widen,
 )
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.pixelwise.grading import Graded
 from silhouette_ros.core.pixelwise.propagation import Levels
 from silhouette_ros.core.pixelwise.response import Travel

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Array, Image, PerTile
 from silhouette_ros.core.imaging.edi import BLACK_OFFSET, Gains
 from silhouette_ros.core.imaging.pixels import clamp, f32, quick_log, within
 from silhouette_ros.core.imaging.tally import Tally
 from silhouette_ros.core.imaging.tiles import TILE
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.pixelwise.grading import Graded
 
 _TYPICAL = 0.35  # Log contrast of an event, on a DAVIS with its default biases.

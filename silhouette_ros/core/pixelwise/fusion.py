@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Image, PerPixel, PerTile
 from silhouette_ros.core.imaging.edi import LOG_UNIT
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE, grow, neighbour_row, widen
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.pixelwise.grading import Graded
 from silhouette_ros.core.pixelwise.propagation import Levels
 from silhouette_ros.core.pixelwise.response import Travel

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import Image, PerPixel, PerTile
 from silhouette_ros.core.imaging.frame_noise import noise_and_clip
 from silhouette_ros.core.imaging.pixels import f32, soften
 from silhouette_ros.core.imaging.tiles import TILE, blur, fold, new_strips
-from silhouette_ros.core.jit import kernel
 
 _DARK = 200  # Grey levels: well short of clipping.
 

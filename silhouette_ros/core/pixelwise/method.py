@@ -85,8 +85,9 @@ class PixelwiseMethod(Method):
         travel = self._respond(span, tally, activity, none)
         self._blind.tend(self._levels, blind.no_hints(self.size, activity.motion), travel)
 
-    def inherit(self, previous: Method) -> None:
-        assert isinstance(previous, PixelwiseMethod)
+    def take_over(self, previous: Method, keeps_sensor: bool, after_gap: bool) -> None:
+        if not (keeps_sensor and isinstance(previous, PixelwiseMethod)):
+            return
         self._contrast, self._response = previous._contrast, previous._response
         self._event_span, self._blind = previous._event_span, previous._blind
         self._contrast.lose_frames()

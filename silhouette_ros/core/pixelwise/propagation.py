@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, kernel
 from silhouette_ros.core.data import Image, PerEvent, PerPixel
-from silhouette_ros.core.jit import helper, kernel
 
 u8 = np.uint8
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.data import PerPixel, PerTile, Size
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE, grow, tile_shape
-from silhouette_ros.core.jit import kernel
 from silhouette_ros.core.pixelwise.activity import Activity
 
 _OVERSHOOT = 1.13  # Ranges. A whole edge must reach the clamp even if it fires an event too few.

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, kernel
 from silhouette_ros.core.data import PerPixel, PerTile
 from silhouette_ros.core.imaging.edi import BLACK_OFFSET, LOG_UNIT
 from silhouette_ros.core.imaging.illumination import illumination
 from silhouette_ros.core.imaging.pixels import clamp, f32, soften
 from silhouette_ros.core.imaging.tiles import TILE, blur, fold, grow, mean_of, new_strips, widen
-from silhouette_ros.core.jit import helper, kernel
 from silhouette_ros.core.pixelwise.grading import Graded
 
 # An edge's strength is its contrast, if it crosses the whole tile. Contrasts are natural logs.

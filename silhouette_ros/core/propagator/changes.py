@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, kernel, lean
 from silhouette_ros.core.data import FINE_SCALE, Array, Image, PerTile
 from silhouette_ros.core.imaging.lanes import (
     Lanes,
@@ -16,7 +17,6 @@ from silhouette_ros.core.imaging.lanes import (
 from silhouette_ros.core.imaging.maps import variable
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import TILE, blur, grow, weighted_sums
-from silhouette_ros.core.jit import helper, kernel, lean
 from silhouette_ros.core.model import ROUNDING_VARIANCE
 from silhouette_ros.core.propagator.keyframe import GREY_LEVELS, MIDDLE, Keyframe, corner, size_of
 from silhouette_ros.core.propagator.residuals import Track

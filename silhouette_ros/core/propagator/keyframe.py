@@ -5,11 +5,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from silhouette_ros.compiling.jit import lean
 from silhouette_ros.core.data import FINE_SCALE, Array, Image, PerPixel, PerTile
 from silhouette_ros.core.imaging.dipole import Edges
 from silhouette_ros.core.imaging.maps import Flow
 from silhouette_ros.core.imaging.tiles import TILE
-from silhouette_ros.core.jit import lean
 
 MARGIN = 4  # Sensor pixels around a keyframe's images, which repeat their border.
 MIDDLE = 128  # In a picture that is to be cut, white starts here.

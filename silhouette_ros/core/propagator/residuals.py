@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
+from silhouette_ros.compiling.jit import lean
 from silhouette_ros.core.data import Array, PerPixel
 from silhouette_ros.core.imaging.lanes import Lanes, load_8, maximum, minimum, repeat_8, total
 from silhouette_ros.core.imaging.lucas_kanade import NormalEquations
 from silhouette_ros.core.imaging.pixels import f32, floor
 from silhouette_ros.core.imaging.tiles import TILE
-from silhouette_ros.core.jit import lean
 from silhouette_ros.core.model import PRINT_CONTRAST, ROUNDING_VARIANCE
 from silhouette_ros.core.propagator.keyframe import MARGIN, Keyframe, corner, shows, size_of
 

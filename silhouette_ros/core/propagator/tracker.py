@@ -7,6 +7,7 @@ all have had their turn. Both are predicted from their velocities, as in an alph
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import helper, kernel
 from silhouette_ros.core.data import Array, PerEvent, PerPixel
 from silhouette_ros.core.history import History, Window, count_until
 from silhouette_ros.core.imaging.dipole import FEWEST, locate, run_before
@@ -14,7 +15,6 @@ from silhouette_ros.core.imaging.global_flow import DEGREES, add_terms, fit_term
 from silhouette_ros.core.imaging.lucas_kanade import EVENNESS, OUTLIER, solve
 from silhouette_ros.core.imaging.pixels import clamp, f32
 from silhouette_ros.core.imaging.tiles import weighted_sums
-from silhouette_ros.core.jit import helper, kernel
 from silhouette_ros.core.propagator.keyframe import MARGIN, Keyframe
 from silhouette_ros.core.propagator.residuals import Track, measure_row
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel, lean
 from silhouette_ros.core.data import FINE_SCALE, Array, Image, PerTile
 from silhouette_ros.core.imaging.lanes import (
     Lanes,
@@ -16,7 +17,6 @@ from silhouette_ros.core.imaging.lanes import (
 from silhouette_ros.core.imaging.maps import Flow
 from silhouette_ros.core.imaging.pixels import f32, floor
 from silhouette_ros.core.imaging.tiles import TILE
-from silhouette_ros.core.jit import kernel, lean
 from silhouette_ros.core.propagator.keyframe import MARGIN, MIDDLE, Keyframe, corner, shows, size_of
 from silhouette_ros.core.propagator.residuals import Track
 

@@ -9,10 +9,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import ModuleType
 
-from silhouette_ros.core.errors import MissingExtraError, require
+from silhouette_ros.core.errors import MissingExtraError
 from silhouette_ros.recordings.bags.cut_mcap import MAGIC as MCAP_MAGIC
 from silhouette_ros.recordings.bags.storage import Storage, open_mcap, open_ros1, open_sqlite
 from silhouette_ros.recordings.errors import RecordingError, reason
+from silhouette_ros.support.extras import require
 from silhouette_ros.wire.errors import WireError
 
 ROS1_MAGIC = b"#ROSBAG"

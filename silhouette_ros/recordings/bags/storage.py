@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from silhouette_ros.core.errors import require
 from silhouette_ros.recordings.bags.cut_mcap import CutMcap
+from silhouette_ros.support.extras import require
 
 
 class Message(NamedTuple):

@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from silhouette_ros.core.errors import require
 from silhouette_ros.recordings.staging import SIGNATURE
+from silhouette_ros.support.extras import require
 
 EVENT_ARRAY_TYPE = "dvs_msgs/msg/EventArray"
 FRAME_ID = "camera"

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from silhouette_ros.core.data import Events, Frame, Size, sensor_size
-from silhouette_ros.core.errors import require
 from silhouette_ros.core.exposure import stamped_frame
 from silhouette_ros.recordings.errors import RecordingError, reason
 from silhouette_ros.recordings.formats.columns import to_events
 from silhouette_ros.recordings.formats.davis import choose, listed
 from silhouette_ros.recordings.formats.separate import StoredRecording
 from silhouette_ros.recordings.options import NO_TOPIC
+from silhouette_ros.support.extras import require
 from silhouette_ros.wire.grey import GreyScale
 
 _HEADER_START = 18  # After the version line and the header's length.

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from silhouette_ros.core.data import Events, Frame, Size
-from silhouette_ros.core.errors import require
 from silhouette_ros.core.exposure import stamped_frame
 from silhouette_ros.recordings.errors import RecordingError
 from silhouette_ros.recordings.formats.columns import (
@@ -16,6 +15,7 @@ from silhouette_ros.recordings.formats.columns import (
     to_events,
 )
 from silhouette_ros.recordings.formats.separate import StoredRecording
+from silhouette_ros.support.extras import require
 from silhouette_ros.wire.grey import GreyScale
 
 _EXPOSURE_FIELDS = (("expStart", "expEnd"), ("timeStampStart", "timeStampEnd"))

@@ -9,7 +9,6 @@ import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Array, Events, Frame, Image, Size, sensor_size
-from silhouette_ros.core.errors import require
 from silhouette_ros.core.exposure import stamped_frame
 from silhouette_ros.recordings.checks import without_garbage
 from silhouette_ros.recordings.delivery import deliver
@@ -22,6 +21,7 @@ from silhouette_ros.recordings.formats.columns import (
 from silhouette_ros.recordings.options import NO_TOPIC
 from silhouette_ros.recordings.recording import Recording
 from silhouette_ros.recordings.scaling import are_similar, calibration_at, other_span, resized
+from silhouette_ros.support.extras import require
 from silhouette_ros.wire.grey import GreyScale
 
 

@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 
 from silhouette_ros.core.data import Image, Size
-from silhouette_ros.core.errors import require
 from silhouette_ros.recordings.errors import RecordingError
 from silhouette_ros.recordings.outputs.encoders import Encode, open_encoder
+from silhouette_ros.support.extras import require
 
 Write = Callable[[int, Image], None]
 

@@ -8,7 +8,7 @@ from rclpy.node import Node
 from sensor_msgs import msg
 
 from silhouette_ros.core.data import FINE_SCALE, Array
-from silhouette_ros.core.method import FineMethod
+from silhouette_ros.core.method import Method
 from silhouette_ros.core.report import Notice, Notify
 from silhouette_ros.core.worker import Worker
 from silhouette_ros.ros.binarizer.labels import Label
@@ -31,7 +31,7 @@ class FineOutput(Output):
         self._flow: Array | None = None  # Up to the image that is going out.
         self._waiting: deque[Future[None]] = deque()
 
-    def give(self, t: int, method: FineMethod, label: Label) -> None:
+    def give(self, t: int, method: Method, label: Label) -> None:
         waiting = self._waiting
         while waiting and (waiting[0].done() or self._worker.waits):
             waiting.popleft().result()
@@ -40,6 +40,8 @@ class FineOutput(Output):
             self._notify(_SHED)
             return
         due_at, draw, misplacement = time.monotonic(), method.fine_image(False), method.misplacement
+        if not draw:
+            return
         draw_grey = method.fine_image(True) if self.grey_subscribers else None
 
         flow = method.flow_since(self._given_at) if self._flows.get_subscription_count() else None

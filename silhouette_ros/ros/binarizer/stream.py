@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 
-from silhouette_ros.core.checks.timeline import Timeline
 from silhouette_ros.core.data import Events, Frame, Image
-from silhouette_ros.core.method import FineMethod, Method
+from silhouette_ros.core.method import Method
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Notify
 from silhouette_ros.core.stream import Stream, method_name
+from silhouette_ros.core.timeline import Timeline
 from silhouette_ros.core.worker import Worker
 
-OnFine = Callable[[int, FineMethod], None]
+OnFine = Callable[[int, Method], None]
 
 
 class NodeStream(Stream):
@@ -69,7 +69,7 @@ class NodeStream(Stream):
         if t % self._parameters.period_us == 0:
             super()._give_image(t, method)
         if self.on_fine and t % self._parameters.fine_period_us == 0:
-            _give_fine(self.on_fine, t, method)
+            self.on_fine(t, method)
 
 
 class _FineStream(Stream):
@@ -78,9 +78,4 @@ class _FineStream(Stream):
         self._on_fine, self._worker = on_fine, worker
 
     def _give_image(self, t: int, method: Method) -> None:
-        _give_fine(self._on_fine, t, method)
-
-
-def _give_fine(on_fine: OnFine, t: int, method: Method) -> None:
-    if isinstance(method, FineMethod) and method.is_fine_ready:
-        on_fine(t, method)
+        self._on_fine(t, method)

@@ -7,32 +7,40 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.checks.frames.alignment import Alignment
 from silhouette_ros.core.checks.frames.probes import Probes
 from silhouette_ros.core.data import Array, Frame
 from silhouette_ros.core.imaging.edi import BLACK_OFFSET
-from silhouette_ros.core.jit import kernel
+from silhouette_ros.core.model import (
+    EVENT_CONTRAST,
+    EVENT_CONTRASTS,
+    PRINT_CONTRAST,
+    SPARSEST_CONTRAST,
+)
 
 #: Of each grey level, with an offset that keeps noise near black in proportion.
 LOG = np.log(np.arange(256, dtype=np.float32) + BLACK_OFFSET)
-MOST_EVENTS = 12.0  # More than an edge fires, so a hot pixel counts for no more than this.
+#: Twice what an edge of print fires. A hot pixel counts for no more than this.
+MOST_EVENTS = float(round(2 * PRINT_CONTRAST / EVENT_CONTRAST))
 
 _DARKEST, _BRIGHTEST = 4, 245  # Grey levels beyond which a frame may show no change.
-_LEAST_CONTRAST, _MOST_CONTRAST = 0.08, 1.5  # Log change per event, beyond any sensor's.
+_LEAST_CONTRAST, _MOST_CONTRAST = EVENT_CONTRASTS[0], SPARSEST_CONTRAST
 _ABOVE_NOISE = 2.5  # Standard errors by which a change must stand out.
 _BEYOND_CHANCE = 3.5  # The same for a match. Unrelated frames reach it once in thousands.
-_TILT = 0.2  # The most of its events that a sensor gives in one direction for no change.
-_DRIFT = 0.08  # The share by which a probe errs beyond that, as a full bus loses unevenly.
-_MANY_EVENTS = 9.0  # A pixel, from frame to frame, at which a probe counts half,
-_SMALL_CHANGE = 0.25  # or more in proportion, if the frames change by more than this, RMS.
-_NEW_GAIN = 0.3  # About an event at every pixel. Beyond it, what clips tells of the light alone.
+_TILT = 0.2  # The largest share of a pixel's events that unequal thresholds leave uncancelled.
+_DRIFT = 0.08  # A further share by which a probe can err, since a full bus loses unevenly.
+# A probe has half its weight at so many events a pixel between two frames. That number grows in
+# proportion if the frames' RMS change is above the second figure.
+_MANY_EVENTS, _SMALL_CHANGE = 9.0, 0.25
+# If the whole frame changes by more than an event's worth, pixels that clip show only the light.
+_NEW_GAIN = EVENT_CONTRAST
 _DRIFTING = 0.02  # The error by drift, from which events cancel too much to be sure of.
-_VAGUE = 0.3  # An error at which a score says nothing.
+_VAGUE = 0.3  # A score with a larger standard error is not used.
 
 # Motion brightens some probes and darkens others. A lamp or a change of exposure does not.
 _FEWEST_EACH_WAY = 3
 _CLEAR_EVENTS, _CLEAR_LOG_CHANGE = 1.0, 0.4
-_CLEAR_IF_SPARSE = 0.4  # Just under one event on each diagonal.
 
 
 class Agreement(NamedTuple):
@@ -55,7 +63,7 @@ class Score(NamedTuple):
 
 
 class _Change(NamedTuple):
-    """What one side says, less what all probes share: a change of light or of exposure."""
+    """The change that the frames or the events show, less any of the light or the exposure."""
 
     values: Array  # By probe.
     power: float  # What the diagonals have in common,
@@ -80,14 +88,13 @@ def compare(probes: Probes, pair: Sequence[Frame], alignment: Alignment) -> Agre
         return None
     seen_change = logs[1] - logs[0]
     weights = weights_for(fired / max(float(seen_change[:, seen].std()) / _SMALL_CHANGE, 1))
-    clear = min(max(float(fired.mean()), _CLEAR_IF_SPARSE), _CLEAR_EVENTS)
     change = _balanced(change, fired, weights)
-    events = _Change(*_summarise(change, seen, weights, clear))
+    events = _Change(*_summarise(change, seen, weights, _CLEAR_EVENTS))
     shown = _Change(*_summarise(seen_change, seen, weights, _CLEAR_LOG_CHANGE))
     moving = events.stands_out and events.each_way >= _FEWEST_EACH_WAY
     if not moving:
         # In glare the frames see too little to go by.
-        whole = _Change(*_summarise(change, np.arange(len(fired)), weights, clear))
+        whole = _Change(*_summarise(change, np.arange(len(fired)), weights, _CLEAR_EVENTS))
         anywhere = whole.stands_out and whole.each_way >= _FEWEST_EACH_WAY
         if anywhere and not seen_change.any():  # Not even new noise.
             return Agreement(0.0, 0.0, predicted=True, frozen=True)

@@ -12,7 +12,9 @@ FITTING = 0.6  # Chance reaches about 0.45 somewhere in a search.
 _RELATED = 0.3  # Sound pairs fall to 0.5 if the events are poor.
 _DOUBTFUL = 0.75  # A sound frame followed by an unrelated one reaches 0.5 too, but not this.
 _ALIEN_SHARE = 0.45  # Of a score. A sound later frame gives half, and an unrelated one none.
-_FLAWLESS, _FLAWLESS_IF_UNSURE = 0.95, 0.98  # No correction would pay.
+# From these scores on, no correction could gain more than its penalty. The second applies while the
+# timing is only assumed or estimated, so that an automatic exposure is followed.
+_FLAWLESS, _FLAWLESS_IF_UNSURE = 0.95, 0.98
 _SLIP = 0.06  # A fall that calls for a search.
 
 # Between searches. The pause grows for as long as they change nothing.
@@ -25,7 +27,7 @@ class Consistency:
 
     def __init__(self) -> None:
         self.trusted = True
-        self.unsure = False  # The frames' timing is assumed or estimated, so more may be gained.
+        self.unsure = False  # The frames' timing is assumed or estimated.
         self.fruitless_searches = 0  # Since trust was last lost or won.
         self._scores: deque[float] = deque(maxlen=PAIRS)
         self._searched_score = 0.0

@@ -7,11 +7,11 @@ import numpy as np
 from silhouette_ros.core.checks.frames.agreement import Agreement
 from silhouette_ros.core.checks.frames.probes import Probes
 from silhouette_ros.core.data import MAX_TIME, Frame
+from silhouette_ros.core.model import PRINT_CONTRAST
 from silhouette_ros.core.report import Notice, Notify
 
 Span = tuple[int, int]
 
-_SPARSE = 2.0  # The frames' log change for each event. Sound cameras give 0.3 to 1.
 _SWINGING_HZ = 400.0  # Events a second at a pixel: an edge that goes back and forth at 30 Hz.
 _SWINGING_SHARE = 0.03  # Of the view: about one plate.
 _ALIKE = 0.5  # The variance of two frames' difference, over one's. It is 2 if they are unrelated.
@@ -37,7 +37,9 @@ class EventMonitor:
     def check(self, agreement: Agreement | None, pair: Sequence[Frame], span: Span) -> None:
         """`span` is from the first frame's start to the second one's end."""
         if agreement and agreement.contrast:
-            is_sparse = agreement.contrast * agreement.score**2 > _SPARSE
+            is_sparse = (
+                agreement.contrast * agreement.score**2 > PRINT_CONTRAST
+            )  # An event an edge.
             self._note("sparse events", is_sparse, span[1])
         self._note("swinging events", self._swings(pair, span), span[1])
 

@@ -10,12 +10,12 @@ import numpy as np
 from silhouette_ros.core.checks.frames.alignment import Alignment, Place, Timing
 from silhouette_ros.core.data import Array
 
-_LATE, _EARLY = 0.04, 0.10  # Early frames are dearer, since slow pixels look the same.
+_LATE, _EARLY = 0.04, 0.10  # Early frames must gain more, since slow pixels look the same.
 _ASSUMED_EXPOSURE, _STATED_EXPOSURE = 0.012, 0.07
 _SHIFT, _FLIP = 0.12, 0.15
 _REVISED_TIMING, _REVISED_SHIFT = 0.003, 0.02  # To keep a correction; twice this to change it.
 
-# No fault, whatever it would gain.
+# Errors within these limits are not corrected, whatever that would gain.
 _LAG_US, _LEAD_US = 5000, 2000  # Of the events, behind the frames and ahead of them.
 _EXPOSURE_SLACK_US = 6000
 _SHIFT_SLACK = 1  # Pixels.

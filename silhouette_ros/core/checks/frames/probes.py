@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silhouette_ros.compiling.jit import kernel
 from silhouette_ros.core.checks.frames.alignment import Place
 from silhouette_ros.core.data import MAX_TIME, Array, PerPixel, Size
 from silhouette_ros.core.history import EARLY_US, History, Window, count_until
-from silhouette_ros.core.jit import kernel
 
 u64 = np.uint64
 

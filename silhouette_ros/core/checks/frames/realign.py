@@ -1,7 +1,7 @@
 """Looks for the alignment under which a few frames best show what the events predicted.
 
 In steady motion a delay looks like a shift, so time and place are searched together, and each
-departure from the frames as they came has to pay its way.
+correction must raise the score by more than its penalty.
 """
 
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ _FINE_SHIFTS = range(-2, 3)
 _EXPOSURE_STEPS = 16  # Up to the frame period,
 _LONGEST_EXPOSURE_US = 100_000  # or this.
 _BUSIEST = 400  # Probes that are used. The rest add only time and noise.
-_CLOSE = 0.8  # A score of agreement that ends the search.
+_CLOSE = 0.8  # A score of agreement that is good enough to end the search.
 
 
 class _Found(NamedTuple):

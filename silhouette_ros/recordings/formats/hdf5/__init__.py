@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from silhouette_ros.core.errors import require
 from silhouette_ros.recordings.errors import RecordingError
 from silhouette_ros.recordings.formats.hdf5.base import Hdf5Recording
 from silhouette_ros.recordings.formats.hdf5.data_sets import (
@@ -12,6 +11,7 @@ from silhouette_ros.recordings.formats.hdf5.data_sets import (
 )
 from silhouette_ros.recordings.formats.hdf5.event_utils import EventUtilsRecording
 from silhouette_ros.recordings.formats.hdf5.table import TableRecording
+from silhouette_ros.support.extras import require
 
 _LAYOUTS = (EventUtilsRecording, DsecRecording, MvsecRecording, M3edRecording)
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from silhouette_ros.core.data import Array, Events, Size
-from silhouette_ros.core.errors import require
 from silhouette_ros.recordings.errors import RecordingError
 from silhouette_ros.recordings.formats.columns import BLOCK_EVENTS, to_events
 from silhouette_ros.recordings.formats.separate import StoredRecording
+from silhouette_ros.support.extras import require
 
 
 class Hdf5Recording(StoredRecording):

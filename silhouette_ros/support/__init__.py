@@ -1,0 +1,1 @@
+"""What any program of ours needs: advice on missing libraries, signals, and safe text."""
