@@ -34,7 +34,7 @@ class Reading(NamedTuple):
 class Thing:
     """`value` wins the vote of the readings, with a `confidence` from 0 to 1.
 
-    Fragments vote only until there is a whole reading, and never confirm a value.
+    Fragments vote only until there is a whole reading, and never confirm a value alone.
     """
 
     def __init__(self, item: int, readings: Iterable[Reading]) -> None:
@@ -89,7 +89,8 @@ class Thing:
         for _, sighting, weight, _, is_fragment in readings:
             if self.is_fragment and not is_fragment:
                 self.is_fragment, self._votes = False, Counter()
-            if is_fragment == self.is_fragment:
+            # One that spells what a whole reading did lacks no letters after all.
+            if is_fragment == self.is_fragment or sighting.value in self._votes:
                 self._votes.update({sighting.value: weight})
             self._formats[sighting.value] = sighting.format
             self._add_ons.update([sighting.add_on] if sighting.add_on else [])

@@ -140,3 +140,9 @@ def test_memory_can_be_bounded():
     word, *codes = tallied(*images, step_us=1_000_000, tally=Tally(memory_us=10_000_000))
     assert len(codes) == 11  # Those of the last ten seconds, which may yet come back into view.
     assert 5 <= len(word.readings) <= 12
+
+
+@pytest.mark.parametrize(("at_the_edge", "is_confirmed"), [("A-07-11", True), ("-07-11", False)])
+def test_a_reading_at_the_edge_counts_if_it_spells_the_whole(at_the_edge, is_confirmed):
+    things = tallied(text("A-07-11", x=20), text("A-07-11", x=20), text(at_the_edge, x=20), pan=10)
+    assert verdicts(things) == [("A-07-11", 3, is_confirmed)]
