@@ -194,8 +194,10 @@ def test_v2es_comment_gives_the_unit_of_times_that_step_by_milliseconds(load, tm
     assert load(tmp_path / "a.txt").events.t[::50].tolist() == list(range(0, 9000, 1000))
 
 
-def test_openmvs_time_is_the_sum_of_three_columns_and_its_triggers_are_skipped(load, tmp_path):
-    (tmp_path / "a.csv").write_text("type,sec,ms,us,x,y\n1,2,3,4,5,6\n3,2,3,5,0,0\n0,2,4,0,7,8\n")
+@pytest.mark.parametrize("way", [1, -1])
+def test_openmvs_time_is_the_sum_of_three_columns_and_its_triggers_are_skipped(load, tmp_path, way):
+    rows = ["type,sec,ms,us,x,y", "1,2,3,4,5,6", "3,2,3,5,0,0", "0,2,4,0,7,8"]
+    (tmp_path / "a.csv").write_text("".join(",".join(x.split(",")[::way]) + "\n" for x in rows))
     events = load(tmp_path / "a.csv").events
     assert [getattr(events, name).tolist() for name in "txyp"] == [
         [2_003_004, 2_004_000],

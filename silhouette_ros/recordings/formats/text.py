@@ -22,7 +22,7 @@ from silhouette_ros.wire.grey import GreyScale
 
 EVENTS_FILE = "events.txt"
 
-_OPENMV_COLUMNS = "type,sec,ms(ec)?,us(ec)?,x,y"  # Its time is the sum of three.
+_OPENMV_COLUMNS = ("sec", "ms", "us", "x", "y", "type")  # Its time is the sum of the first three.
 _GAP = r"""[\s"',;|]"""
 _TIME_AND_NAME = (
     r"([-+]?\d+(?:\.\d+|,\d+(?![\d,]))?(?:[eE][-+]?\d+)?)" rf"{_GAP}+(.+\.[A-Za-z]{{3,4}}){_GAP}*"
@@ -50,9 +50,9 @@ class TextRecording(StoredRecording):
         names = _column_names(header)[: rows.shape[1]]
         named = named_order(names) if len(names) == rows.shape[1] else None
         columns = self._options.columns
-        self._is_openmv = bool(re.fullmatch(_OPENMV_COLUMNS, ",".join(names))) and not columns
-        if self._is_openmv:
-            named, unit = [3, 4, 5, 0], "us"
+        self._openmv = _openmv_order(names)
+        if self._openmv:
+            named, unit = self._openmv[2:], "us"
         self._order = named if named and not columns else column_order(rows, columns)
         self.details["columns"] = self._table_columns = spelled(self._order, rows.shape[1])
         self._choose_unit(rows[:, self._order[0]], unit)
@@ -102,9 +102,10 @@ class TextRecording(StoredRecording):
 
     def _blocks(self) -> Iterator[Events]:
         for rows in self._table.blocks():
-            if self._is_openmv:
-                rows = rows[rows[:, 0] <= 1]  # The other types are triggers.
-                rows[:, 3] += 1e6 * rows[:, 1] + 1e3 * rows[:, 2]
+            if self._openmv:
+                seconds, ms, us, _, _, kind = self._openmv
+                rows = rows[rows[:, kind] <= 1]  # The other types are triggers.
+                rows[:, us] += 1e6 * rows[:, seconds] + 1e3 * rows[:, ms]
             t, x, y, p = (rows[:, index] for index in self._order)
             yield to_events(t, x, y, p, self._unit)
             self.progress = self._table.progress
@@ -114,6 +115,13 @@ class TextRecording(StoredRecording):
         scale = GreyScale(self._warn)
         for stamp, path in self._listed:
             yield self._exposed(scale.convert(read_pixels(path)), stamp, stamp)
+
+
+def _openmv_order(names: list[str]) -> list[int]:
+    """Where each of OpenMV's columns is, or nothing if these are not they."""
+    names = [{"msec": "ms", "usec": "us"}.get(name, name) for name in names]
+    is_openmv = sorted(names) == sorted(_OPENMV_COLUMNS)
+    return [names.index(name) for name in _OPENMV_COLUMNS] if is_openmv else []
 
 
 def _header(above: list[str]) -> str:
