@@ -52,6 +52,8 @@ results: $(READY)
 	cp out/fine/tables.md docs/results/fine.md
 	$(BIN)/silhouette evaluate --flight --full --out out/flight
 	cp out/flight/tables.md docs/results/flight.md
+	$(BIN)/silhouette evaluate --shelf --out out/shelf
+	cp out/shelf/tables.md docs/results/shelf.md
 	$(BIN)/python dev/pictures
 ifdef SILHOUETTE_RECORDINGS
 	$(call real,book-title.npz,--text "THE CAMBRIDGE ECONOMIC HISTORY OF EUROPE") > docs/results/real.md

@@ -24,9 +24,8 @@ from silhouette_ros.ros.inbox import message_class
 from silhouette_ros.ros.runtime import run
 from silhouette_ros.ros.settings import AutopilotSettings
 
-_BODY_FRD = (
-    12  # In MAVLink. The frames' constants in mavros_msgs have other numbers, and are wrong.
-)
+# MAVLink's number. The constants in mavros_msgs have other numbers, and are wrong.
+_BODY_FRD = 12
 _VISION_FIDUCIAL = 2
 _KEPT = 500  # Targets, and poses of the vehicle.
 _WIDEST_GAP_US = 200_000  # Between two poses of the vehicle that a target's time lies between.
