@@ -14,7 +14,7 @@ from silhouette_ros.offline.reader import Reader, ReadSettings
 from silhouette_ros.support.extras import require
 
 BAYS = 34  # Of three items each.
-FIRST_SEED = 500  # The reader was tuned on lower ones.
+FIRST_SEED = 600  # The method and the reader were tuned on lower ones.
 PASSES = {
     f"{name}, {speed:,} px/s": (light, float(speed))
     for name, light in (("Good", "gentle"), ("Poor", "low"))

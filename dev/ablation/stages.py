@@ -30,6 +30,7 @@ METHOD = {
     "… twice the effort in parallax": (schedule, "_RIGID", np.inf),
     "Damping motion along edges": (tracker, "EVEN", 1e-6),
     "Mending a slip": (slip, "_FEWEST", np.inf),
+    "… and learning from it": (tracker.Tracker, "learn", nothing),
     "Finding a lost track": (
         track.TrackCheck,
         "acquire",

@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flag = parser.add_argument_group("the simulated suite, used with no RECORDING").add_argument
     flag("--fine", action="store_true", help="score the fine images on small plates among clutter")
     flag("--flight", action="store_true", help="the same on a drone or a vehicle")
-    flag("--shelf", action="store_true", help="count shelves of 102 items; takes half an hour")
+    flag("--shelf", action="store_true", help="count shelves of 102 items; takes ten minutes")
     flag("--full", action="store_true", help="more seeds and conditions, and the studies")
     flag("--duration", type=float, metavar="S", help="of each scene. Default: 0.5; 1 with --full.")
     flag("--tune", action="store_true", help="only print the baselines' best settings, as JSON")

@@ -214,6 +214,8 @@ class LevelMethod(Method):
             tracker.advance(history, tick)
         elif track.is_revised:
             tracker.restart(tick, track.path, track.velocity)
+        if track.slip is not None:
+            tracker.learn(track.slip)
         tracker.follow(keyframe.edges, tick, track.lead, keyframe.has_frames)
         tracker.advance(history, reached)
         self._report(keyframe)

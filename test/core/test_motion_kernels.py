@@ -205,3 +205,15 @@ def test_the_motion_along_edges_that_all_lie_one_way_is_unseen(evenness, share):
     assert unseen(xx, xy, yy, *velocity) == pytest.approx(
         share * along * (along @ velocity), abs=1e-4
     )
+
+
+@pytest.mark.parametrize("speed", [0.5, -1.0, 0.0])
+def test_an_unseen_zoom_that_was_once_missed_is_then_expected_in_proportion_to_the_speed(speed):
+    planes, zoom = plane.new_plane(), np.eye(plane.TERMS)[5]
+    planes["velocity"][0, 0] = 0.5
+    plane.learn_coupling(planes, 0.02 * zoom)
+    planes["velocity"][0, 0], planes["spare"][0, 0, 0] = speed, 100  # All edges are upright.
+    damp = compiled(plane._damp_unseen)
+    for _ in range(100):
+        damp(planes[0])
+    assert planes["velocity"][0, 5] == pytest.approx(0.075 * speed, abs=1e-3)

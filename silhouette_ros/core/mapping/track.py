@@ -47,6 +47,7 @@ class Track(NamedTuple):
     lead: Field  # From the middle of its last tick, to where the map is.
     places: Array  # To the map: from before the path, from each of its ticks, and from the map.
     is_revised: bool  # It differs from the tracker's path.
+    slip: Field | None = None  # The velocity that the tracker had missed, if that was mended.
 
     @staticmethod
     def of(path: Path, velocity: Field, lead: Field, mesh: Mesh, is_revised: bool) -> "Track":
@@ -108,9 +109,8 @@ class TrackCheck:
         if missed is None or stretch.is_swinging:
             return track, steadiness
         missed /= stretch.ticks
-        return self.follow(
-            stretch, sensor, (track.path + missed, track.velocity + missed)
-        ), steadiness
+        mended = self.follow(stretch, sensor, (track.path + missed, track.velocity + missed))
+        return mended._replace(slip=missed), steadiness
 
     def _splat(self, stretch: Stretch, sensor: Sensor, track: Track) -> Track:
         places = track.places[-2 - stretch.ticks : -1]

@@ -1,7 +1,7 @@
 """Damps the motion that the events cannot see: that along edges which all lie one way.
 
-Noise would otherwise drive it, and a barcode would slide along its own bars. No motion is the
-best guess, since any real one would make the edges that lie the other way fire too.
+Noise would otherwise drive it, and a barcode would slide along its own bars. Little motion is the
+best guess, since much of it would make the edges that lie the other way fire too.
 """
 
 from silhouette_ros.compiling.jit import lean

@@ -38,6 +38,7 @@ PLANE_TYPE = np.dtype(
         ("agitation", f32),  # What vibration adds to its square.
         ("briskness", f32),  # The square of the highest speed lately.
         ("normals", f32, 3),  # The tensor of the recent matches' normals: xx, xy and yy.
+        ("coupling", f32, (2, TERMS)),  # Each term's usual velocity, for a unit shift in x and y.
         ("even", f32),  # As in `aperture`.
         ("position_covariance", f32, _SQUARE),
         ("cross_covariance", f32, _SQUARE),  # Of the position with the velocity.
@@ -68,6 +69,8 @@ _FIRST_POSITION, _FIRST_VELOCITY = 0.1, 0.01  # which for the shift are these.
 _NORMALS_RATE = 0.1  # Per tick.
 # Pairs of terms that move x and y alike, and the share of their unseen part that each tick takes.
 _DAMPING = ((0, 1, 0.1), (2, 4, 0.2), (3, 5, 0.2))
+_COUPLING_GAIN = 2.0  # Above 1, since a slip is found only at the few nodes that have corners.
+_COUPLING_MEMORY = 0.99  # Per keyframe. A few seconds on, the camera may face another surface.
 _KEYFRAME_VARIANCE = 0.05  # By which a new keyframe may lie off the old one.
 
 
@@ -86,6 +89,18 @@ def new_plane() -> Array:
 def loosen(plane: Array) -> None:
     """For a new keyframe."""
     plane["position_covariance"] += np.diag(_KEYFRAME_VARIANCE * _FIRST_SPREAD)
+    plane["coupling"] *= _COUPLING_MEMORY
+
+
+def learn_coupling(plane: Array, missed: Array) -> None:
+    """From the terms of a velocity that the tracker was found to have missed.
+
+    A slanted surface zooms and skews in proportion to its shift. The events hardly show the part of
+    that which runs along the edges, so without this the damping would take it away.
+    """
+    shift = plane["velocity"][0, :2]
+    power = shift @ shift + (_BRISK / 2) ** 2  # Slow motion tells little about the ratio.
+    plane["coupling"] += _COUPLING_GAIN * np.outer(shift, missed) / power
 
 
 @lean
@@ -171,13 +186,16 @@ def update(
 
 @lean
 def _damp_unseen(plane: Plane) -> None:
-    """`spare` holds the tick's information."""
+    """Towards the velocity that the coupling expects. `spare` holds the tick's information."""
     information, normals, velocity = plane.spare, plane.normals, plane.velocity
     for term, value in enumerate((information[0, 0], information[0, 1], information[1, 1])):
         normals[term] += _NORMALS_RATE * (value - normals[term]) + 1e-9
     xx, xy, yy = repeat_8(normals[0]), repeat_8(normals[1]), repeat_8(normals[2])
+    coupling, across, down = plane.coupling, velocity[0], velocity[1]
     for x, y, rate in _DAMPING:
-        u, v = unseen_part(xx, xy, yy, repeat_8(velocity[x]), repeat_8(velocity[y]), plane.even)
+        u = repeat_8(velocity[x] - coupling[0, x] * across - coupling[1, x] * down)
+        v = repeat_8(velocity[y] - coupling[0, y] * across - coupling[1, y] * down)
+        u, v = unseen_part(xx, xy, yy, u, v, plane.even)
         velocity[x], velocity[y] = velocity[x] - rate * largest(u), velocity[y] - rate * largest(v)
 
 

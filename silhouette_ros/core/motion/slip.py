@@ -22,10 +22,10 @@ _REACH = 4  # Of the search, in the pictures' pixels.
 _SPAN = 2 * _REACH + 1
 _NOISE = 8.0  # Events squared that are added to a window's variance, so that a few match nothing.
 _BUSY = 0.15  # Events a pixel, from which a node is checked.
-_DOUBT = 0.65  # The correlation under which it is searched.
+_DOUBT = 0.75  # The correlation under which it is searched. A higher one costs time for little.
 _NEIGHBOUR = 0.4  # The weight of each neighbour's correlations in that search.
 _NEARNESS = 0.01  # By which a shift's score falls for each square pixel, since print repeats.
-_GAIN, _LEAST = 0.2, 0.5  # By which a shift must raise the correlation, and what it must reach.
+_GAIN, _LEAST = 0.1, 0.5  # By which a shift must raise the correlation, and what it must reach.
 _COMPANY = 0.4  # The share of slipped nodes that one needs around it,
 _FEWEST = 3  # and their number in all. A lone one is chance.
 

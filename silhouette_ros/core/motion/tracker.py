@@ -138,6 +138,10 @@ class Tracker:
         limit = _SPEED_MARGIN / 2 * float(np.abs(velocity).mean())
         self._state["speed_limit"] = np.maximum(self._state["speed_limit"], limit)
 
+    def learn(self, slip: Field) -> None:
+        """From a velocity that it missed, so that it will miss less."""
+        kalman.learn_coupling(self._plane, self._fit @ slip.ravel())
+
 
 @helper
 def _fields_in(fields: Array) -> _Fields:
