@@ -42,6 +42,7 @@ class Thing:
         self.item, self.is_fragment = item, True
         self.readings: deque[Reading] = deque()
         self._votes: Counter[str] = Counter()
+        self._idle: Counter[str] = Counter()  # The votes of fragments, which do not count yet.
         self._formats: dict[str, str] = {}
         self._add_ons: Counter[str] = Counter()
         self.add(*readings)
@@ -88,10 +89,11 @@ class Thing:
         self.readings += readings
         for _, sighting, weight, _, is_fragment in readings:
             if self.is_fragment and not is_fragment:
-                self.is_fragment, self._votes = False, Counter()
-            # One that spells what a whole reading did lacks no letters after all.
+                self.is_fragment, self._votes, self._idle = False, Counter(), self._votes
+            self._idle.update({sighting.value: weight})
+            # A fragment that spells what a whole reading does lacks no letters after all.
             if is_fragment == self.is_fragment or sighting.value in self._votes:
-                self._votes.update({sighting.value: weight})
+                self._votes.update({sighting.value: self._idle.pop(sighting.value)})
             self._formats[sighting.value] = sighting.format
             self._add_ons.update([sighting.add_on] if sighting.add_on else [])
         if self.kind == "text":

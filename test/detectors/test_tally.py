@@ -146,3 +146,9 @@ def test_memory_can_be_bounded():
 def test_a_reading_at_the_edge_counts_if_it_spells_the_whole(at_the_edge, is_confirmed):
     things = tallied(text("A-07-11", x=20), text("A-07-11", x=20), text(at_the_edge, x=20), pan=10)
     assert verdicts(things) == [("A-07-11", 3, is_confirmed)]
+
+
+def test_an_earlier_reading_at_the_edge_counts_once_a_whole_one_agrees():
+    things = tallied(*[text("A-07-11", x=339)] * 3, pan=30)
+    assert [each.is_fragment for each in things[0].readings] == [True, False, False]
+    assert verdicts(things) == [("A-07-11", 3, True)]
