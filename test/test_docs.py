@@ -68,3 +68,35 @@ def test_the_source_cites_only_pages_that_exist():
     cited = set(re.findall(r"docs/[\w/]+\.md", sources))
     assert cited
     assert all((ROOT / name).exists() for name in cited)
+
+
+def result(page, heading, row, column):
+    """A cell of the first table under that heading. Of rows with one name, the first counts."""
+    section = (ROOT / "docs/results" / page).read_text().split(f"## {heading}\n")[1]
+    header, *rows = table_rows(section)
+    cells = next(each for each in rows if each[0] == row)
+    return float(cells[header.index(column)].rstrip("%"))
+
+
+def table_rows(text):
+    lines = re.search(r"(^\|.*\n)+", text, re.M)[0].splitlines()
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
+
+
+def test_the_readmes_figures_are_those_of_the_results():
+    def shares(page, heading, *cells, scale=100):
+        return [f"{scale * result(page, heading, *cell):.0f}%" for cell in cells]
+
+    night, travel, load = "night", "travel, 1,400 px/s", "The same, and fine images"
+    errors = ("frame", "cer"), ("fine grey", "cer")
+    codes = ("All", "zxing-cpp on frames %"), ("All", "Ours %")
+    cpu, memory = (result("live.md", "One host", load, each) for each in ("CPU", "Peak MB"))
+    assert [row[1:] for row in table_rows(PAGES[0].read_text())[2:]] == [
+        shares("fine.md", "Tags read", (night, "frame"), (night, "fine")),
+        shares("flight.md", "QR codes", (travel, "frame"), (travel, "fine")),
+        shares("shelf.md", "Counting a shelf", *codes, scale=1),
+        shares("real.md", "book-title.npz", *errors),
+        shares("real.md", "dark-model.npz", *errors),
+        ["25", "1,000 plain, and 50 fine"],
+        ["", f"{cpu:.0f}% of a desktop core, and {memory:.0f} MB"],
+    ]
