@@ -96,7 +96,7 @@ def outcome_of(world: PadWorld, t: int, pose: Pose | None) -> Outcome:
 def figures_of(outcomes: list[Outcome], has_covariance: bool = True) -> dict[str, float]:
     is_hidden, position, degrees, chi = np.array(outcomes).T
     is_found = ~np.isnan(position)
-    figures = {"Found %": 100 * is_found[is_hidden == 0].mean(), "Poses": is_found.sum()}
+    figures = {"Found %": 100 * is_found[is_hidden == 0].mean(), "Poses": int(is_found.sum())}
     if is_found.any():
         figures["Position %, p95"] = 100 * np.nanpercentile(position, 95)
         figures["Angle °, p95"] = np.nanpercentile(degrees, 95)
@@ -104,7 +104,7 @@ def figures_of(outcomes: list[Outcome], has_covariance: bool = True) -> dict[str
         is_gross = (position > _GROSS_SHARE) | (degrees > _GROSS_DEGREES)
         figures["In 95% bound %"] = 100 * np.mean(chi[is_found] < CHI_SQUARED_95)
         is_ghost = is_found & (is_hidden > 0)
-        figures["Sure and wrong"] = np.sum(is_ghost | (is_gross & (chi > _CHI_SQUARED_999)))
+        figures["Sure and wrong"] = int(np.sum(is_ghost | (is_gross & (chi > _CHI_SQUARED_999))))
     return figures
 
 
