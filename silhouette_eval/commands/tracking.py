@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flag("--json", action="store_true", help="print the tables as JSON")
     flag = parser.add_mutually_exclusive_group().add_argument
     flag("--landing", action="store_true", help="measure poses in landings; takes five minutes")
-    flag("--touchdown", action="store_true", help="land in a closed loop; takes ten minutes")
+    flag("--touchdown", action="store_true", help="land in a closed loop; takes 20 minutes")
 
 
 def main(args: argparse.Namespace) -> None:
@@ -67,7 +67,7 @@ def touchdown_table(seed: int) -> Table:
         f"Simulated, with {_FLIGHTS} flights in each row, and the same gusts for both sources. "
         "Blind is the longest time with no pose."
     )
-    table = Table("Landings in a closed loop", note, corner="Weather, source")
+    table = Table("Landing in a closed loop", note, corner="Weather, source")
     sources = {"target/pose": False, landing.FRAMES: True}
     for weather, source in counted([*product(WEATHERS, sources)], "landings"):
         flights = [land_on(sources[source], *WEATHERS[weather], seed + n) for n in range(_FLIGHTS)]
