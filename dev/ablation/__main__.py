@@ -32,7 +32,8 @@ A condition's figure is the correlation of its plates with the sharp image, and 
 of all tags and codes that fine images give. A poster's figure is its MCC. `clean` and *cradle*
 fall by 0.1 for each per cent of specks in plain areas. *board* is the share of tags found, and
 *slider* is the likeness to withheld frames. *book* and *label* are the share of characters read in
-three images, so they swing widely.
+three images, so they swing widely. Mending a slip and learning from it serve fast travel along
+[a shelf](shelf.md), which is not among these conditions.
 
 {}
 
@@ -40,8 +41,8 @@ three images, so they swing widely.
 
 A condition's figure is the share of its sound frames that is used as it came. A fault's is the
 share of its frames that is corrected, or set aside if it cannot be. Each begins 0.2 s into five
-posters. Searching more when the timing is assumed loses nothing here, but the test of an automatic
-exposure fails without it.
+posters. Two parts lose little here, and serve other cases. Without searching more when the timing is
+assumed, an automatic exposure is not followed. Without allowing for slow pixels, the long flight loses sound frames.
 
 {}"""
 FOLDER = Path(sys.argv[1])

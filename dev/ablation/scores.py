@@ -18,7 +18,6 @@ from silhouette_ros import Parameters, Stream, open_recording
 from silhouette_ros.core.checks.frames.check import FrameCheck
 from silhouette_ros.core.data import Events, delayed
 from silhouette_ros.core.history import History
-from silhouette_ros.core.method import Method
 from silhouette_ros.core.report import Counts, Report
 from silhouette_ros.recordings import Clip
 
@@ -80,8 +79,8 @@ def both_kinds(clip, times, rate=100.0):
             if t in wanted and method.is_ready:
                 images["plain"][t] = plain = np.zeros(method.size, np.uint8)
                 method.render(plain)
-                if isinstance(method, Method):
-                    images["fine"][t] = method.fine_image(False)()
+                if draw := method.fine_image(False):
+                    images["fine"][t] = draw()
 
     stream = Both(replace(PARAMETERS, output_rate=rate))
     for item in clip:

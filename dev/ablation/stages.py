@@ -55,6 +55,7 @@ CHECKS = {
     "Balancing ON and OFF": (agreement, "_TILT", 0.0),
     "The error of drift": (agreement, "_DRIFT", 0.0),
     "Probes that clip in one frame": (agreement, "_NEW_GAIN", 0.0),
+    "Allowing for slow pixels": (check, "_LAGS_US", ()),
     "Doubting a rough score's gain": (check, "_ROUGH", np.inf),
     "Refuting the later frame alone": (consistency, "_ALIEN_SHARE", -np.inf),
     "Searching when the score slips": (consistency, "_SLIP", np.inf),

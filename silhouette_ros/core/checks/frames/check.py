@@ -2,8 +2,8 @@
 
 from collections import deque
 
-from silhouette_ros.core.checks.frames.agreement import compare, mean_score
-from silhouette_ros.core.checks.frames.alignment import AS_IT_IS, FLIPS, Alignment
+from silhouette_ros.core.checks.frames.agreement import Agreement, compare, mean_score
+from silhouette_ros.core.checks.frames.alignment import AS_IT_IS, FLIPS, Alignment, Timing
 from silhouette_ros.core.checks.frames.consistency import FITTING, PAIRS, Consistency
 from silhouette_ros.core.checks.frames.diagnosis import Diagnosis
 from silhouette_ros.core.checks.frames.event_quality import EventMonitor
@@ -16,9 +16,12 @@ from silhouette_ros.core.history import History
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Report
 
+# By which slow pixels may trail a sound frame. Without this allowance, one false verdict at the
+# start of a vibration sets aside every frame until the events stop cancelling.
+_LAGS_US = (4000, 8000)
 _ALIKE_US = 4000  # By which two searches may differ, and yet concur.
 _THOROUGH_SEARCHES = 2  # After these, each tries only one flip, so as to be short.
-_ROUGH = 0.065  # A score's error, beyond which chance alone would exceed a correction's penalty.
+_ROUGH = 0.065  # A score's error, beyond which chance alone would pay a correction's penalty.
 _RECENT_US = 100_000
 
 
@@ -64,7 +67,7 @@ class FrameCheck:
         self._frames.append(frame)
         frames = self._comparable(now)
         self.verifies, admitted = False, self._consistency.trusted
-        agreement = compare(self._probes, frames[-2:], self._alignment) if len(frames) > 1 else None
+        agreement = self._compare(frames[-2:]) if len(frames) > 1 else None
         if agreement:
             confirmed, refuted = self._consistency.add(agreement)
             self.verifies = confirmed or agreement.earlier_fits or agreement.frozen
@@ -114,6 +117,17 @@ class FrameCheck:
         since = max(now - MEMORY_US + MOST_LATE_US, self._probes.unbroken_since)
         spans = ((frame, *self._alignment.timing.span(frame)) for frame in self._frames)
         return [frame for frame, start, end in spans if since <= start and end <= now]
+
+    def _compare(self, pair: list[Frame]) -> Agreement | None:
+        """A pair that falls short gets the benefit of the doubt that its pixels were slow."""
+        (late, exposure), place = self._alignment
+        agreement = compare(self._probes, pair, self._alignment)
+        if agreement and self._consistency.refutes(agreement):
+            for lag in _LAGS_US:
+                lagged = compare(self._probes, pair, Alignment(Timing(late - lag, exposure), place))
+                if lagged and not self._consistency.refutes(lagged):
+                    return lagged
+        return agreement
 
     def _search(self, frames: list[Frame], now: int) -> None:
         if (present := mean_score(self._probes, frames, self._alignment)) is None:
