@@ -41,8 +41,9 @@ three images, so they swing widely. Mending a slip and learning from it serve fa
 
 A condition's figure is the share of its sound frames that is used as it came. A fault's is the
 share of its frames that is corrected, or set aside if it cannot be. Each begins 0.2 s into five
-posters. Two parts lose little here, and serve other cases. Without searching more when the timing is
-assumed, an automatic exposure is not followed. Without allowing for slow pixels, the long flight loses sound frames.
+posters. Two parts lose little here, and serve other cases. Without searching more when the timing
+is assumed, an automatic exposure is not followed. Without allowing for slow pixels, the long flight
+loses sound frames.
 
 {}"""
 FOLDER = Path(sys.argv[1])
