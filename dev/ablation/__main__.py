@@ -21,6 +21,7 @@ flight and clutter conditions, for 0.5 s on a seed that was not used in tuning.
 
 Each cell is the share of the tags, and then of the QR codes, that is read. It counts every plate in
 sight, including those that even a sharp image loses. [The page on compute](speed.md) has the cost.
+With one seed, a single recording whose motion is never found can lower a cell by 0.2.
 
 {}
 
