@@ -32,6 +32,7 @@ _FEWEST_AGREEING = 2
 _QUIET_ZONE = 0.2  # Of the code's length: ten modules of the shortest codes' fifty.
 _ADD_ON_REACH = 1.3  # Of its length: five digits beside a UPC-E, and their quiet zones.
 _IN_LINE = 1.5  # Of its length: far enough to take in the whole of a like code beside it.
+_LABEL_MARGIN = 0.08  # Of a DataBar's length. A scan's ends can be a quarter of this too far in.
 _STRAY_EDGES = 8  # More than those of a frame and a label, and fewer than those of two digits.
 _UPRIGHT = 5  # Samples within which an edge stays from band to band, if it is a bar's.
 
@@ -51,6 +52,8 @@ def read_barcodes(image: Image, patch: Patch, full_ascii: bool = False) -> Itera
         return scan._replace(corners=in_pixels @ warp[:, :2].T + warp[:, 2])
 
     for scan in _scan(lines):
+        if _is_negative(image, placed(scan, scan.corners)):
+            continue
         if _is_confirmed(image, code := placed(scan, _outline(lines, scan.corners, line_height))):
             yield _completed(image, code, full_ascii)
         elif scan.value in (each.value for each in _scan(lines, only_stacked=True)):
@@ -65,7 +68,7 @@ def scan_whole(image: Image, known: Sequence[Sighting], full_ascii: bool = False
     found: list[Sighting] = []
     for scan in decode(image, LINEAR):
         patch = patch_around(image, scan.corners)
-        if any(code.covers(patch.centre) for code in [*known, *found]):
+        if any(code.covers(patch.centre) for code in [*known, *found]) or _is_negative(image, scan):
             continue
         traced = [
             code for code in read_barcodes(image, patch, full_ascii) if code.covers(patch.centre)
@@ -152,6 +155,22 @@ def _is_confirmed(image: Image, code: Sighting) -> bool:
     if len(values) < _FEWEST_AGREEING or set(values) != {code.value}:
         return False
     return code.format != "ITF" or not _has_stray_bars(image, code)
+
+
+def _is_negative(image: Image, code: Sighting) -> bool:
+    """Whether it is a DataBar with no paper at either end.
+
+    That format has no quiet zone, and one code in a hundred spells another value in its negative.
+    """
+    if code.format != "DataBar":
+        return False
+    start, stop = code.corners[[0, 3]].mean(axis=0), code.corners[[1, 2]].mean(axis=0)
+    aside = (stop - start)[::-1] * (-1, 1) / np.linalg.norm(stop - start)
+    corners = np.array([start - aside, stop - aside, stop + aside, start + aside])
+    line = _bands(image, code._replace(corners=corners), _LABEL_MARGIN, outside=0, count=1)[0]
+    beside = round(len(line) * _LABEL_MARGIN / (1 + 2 * _LABEL_MARGIN))
+    middle = np.mean(np.percentile(line[beside:-beside], (10, 90)))
+    return bool(max(np.median(line[:beside]), np.median(line[-beside:])) < middle)
 
 
 def _has_stray_bars(image: Image, code: Sighting) -> bool:

@@ -145,6 +145,18 @@ def test_a_micro_qr_code_needs_the_quiet_zone_that_a_qr_codes_corner_lacks():
     assert not read_codes(view_of(corner, module=4)[0])
 
 
+@pytest.mark.parametrize("name", ["DataBar", "DataBarStk"])
+@pytest.mark.parametrize("degrees", [0, 180])
+def test_a_databar_is_not_read_as_its_negative(name, degrees):
+    if not hasattr(zxing.BarcodeFormat, name):
+        pytest.skip("this zxing-cpp cannot draw it")
+    value = "0112134063785101"
+    cells = cells_of(name, value if name == "DataBar" else value[2:])
+    image = view_of(cells, degrees, module=3.5)[0]
+    assert "64947171030949" in zxing.read_barcode(~image).text
+    assert values(image) == values(~image) == [value]
+
+
 def test_a_databar_in_one_row_gets_no_pass_from_the_check_of_its_bands(monkeypatch):
     if not hasattr(zxing.BarcodeFormat, "DataBarStk"):
         pytest.skip("this zxing-cpp does not tell which are stacked")
