@@ -84,8 +84,8 @@ def table_rows(text):
 
 
 def test_the_readmes_figures_are_those_of_the_results():
-    def shares(page, heading, *cells, scale=100):
-        return [f"{scale * result(page, heading, *cell):.0f}%" for cell in cells]
+    def shares(page, heading, *cells, scale=100, digits=0):
+        return [f"{scale * result(page, heading, *cell):.{digits}f}%" for cell in cells]
 
     night, travel, load = "night", "travel, 1,400 px/s", "The same, and fine images"
     errors = ("frame", "cer"), ("fine grey", "cer")
@@ -94,7 +94,7 @@ def test_the_readmes_figures_are_those_of_the_results():
     assert [row[1:] for row in table_rows(PAGES[0].read_text())[2:]] == [
         shares("fine.md", "Tags read", (night, "frame"), (night, "fine")),
         shares("flight.md", "QR codes", (travel, "frame"), (travel, "fine")),
-        shares("shelf.md", "Counting a shelf", *codes, scale=1),
+        shares("shelf.md", "Counting a shelf", *codes, scale=1, digits=1),
         shares("real.md", "book-title.npz", *errors),
         shares("real.md", "dark-model.npz", *errors),
         ["25", "1,000 plain, and 50 fine"],
