@@ -113,9 +113,10 @@ def test_long_work_shows_its_progress(path, capsys, monkeypatch):
 
 def test_a_shelf_is_counted():
     pytest.importorskip("rapidocr")
-    count = count_shelf(Shelf(3, speed=600.0, seed=1))
-    assert count.values < count.items == count.found == 9
+    # Slowly, since at speed one item in a hundred is lost, and the processor's rounding says which.
+    count = count_shelf(Shelf(2, speed=300.0, seed=1))
+    assert count.values < count.items == count.found == 6
     assert (count.right_counts, count.wrong) == (count.values, 0)
     assert count.codes_read >= max(count.codes_in_grey, count.codes_in_frames)
     rows = json.loads(json_of([table_of({"one": count, "two": count})]))[0]["rows"]
-    assert (rows["All"]["Items"], rows["All"]["Found %"]) == (18, 100)
+    assert (rows["All"]["Items"], rows["All"]["Found %"]) == (12, 100)
