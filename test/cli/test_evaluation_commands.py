@@ -67,7 +67,7 @@ def test_the_flight_suite(tables, monkeypatch):
     results = tables("evaluate", "--flight", "--duration", 0.4)
     codes = results["QR codes"]["travel"]
     assert list(codes) == ["fine", "fine grey", "events alone", "level", "frame"]
-    # This is one code in 15 images. The processor's rounding decides whether 10 or 14 are read.
+    # This is one code in 15 images. The processor's rounding decides whether 11 or 14 are read.
     assert codes["fine"] > 0.6 > codes["frame"]
     assert (
         results["Corner error"]["travel"]["fine"] < 0.5 < results["Corner error"]["travel"]["frame"]
