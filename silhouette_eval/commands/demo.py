@@ -110,10 +110,8 @@ def _run_nodes(given: dict[str, str]) -> _Result:
 
     namespace = f"/demo_{os.getpid()}"  # Clear of any camera that is running.
     with ros_context() as context:
-        node, executor = (
-            Node("demo", context=context, namespace=namespace),
-            fastest_executor(context),
-        )
+        node = Node("demo", context=context, namespace=namespace)
+        executor = fastest_executor(context)
         node.create_subscription(msg.Image, "view/image", keep_view, _DEPTH)
         for topic in ("detections", "readings"):
             node.create_subscription(message_class(DETECTIONS_TYPE), topic, keep_values, _DEPTH)

@@ -43,10 +43,10 @@ def main(args: argparse.Namespace) -> None:
         raise ParameterError("--seconds must be from 1 to 60")
     if args.landing:
         tables = [landing_table(args.seed)]
+    elif args.touchdown:
+        tables = [touchdown_table(args.seed)]
     else:
-        tables = (
-            [touchdown_table(args.seed)] if args.touchdown else _tables(args.seed, args.seconds)
-        )
+        tables = _tables(args.seed, args.seconds)
     print(json_of(tables) if args.json else markdown_of(tables))
 
 

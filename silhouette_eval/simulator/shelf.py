@@ -67,10 +67,8 @@ class _ShelfView:
 def _stocked(bays: int, length: int, rng: np.random.Generator) -> Poster:
     greys = rng.integers(40, 200, (_HEIGHT // 50, length // 70), np.uint8)  # Of the cartons.
     size = blank_sheet(length, _HEIGHT).shape[::-1]
-    wall, aisle = (
-        Poster(np.asarray(cv2.resize(greys, size, interpolation=0), np.uint8)),
-        rng.choice([*"ABCEFHK"]),
-    )
+    wall = Poster(np.asarray(cv2.resize(greys, size, interpolation=0), np.uint8))
+    aisle = rng.choice([*"ABCEFHK"])
     for bay in range(bays):
         x = _BAY * (bay - (bays - 1) / 2)
         if not bay or rng.random() > _REPEATS:
@@ -88,9 +86,8 @@ def _stocked(bays: int, length: int, rng: np.random.Generator) -> Poster:
 def _barcode(rng: np.random.Generator) -> tuple[str, str]:
     digits = "".join(map(str, rng.integers(1, 10, 7)))
     check = -sum(int(digit) * (3, 1)[i % 2] for i, digit in enumerate(digits)) % 10
-    return [("Code128", digits[:6]), ("EAN8", f"{digits}{check}"), ("Code93", digits[:4])][
-        rng.integers(3)
-    ]
+    choices = [("Code128", digits[:6]), ("EAN8", f"{digits}{check}"), ("Code93", digits[:4])]
+    return choices[rng.integers(len(choices))]
 
 
 def _stick(wall: Poster, name: str, value: str, x: float, y: float, module: float) -> None:

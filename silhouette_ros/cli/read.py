@@ -64,10 +64,8 @@ def main(args: argparse.Namespace) -> None:
         if args.out:
             opened = open_output(args.out, inputs=recording.inputs, video_fps=args.video_fps)
             video = resources.enter_context(opened)
-        info, sizes_all = (
-            calibration_for(recording, args.camera_info_url),
-            args.tag_size is not None,
-        )
+        info = calibration_for(recording, args.camera_info_url)
+        sizes_all = args.tag_size is not None
         reader = Reader(settings, args.only or KINDS, info, sizes_all, args.text_every)
 
         def show(t: int, grey: Image, seen: list[Seen]) -> None:

@@ -50,9 +50,8 @@ def as_table(items: Sequence[Item], looks: Mapping[str, Sequence[int]]) -> str:
         first, last = (f"{(end(times) - start) / 1e6:.3f}" for end in (min, max))
         often = f"{len(times):,} of {len(looks[kind]):,}"
         counted = [item for item in alike if item.confirmed] or alike
-        confidence = (
-            math.floor(100 * min(item.confidence for item in counted)) / 100
-        )  # 1 is certain.
+        # Rounded down, so that only a certain value shows as 1.
+        confidence = math.floor(100 * min(item.confidence for item in counted)) / 100
         notes = "; ".join(_notes(alike))
         shown = printable(value) + (f"   ({notes})" if notes else "")
         rows.append(

@@ -83,10 +83,8 @@ def phases_of(picture: Canvas) -> Array:
             for x in range(0, pitch, 8):
                 store(row, x + 1, interpolated(picture, first + x, pitch, weights))
             for across in range(_PHASES):
-                weights, begin = (
-                    cubic(repeat_8(across / _PHASES)),
-                    (down * _PHASES + across) * height + y,
-                )
+                weights = cubic(repeat_8(across / _PHASES))
+                begin = (down * _PHASES + across) * height + y
                 for x in range(0, pitch, 8):
                     store(
                         phases,

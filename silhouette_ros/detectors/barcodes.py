@@ -111,13 +111,18 @@ def _averaged(pixels: Image, count: int) -> Image:
 
 def _scan(lines: Image, only_stacked: bool = False) -> list[Sighting]:
     """As they are, or else sharpened. Sharpening would split the wide bars of a clear code."""
+    return _decode_lines(lines, only_stacked) or _decode_lines(_sharpened(lines), only_stacked)
+
+
+def _sharpened(lines: Image) -> Image:
     soft = cv2.GaussianBlur(lines, (0, 1), _BLUR / _STEP)
-    for gain in (0, _SHARPENING):
-        sharp = np.asarray(cv2.addWeighted(lines, 1 + gain, soft, -gain, 0), np.uint8)
-        doubled = sharp.repeat(2, axis=0)  # zxing-cpp wants two lines that agree.
-        # Every format, as an EAN-13 that is not looked for can pass for a UPC-E.
-        if found := decode(doubled, LINEAR, only_stacked, try_rotate=False, try_downscale=False):
-            break
+    return np.asarray(cv2.addWeighted(lines, 1 + _SHARPENING, soft, -_SHARPENING, 0), np.uint8)
+
+
+def _decode_lines(lines: Image, only_stacked: bool) -> list[Sighting]:
+    doubled = lines.repeat(2, axis=0)  # zxing-cpp wants two lines that agree.
+    # Every format, as an EAN-13 that is not looked for can pass for a UPC-E.
+    found = decode(doubled, LINEAR, only_stacked, try_rotate=False, try_downscale=False)
     return [each._replace(corners=each.corners / (1, 2)) for each in found]
 
 
@@ -167,24 +172,27 @@ def _is_negative(image: Image, code: Sighting) -> bool:
     start, stop = code.corners[[0, 3]].mean(axis=0), code.corners[[1, 2]].mean(axis=0)
     aside = (stop - start)[::-1] * (-1, 1) / np.linalg.norm(stop - start)
     corners = np.array([start - aside, stop - aside, stop + aside, start + aside])
-    line = _bands(image, code._replace(corners=corners), _LABEL_MARGIN, outside=0, count=1)[0]
-    beside = round(len(line) * _LABEL_MARGIN / (1 + 2 * _LABEL_MARGIN))
-    middle = np.mean(np.percentile(line[beside:-beside], (10, 90)))
-    return bool(max(np.median(line[:beside]), np.median(line[-beside:])) < middle)
+    line = _bands(image, code._replace(corners=corners), _LABEL_MARGIN, outside=0, count=1)
+    margins, threshold = _margins(line, _LABEL_MARGIN)
+    return all(np.median(margin) < threshold for margin in margins)
 
 
 def _has_stray_bars(image: Image, code: Sighting) -> bool:
     """Whether bars that are no code stand in line with it, as when glare has cut a code in two."""
-    bands = _bands(image, code, _IN_LINE, outside=255)
-    beside = round(bands.shape[1] * _IN_LINE / (1 + 2 * _IN_LINE))
-    darkest, lightest = np.percentile(bands[:, beside:-beside], (10, 90))
-    ink = bands[1:-1] < (darkest + lightest) / 2
-    for side in (np.s_[:, :beside], np.s_[:, -beside:]):
-        edges = np.diff(ink[side]).astype(np.uint8)
+    margins, threshold = _margins(_bands(image, code, _IN_LINE, outside=255), _IN_LINE)
+    for margin in margins:
+        edges = np.diff(margin[1:-1] < threshold).astype(np.uint8)
         near = cv2.dilate(edges, np.ones((1, _UPRIGHT), np.uint8)).all(axis=0)
-        if (near & edges[len(edges) // 2]).sum() >= _STRAY_EDGES and not _scan(bands[side]):
+        if (near & edges[len(edges) // 2]).sum() >= _STRAY_EDGES and not _scan(margin):
             return True
     return False
+
+
+def _margins(bands: Image, beside: float) -> tuple[list[Image], float]:
+    """The parts of `_bands` at each end of the code, and the grey between its ink and its paper."""
+    width = round(bands.shape[1] * beside / (1 + 2 * beside))
+    threshold = np.percentile(bands[:, width:-width], (10, 90)).mean()
+    return [bands[:, :width], bands[:, -width:]], threshold
 
 
 def _bands(image: Image, code: Sighting, beside: float, outside: int, count: int = _BANDS) -> Image:

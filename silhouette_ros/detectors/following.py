@@ -31,9 +31,8 @@ class Flow:
         if (centre >= 0).all() and (centre <= last).all():
             place = centre / last * np.subtract(self._shifts.shape[1::-1], 1)
             maps = place.astype(np.float32).reshape(1, 1, 2), np.empty(0)
-            shift = cv2.remap(self._shifts, *maps, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)[
-                0, 0
-            ]
+            sampled = cv2.remap(self._shifts, *maps, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
+            shift = sampled[0, 0]
         return np.asarray(outline + shift + (outline - centre) @ self._affine[:2])
 
 

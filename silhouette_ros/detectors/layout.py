@@ -72,11 +72,8 @@ class Layout:
             if bare in own:
                 return prefix + bare
             number = bare.removeprefix(f"tag{family}:")
-            if (
-                number.isdecimal()
-                and self.wants(int(number))
-                and int(number) < describe(family).ids
-            ):
+            is_id = number.isdecimal() and int(number) < describe(family).ids
+            if is_id and self.wants(int(number)):
                 return self.frame(int(number))
         choices = ", ".join([*own, f"tag{family}:N for a tag that is looked for"])
         raise ParameterError(f"target {name!r} names no tag or bundle; it can be {choices}")

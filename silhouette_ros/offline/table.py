@@ -1,6 +1,7 @@
 """Items as a table for a spreadsheet, in which whatever was read stays text."""
 
 import csv
+import io
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -41,10 +42,8 @@ class Pictures:
                 last = np.subtract(grey.shape[::-1], 1)
                 left, top = np.clip(corners.min(axis=0) - _MARGIN, 0, last)
                 right, bottom = np.clip(corners.max(axis=0) + _MARGIN, 0, last) + 1
-                self._kept[key] = (
-                    rank,
-                    cv2.imencode(".png", grey[top:bottom, left:right])[1].tobytes(),
-                )
+                _, png = cv2.imencode(".png", grey[top:bottom, left:right])
+                self._kept[key] = rank, png.tobytes()
 
     def save(self, items: Sequence[Item], folder: Path) -> dict[int, str]:
         """Returns each item's file, from the folder above."""
@@ -113,8 +112,8 @@ def _inert(text: str) -> str:
 
 
 def _write_xlsx(path: Path, rows: Sequence[Sequence[Cell]]) -> None:
-    xlsxwriter = require("xlsxwriter", "read")
-    book = xlsxwriter.Workbook(path, {"in_memory": True})
+    content = io.BytesIO()  # Given a path, XlsxWriter leaves the file open when a write fails.
+    book = require("xlsxwriter", "read").Workbook(content, {"in_memory": True})
     sheet, as_text = book.add_worksheet("items"), book.add_format({"num_format": "@"})
     for index, row in enumerate(rows):
         for column, cell in enumerate(row):
@@ -126,7 +125,5 @@ def _write_xlsx(path: Path, rows: Sequence[Sequence[Cell]]) -> None:
                 sheet.write_string(index, column, cell, as_text)
     sheet.freeze_panes(1, 0)
     sheet.autofit()
-    try:
-        book.close()
-    except xlsxwriter.exceptions.XlsxFileError as error:
-        raise OSError(str(error)) from error
+    book.close()
+    path.write_bytes(content.getvalue())

@@ -38,10 +38,8 @@ def track(events: Window, span: tuple[int, int], soft: PerPixel, flow: Flow) -> 
         power = np.square(runs[:, 1:]).sum() / max(len(runs), 1)
         if power < _NOISE**2:
             return None
-    t, xy = (
-        np.append(runs[:, 0].min(initial=0) - RUN_US / 4, runs[:, 0]),
-        np.vstack([[0, 0], runs[:, 1:]]),
-    )
+    t = np.append(runs[:, 0].min(initial=0) - RUN_US / 4, runs[:, 0])
+    xy = np.vstack([[0, 0], runs[:, 1:]])
     # The last run ends at the stamp, so its middle lies before that.
     earlier = max(len(t) - 3, 0)
     ahead = min((end - begin - t[-1]) / max(t[-1] - t[earlier], 1), 1)

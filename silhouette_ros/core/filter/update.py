@@ -138,12 +138,10 @@ def _share(
         if y % 2 == 0:
             repeat_row(variance[y // 2], warped)
             repeat_row(rounding[y // 2], rounded)
-        brightness, own, off, out = (
-            reading.brightness[y],
-            reading.variance[y],
-            innovation[y],
-            correction[y],
-        )
+        brightness = reading.brightness[y]
+        own = reading.variance[y]
+        off = innovation[y]
+        out = correction[y]
         for x in range(len(out)):
             share[x] = f32(1) / (warped[x] + own[x] + rounded[x])
         for x in range(len(out)):

@@ -32,10 +32,8 @@ class FiringEdges(NamedTuple):
         window = np.ones((_EDGE_WIDTH, _EDGE_WIDTH), np.uint8)
         white, black = cv2.dilate(soft, window), cv2.erode(soft, window)
         weight = events * events * events * (white < _UNCLIPPED)
-        contrasts, logs = (
-            np.log((white + BLACK_OFFSET) / (black + BLACK_OFFSET)),
-            np.log(soft + BLACK_OFFSET),
-        )
+        contrasts = np.log((white + BLACK_OFFSET) / (black + BLACK_OFFSET))
+        logs = np.log(soft + BLACK_OFFSET)
         x, y = (cv2.Sobel(logs, -1, *order, ksize=1, scale=0.5) for order in ((1, 0), (0, 1)))
         fired, contrast, slope = (
             float(np.vdot(weight, each)) for each in (events, contrasts, np.sqrt(x * x + y * y))

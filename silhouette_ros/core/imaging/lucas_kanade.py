@@ -70,12 +70,10 @@ def _moments(now: PerPixel, moved: PerPixel, weights: PerQuad) -> NDArray[np.flo
     """Per tile: the means of the products of both slopes and the innovation, and of each alone."""
     height, width = now.shape
     strips, terms = new_strips(9, now.shape), np.zeros((4, width), f32)
-    across, down, error, weights_row = (
-        terms[0],
-        terms[1],
-        terms[2],
-        np.empty(2 * weights.shape[1], f32),
-    )
+    across = terms[0]
+    down = terms[1]
+    error = terms[2]
+    weights_row = np.empty(2 * weights.shape[1], f32)
     terms[3] = 1
     pairs = ((0, 0), (0, 1), (1, 1), (0, 2), (1, 2), (2, 2), (0, 3), (1, 3), (2, 3))
     for y in range(1, height - 1, 2):

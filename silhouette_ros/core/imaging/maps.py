@@ -111,11 +111,9 @@ def to_quads(tiles: PerTile, like: PerQuad) -> PerQuad:
     wide = np.empty((rows, columns * QUADS), f32)
     for y in range(rows):
         for x in range(columns):
-            here, left, right = (
-                tiles[y, x],
-                tiles[y, max(x - 1, 0)],
-                tiles[y, min(x + 1, columns - 1)],
-            )
+            here = tiles[y, x]
+            left = tiles[y, max(x - 1, 0)]
+            right = tiles[y, min(x + 1, columns - 1)]
             for j in range(QUADS):
                 offset = f32((j + 0.5) / QUADS - 0.5)
                 wide[y, QUADS * x + j] = here + offset * (
@@ -123,10 +121,8 @@ def to_quads(tiles: PerTile, like: PerQuad) -> PerQuad:
                 )
     for y in range(like.shape[0]):
         offset = f32((y % QUADS + 0.5) / QUADS - 0.5)
-        near, far = (
-            wide[y // QUADS],
-            wide[min(max(y // QUADS + (1 if offset > 0 else -1), 0), rows - 1)],
-        )
+        near = wide[y // QUADS]
+        far = wide[min(max(y // QUADS + (1 if offset > 0 else -1), 0), rows - 1)]
         for x in range(like.shape[1]):
             quads[y, x] = near[x] + abs(offset) * (far[x] - near[x])
     return quads

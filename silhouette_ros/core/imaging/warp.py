@@ -91,10 +91,8 @@ def _add_row(
             for y in range(top, bottom):
                 value = whole * f32(outside)
                 if outside == NEAREST or (is_inside and 0 <= y + dy + (v > 0.5) < height):
-                    up, low = (
-                        _within(y + dy, height) * width,
-                        _within(y + dy + 1, height) * width,
-                    )
+                    up = _within(y + dy, height) * width
+                    low = _within(y + dy + 1, height) * width
                     value = a * source[u64(up + i)] + b * source[u64(up + j)]
                     value += c * source[u64(low + i)] + d * source[u64(low + j)]
                 target[u64(y * width + x)] += value

@@ -62,18 +62,24 @@ class Comparison(NamedTuple):
         return Comparison(*(blur(each, 1) for each in _compare(brightness, gradients, travel)))
 
     @property
+    def moments(self) -> tuple[PerTile, PerTile, PerTile]:
+        return self.predicted_power, self.product, self.seen_power
+
+    @property
     def correlation(self) -> PerTile:
         return np.asarray(self.product / np.sqrt(self.predicted_power * self.seen_power + 1e-9))
 
     def broad_fit(self, weights: PerTile) -> tuple[float, float] | None:
         """The predicted power, and the product, at the scale of tiles, where frames fix the map."""
-        means = [each - blur(each, 3) for each in self[:4]]  # Flicker adds to all of G alike.
-        predicted, seen = np.array(means[:2]), np.array(means[2:])
+        # Flicker adds to all of G alike, so the broadest part is taken out.
+        predicted, seen = (
+            np.array([each - blur(each, 3) for each in pair])
+            for pair in ((self.predicted_x, self.predicted_y), (self.seen_x, self.seen_y))
+        )
         power, product = (float(np.vdot(predicted * weights, each)) for each in (predicted, seen))
         seen_power = float(np.vdot(seen * weights, seen))
-        return (
-            (power, product) if product > _CORRELATED * (power * seen_power) ** 0.5 + 1e-6 else None
-        )
+        is_correlated = product > _CORRELATED * (power * seen_power) ** 0.5 + 1e-6
+        return (power, product) if is_correlated else None
 
 
 def find_clutter(comparison: Comparison, travel: Array, events: PerTile) -> tuple[PerTile, PerTile]:
@@ -88,7 +94,7 @@ def find_gain(
     scene: Scene, comparison: Comparison, travel: Array, events: PerTile, clutter: PerTile, c: float
 ) -> PerTile:
     """The Kalman gain of each tile. The scene's variance grows where the events refute it."""
-    _, _, _, _, predicted, product, seen, _ = comparison
+    predicted, product, seen = comparison.moments
     per_travel = 1 / (np.square(travel[0] + travel[2]) + 1e-4)
     silence = np.maximum(np.sqrt(predicted) - 2 * c * np.sqrt(seen), 0)
     noise = c * c * (_EVENT_VARIANCE * (events + _STRAY_EVENTS) + clutter * clutter)

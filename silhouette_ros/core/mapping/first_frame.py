@@ -21,10 +21,8 @@ _SOFTNESS = 0.7  # Pixels of blur, which join single events into strokes.
 
 def prepare(stretch: Stretch, frame: Frame, sensor: Sensor) -> Stretch:
     """Guess the contrast of an event, and put a sharp frame in the place of a smeared one."""
-    tally, counts = (
-        count_events(stretch.exposed.codes, frame.size),
-        sensor.sound * (frame.image < _BRIGHT),
-    )
+    tally = count_events(stretch.exposed.codes, frame.size)
+    counts = sensor.sound * (frame.image < _BRIGHT)
     net = tally.net.astype(f32) * counts
     if np.abs(net).sum() < _UNCANCELLED * (tally.total * counts).sum():
         return stretch

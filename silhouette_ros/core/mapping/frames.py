@@ -88,10 +88,8 @@ def correct(scene: Scene, exposure: Exposure, fit: Fit, mesh: Mesh, spare: Array
     """Goes on from `compare`, and returns the gain."""
     step, residual, seen = spare[0], spare[1], exposure.in_view
     variance = np.minimum(scene.variance + fit.excess, UNKNOWN)
-    gain, sharpness = (
-        fit.weight * variance / (variance + fit.noise),
-        1 / (1 + exposure.length / _SHARP),
-    )
+    gain = fit.weight * variance / (variance + fit.noise)
+    sharpness = 1 / (1 + exposure.length / _SHARP)
     blur_along(residual, exposure.offsets, -1.0, step)
     _add(scene.brightness, step, gain * (_OVERSHOOT + (1 - _OVERSHOOT) * sharpness), fit.broad)
     fill_margin(scene.brightness, mesh)
@@ -161,10 +159,8 @@ def _survey(logs: Canvas, expected: Canvas, clip: float) -> Array:
             offset = unclipped = mean = square = repeat_8(0)
             for at in range(i * TILE * pitch + j * TILE, (i + 1) * TILE * pitch, pitch):
                 seen = load_8(logs, at)
-                offset, unclipped = (
-                    offset + seen - load_8(expected, at),
-                    unclipped + _unclipped(seen, clip),
-                )
+                offset = offset + seen - load_8(expected, at)
+                unclipped = unclipped + _unclipped(seen, clip)
                 mean, square = mean + seen, square + seen * seen
             for kind, sums in enumerate((offset, unclipped, mean, square)):
                 result[kind, i, j] = total(sums) * f32(1 / TILE**2)

@@ -78,7 +78,7 @@ class Mapper:
         self.agreement = 0.0  # The correlation of the events with those that the map predicts.
         self._check, self._lead = TrackCheck(self.mesh), self.mesh.zeros()
         self._spare = np.zeros((4, *self.scene.brightness.shape), f32)
-        self._sums, self._firm_for, self._refuted = np.zeros(3), 0, 1.0
+        self._moments, self._firm_for, self._refuted = np.zeros(3), 0, 1.0
         self._is_new, self._is_held, self._framed_until = True, False, -np.inf
         self._image = np.zeros(size, np.uint8)  # Of the latest frame.
         self._unclipped = np.zeros_like(self.scene.variance)  # The share of its pixels.
@@ -234,10 +234,9 @@ class Mapper:
         scene, gradients, travel = self.scene, self._check.splat.gradients, motion.travel
         comparison = Comparison.of(scene.brightness, gradients, travel)
         clutter, trust = events.find_clutter(comparison, travel, activity.events)
-        self._sums = _AGREEMENT_MEMORY * self._sums + [
-            np.vdot(trust, each) for each in comparison[4:7]
-        ]
-        self.agreement = float(self._sums[1] / np.sqrt(self._sums[0] * self._sums[2] + 1e-9))
+        moments = [np.vdot(trust, each) for each in comparison.moments]
+        predicted, product, seen = self._moments = _AGREEMENT_MEMORY * self._moments + moments
+        self.agreement = float(product / np.sqrt(predicted * seen + 1e-9))
         self._firm_for = _FIRM_STEPS if self.agreement > _FIRM else self._firm_for - 1
         is_measured = (self._unclipped > _UNCLIPPED) & (scene.unframed < _FRAMED)
         if has_frames and (fit := comparison.broad_fit(trust * is_measured)):

@@ -63,7 +63,8 @@ class Misfit(NamedTuple):
 
     def shift(self, weights: PerTile) -> Array:
         """By how much what is seen lies further on than expected, as x and y for the whole view."""
-        xx, xy, yy, x, y = (float(np.vdot(weights, each)) * TILE**2 for each in self[2:])
+        terms = self.xx, self.xy, self.yy, self.x, self.y
+        xx, xy, yy, x, y = (float(np.vdot(weights, each)) * TILE**2 for each in terms)
         information = np.array([[xx + _SHIFT_PRIOR, xy], [xy, yy + _SHIFT_PRIOR]])
         return np.asarray(np.linalg.solve(information, [-x, -y]), f32)
 
@@ -128,10 +129,8 @@ def _misfit(seen: Canvas, expected: Canvas) -> Array:
             mean = power = xx = xy = yy = xd = yd = xs = ys = repeat_8(0)
             for at in range(i * TILE * pitch + j * TILE, (i + 1) * TILE * pitch, 2 * pitch):
                 right, below = load_8(expected, at + 1), load_8(expected, at + pitch)
-                x, y = (
-                    (right - load_8(expected, at - 1)) * 0.5,
-                    (below - load_8(expected, at - pitch)) * 0.5,
-                )
+                x = (right - load_8(expected, at - 1)) * 0.5
+                y = (below - load_8(expected, at - pitch)) * 0.5
                 d = load_8(seen, at) - load_8(expected, at)
                 power += d * (load_8(seen, at + 1) - right + load_8(seen, at + pitch) - below) * 0.5
                 mean, xs, ys = mean + d, xs + x, ys + y

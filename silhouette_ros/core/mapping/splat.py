@@ -171,11 +171,9 @@ def _scatter(
         )
         store(batch.across, i, x - truncated(x))
         store(batch.down, i, y - truncated(y))
-        u, v, sign = (
-            load_8(batch.velocity_x, i),
-            load_8(batch.velocity_y, i),
-            load_8(batch.polarity, i),
-        )
+        u = load_8(batch.velocity_x, i)
+        v = load_8(batch.velocity_y, i)
+        sign = load_8(batch.polarity, i)
         size = sign * (sign * -skew - mean) / root(u * u + v * v + _STILL**2)
         store(batch.velocity_x, i, u * size)
         store(batch.velocity_y, i, v * size)

@@ -156,9 +156,8 @@ def find_firing(nodes: Nodes, mesh: Mesh, edges: Edges, to_keyframe: Field) -> N
         for j in range(mesh.columns):
             x = (f32((j - 1) * mesh.spacing) + to_keyframe[0, i, j]) * f32(1 / TILE)
             y = (f32((i - 1) * mesh.spacing) + to_keyframe[1, i, j]) * f32(1 / TILE)
-            tile = int(clamp(y + f32(1), 0, rows - 1)) * columns + int(
-                clamp(x + f32(1), 0, columns - 1)
-            )
+            tile = int(clamp(y + f32(1), 0, rows - 1)) * columns
+            tile += int(clamp(x + f32(1), 0, columns - 1))
             for term in range(3):
                 nodes.firing[term, i, j] = element(edges.firing, term * rows * columns + tile)
 

@@ -147,11 +147,9 @@ def update(
 
     `share` scales the weight of every match.
     """
-    position, cross, rate = (
-        plane.position_covariance,
-        plane.cross_covariance,
-        plane.velocity_covariance,
-    )
+    position = plane.position_covariance
+    cross = plane.cross_covariance
+    rate = plane.velocity_covariance
     prior, posterior, follows, spare = plane.prior, plane.posterior, plane.follows, plane.spare
     _normal_equations(plane, batch, matches, count, share / _VARIANCE, mesh)
     _damp_unseen(plane)

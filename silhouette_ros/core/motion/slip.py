@@ -28,6 +28,7 @@ _NEARNESS = 0.01  # By which a shift's score falls for each square pixel, since 
 _GAIN, _LEAST = 0.1, 0.5  # By which a shift must raise the correlation, and what it must reach.
 _COMPANY = 0.4  # The share of slipped nodes that one needs around it,
 _FEWEST = 3  # and their number in all. A lone one is chance.
+_LEAST_EVIDENCE = 0.02  # Keeps a slip from spreading far into nodes that have no events.
 
 
 @kernel
@@ -75,9 +76,8 @@ def check(pictures: Array, events: PerTile, mesh: Mesh) -> tuple[Array, Field | 
     if np.count_nonzero(slipped) < _FEWEST:
         return as_tracked, None
     # A node that has no evidence of its own follows its neighbours.
-    evidence = blur(np.where(slipped, f32(1), np.square(limited(as_tracked, 0.0, 1.0))), 1) + f32(
-        0.02
-    )
+    own_evidence = np.where(slipped, f32(1), np.square(limited(as_tracked, 0.0, 1.0)))
+    evidence = blur(own_evidence, 1) + f32(_LEAST_EVIDENCE)
     found = (each * slipped * f32(-2 * scale) for each in (x, y))
     slip = np.array([np.where(slipped, each, blur(each, 1) / evidence) for each in found])
     return np.where(slipped, best, as_tracked), slip
@@ -100,9 +100,8 @@ def _correlation(pictures: Array, top: int, left: int, down: int, across: int) -
         one, other = load_8(pictures, late + row), load_8(pictures, early + row)
         a, b, aa, ab, bb = a + one, b + other, aa + one * one, ab + one * other, bb + other * other
     one, other, share = total(a), total(b), f32(1 / _CELL**2)
-    spread = (total(aa) - one * one * share + f32(_NOISE)) * (
-        total(bb) - other * other * share + f32(_NOISE)
-    )
+    late_power = total(aa) - one * one * share + f32(_NOISE)
+    spread = late_power * (total(bb) - other * other * share + f32(_NOISE))
     return f32((total(ab) - one * other * share) / np.sqrt(spread))
 
 
@@ -172,7 +171,6 @@ def _peak(scores: Array) -> tuple[f32, f32, f32]:
 
 @lean
 def _vertex(before: f32, middle: f32, after: f32) -> tuple[f32, f32]:
-    shift = clamp(
-        f32(0.5) * (after - before) / max(f32(2) * middle - before - after, f32(1e-6)), -0.5, 0.5
-    )
+    shift = f32(0.5) * (after - before) / max(f32(2) * middle - before - after, f32(1e-6))
+    shift = clamp(shift, -0.5, 0.5)
     return shift, f32(0.25) * (after - before) * shift

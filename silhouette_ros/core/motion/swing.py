@@ -44,9 +44,8 @@ def follow(swing: Swing, plane: Plane, matches: Matches, count: int, scale: f32)
         xs, ys = xs + rise * load_8(matches.normal_x, i), ys + rise * load_8(matches.normal_y, i)
     seen, mean, latest = (-scale * total(xs), -scale * total(ys)), swing.mean, swing.latest
     # Noise differs from tick to tick, so it drops out of the product of two.
-    varying = (seen[0] - mean[0]) * (latest[0] - mean[0]) + (seen[1] - mean[1]) * (
-        latest[1] - mean[1]
-    )
+    varying = (seen[0] - mean[0]) * (latest[0] - mean[0])
+    varying += (seen[1] - mean[1]) * (latest[1] - mean[1])
     swing.swinging += _RATE * (varying - swing.swinging) + 1e-12
     swing.power += _RATE * (seen[0] ** 2 + seen[1] ** 2 - swing.power) + 1e-9
     swing.share += _SHARE_RATE * (swing.swinging / swing.power - swing.share) + 1e-12

@@ -61,8 +61,8 @@ class Tracker:
         self.samples = BATCH  # Events a tick, whatever their rate.
         self._edges: Edges | None = None
         self._state, self._plane = np.zeros(1, _STATE_TYPE), kalman.new_plane()
-        others = (np.zeros(1, each) for each in (swing.SWING_TYPE, BATCH_TYPE, MATCHES_TYPE))
-        self._records = self._state, self._plane, *others
+        self._swing = np.zeros(1, swing.SWING_TYPE)
+        self._batch, self._matches = np.zeros(1, BATCH_TYPE), np.zeros(1, MATCHES_TYPE)
         self._fields, self._path = mesh.zeros(7), mesh.zeros(PATH_TICKS)
         self._grids = np.zeros((own.GRIDS, mesh.rows, mesh.columns), f32)
         fields, self._nodes = _fields_in(self._fields), own.nodes_in(self._grids)
@@ -86,7 +86,7 @@ class Tracker:
 
     @property
     def is_swinging(self) -> bool:
-        return bool(self._records[2]["belief"][0] > 0.5)
+        return bool(self._swing["belief"][0] > 0.5)
 
     @property
     def parallax(self) -> float:
@@ -99,10 +99,10 @@ class Tracker:
             return
         if self._edges:
             t, codes = history.whole()
-            states, planes, swings, batches, matches = self._records
             soft, sound, trust, chance, firing, travel, per_rise = self._edges
             self.moved_at = _advance(
-                states, planes, swings, batches, matches, self._fields, self._grids, self._path,
+                self._state, self._plane, self._swing, self._batch, self._matches,
+                self._fields, self._grids, self._path,
                 soft, sound, trust, chance, firing, travel, per_rise,
                 self.mesh, t, codes, self.tick + 1, tick, self.samples, self.unrest,
             )  # fmt: skip
@@ -164,10 +164,8 @@ def _advance(
     """Arguments come one by one, since numba is slow to look into tuples."""
     state, plane, batch, matches = states[0], planes[0], batches[0], all_matches[0]
     fields, nodes = _fields_in(all_fields), own.nodes_in(grids)
-    edges, begin = (
-        Edges(soft, sound, trust, chance, firing, travel_per_event, travel_per_rise),
-        count_until(t, (first - 1) * TICK_US),
-    )
+    edges = Edges(soft, sound, trust, chance, firing, travel_per_event, travel_per_rise)
+    begin = count_until(t, (first - 1) * TICK_US)
     for tick in range(first, last + 1):
         end = _end_of(t, begin, tick * TICK_US)
         count = min(end - begin, samples)
@@ -176,9 +174,8 @@ def _advance(
             carry(fields.to_keyframe, fields.velocity, -1.0, mesh, fields.spare)
             add(fields.spare, fields.velocity, -1.0, fields.to_keyframe)
         pack(fields.to_keyframe, fields.velocity, fields.packed)
-        take(
-            Window(t, codes), float(begin), (end - begin) / max(count, 1), count, tick, sound, batch
-        )
+        spacing = (end - begin) / max(count, 1)
+        take(Window(t, codes), float(begin), spacing, count, tick, sound, batch)
         move(batch, count, fields.packed, mesh)
         match(batch, count, edges, mesh, matches)
         share, begin = _assess(state, batch, matches, count, stride * travel_per_event), end

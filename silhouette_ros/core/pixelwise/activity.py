@@ -41,10 +41,8 @@ def measure_activity(tally: Tally, flickering: PerTile) -> Activity:
     trust = _trust(blur(net, 1), blur(power, 1), blur(along_x, 1), blur(along_y, 1), flickering)
     # Cubes over squares is a mean that leans towards the largest sums: the whole edges.
     weight = trust * trust
-    near_squares, near_cubes = (
-        blur(weight * squares, _SPAN_REACH),
-        blur(weight * cubes, _SPAN_REACH),
-    )
+    near_squares = blur(weight * squares, _SPAN_REACH)
+    near_cubes = blur(weight * cubes, _SPAN_REACH)
     span = _SPAN_BIAS * near_cubes / (near_squares + _LEAST_SQUARES)
     lead, events = weighted_sums(net, trust)[0], weighted_sums(total, trust)[0]
     on_share = (1 + lead / (events + _BALANCED_EVENTS)) / 2

@@ -33,12 +33,10 @@ def draw_changes(
 ) -> None:
     """Draw the tiles that are new, and those where the keyframe is further off than the events."""
     misfit, noise = blur(track.misfit, variable(1)), blur(track.noise, variable(1))
-    flags, off, rough, poor = (
-        is_new.ravel(),
-        misfit.ravel(),
-        noise.ravel(),
-        keyframe.event_error.ravel(),
-    )
+    flags = is_new.ravel()
+    off = misfit.ravel()
+    rough = noise.ravel()
+    poor = keyframe.event_error.ravel()
     for i in range(len(flags)):
         flags[i] += off[i] > f32(ROUNDING_VARIANCE) + f32(_SOFTENED) * rough[i] + poor[i]
     if not weighted_sums(is_new, is_new)[1]:

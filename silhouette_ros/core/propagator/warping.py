@@ -64,11 +64,9 @@ def warp(
     Returns 1 for the tiles that the keyframe does not show, which are left as they were.
     """
     flow, is_outside = np.empty_like(track.flows[0]), np.zeros_like(track.noise)
-    flows, velocities, sums = (
-        track.flows.reshape(2, -1),
-        track.velocities.reshape(2, -1),
-        flow.ravel(),
-    )
+    flows = track.flows.reshape(2, -1)
+    velocities = track.velocities.reshape(2, -1)
+    sums = flow.ravel()
     for i in range(len(sums)):
         sums[i] = flows[0, i] + flows[1, i] + f32(ahead) * (velocities[0, i] + velocities[1, i])
     flats = keyframe.picture.ravel(), out.ravel()

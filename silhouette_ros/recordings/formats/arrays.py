@@ -54,12 +54,8 @@ class ArrayRecording(NpzRecording):
         for key, array in arrays.items():
             if array.dtype.kind not in "buif" and key != "distortion_model":
                 raise RecordingError(f"'{key}' holds {array.dtype}, not numbers")
-        if "frames" in arrays:
-            frames = (
-                arrays["frames"] * np.uint8(255)
-                if arrays["frames"].dtype == bool
-                else arrays["frames"]
-            )
+        if (frames := arrays.get("frames")) is not None:
+            frames = frames * np.uint8(255) if frames.dtype == bool else frames
             arrays["frames"] = frames[None] if frames.ndim == 2 else frames
             if not arrays.keys() >= {"exposure_start", "exposure_end"}:
                 raise RecordingError("frames need frame_times, or exposure_start and exposure_end")

@@ -120,10 +120,8 @@ class TagOutput:
 def _rows(poses: list[Pose], boxes: list[list[float]]) -> Array:
     rows = np.empty((len(poses), _COVARIANCE.stop))
     for row, pose, box in zip(rows, poses, boxes, strict=True):
-        row[: _BOX.stop], row[_COVARIANCE] = (
-            pose.centre + pose.quaternion + box,
-            pose.covariance.ravel(),
-        )
+        row[: _BOX.stop] = pose.centre + pose.quaternion + box
+        row[_COVARIANCE] = pose.covariance.ravel()
     return rows
 
 

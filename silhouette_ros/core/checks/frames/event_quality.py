@@ -37,9 +37,8 @@ class EventMonitor:
     def check(self, agreement: Agreement | None, pair: Sequence[Frame], span: Span) -> None:
         """`span` is from the first frame's start to the second one's end."""
         if agreement and agreement.contrast:
-            is_sparse = (
-                agreement.contrast * agreement.score**2 > PRINT_CONTRAST
-            )  # An event an edge.
+            # Events are sparse if a whole edge of print fires less than one.
+            is_sparse = agreement.contrast * agreement.score**2 > PRINT_CONTRAST
             self._note("sparse events", is_sparse, span[1])
         self._note("swinging events", self._swings(pair, span), span[1])
 
