@@ -40,7 +40,7 @@ _GROSS_SHARE, _GROSS_DEGREES, _CHI_SQUARED_999 = 0.05, 15.0, 22.46
 
 
 class Outcome(NamedTuple):
-    """Of one image. The errors are NaN if it gave no pose."""
+    """The result for one image. The errors are NaN if it gave no pose."""
 
     is_hidden: bool
     position: float = math.nan  # A share of the range.
@@ -75,7 +75,7 @@ class FramesAlone:
 
 
 def land(landing: Landing, search_period: float) -> dict[str, list[Outcome]]:
-    """For plain images, fine images and the camera's frames."""
+    """Fly one landing, and score the plain images, the fine images and the camera's frames."""
     outcomes: dict[str, list[Outcome]] = {PLAIN: [], FINE: [], FRAMES: []}
     streams = [_stream(landing, search_period, kind, outcomes[kind]) for kind in (PLAIN, FINE)]
     rival = FramesAlone(landing)

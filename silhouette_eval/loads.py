@@ -42,7 +42,7 @@ def clutter_load(duration: float, **changes: Any) -> Clip:
 
 
 def hard_hover() -> Clip:
-    """One second behind a propeller and in vibration, which is as dear as a flight gets."""
+    """One second behind a propeller and in vibration, which is the costliest kind of flight."""
     return clutter_load(1.0, motion="hover", light="propeller", vibration=1.0, seed=_UNTUNED_SEED)
 
 

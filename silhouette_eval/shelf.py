@@ -25,10 +25,10 @@ _DELAY = 0.025  # The longest exposure, which `silhouette read` would choose.
 
 
 class Stocktake(NamedTuple):
-    """Of one pass along a shelf."""
+    """The counts from one pass along a shelf."""
 
     items: int
-    found: int  # Those that a confirmed item has the place and the value of.
+    found: int  # Items that were confirmed with the right value in the right place.
     values: int
     right_counts: int  # The values for which as many items are confirmed as there are.
     wrong: int  # Confirmed items whose value is not the one at their place.

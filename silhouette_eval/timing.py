@@ -22,7 +22,7 @@ class Job:
 
     @property
     def duration(self) -> float:
-        """Of the load, in seconds."""
+        """The length of the load, in seconds."""
         return float(self.load.events.t[-1] - self.load.events.t[0]) / 1e6
 
     @property

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 from silhouette_eval.live.binarizer_trial import Result, Trial, run_trial
 from silhouette_ros.recordings import Clip
 
-# From the best down. Images cost less quality to give up than the effort does.
+# Rates and efforts, from the best down. A lower rate costs less quality than a lower effort.
 _LADDER = ((1000, 1.0), (500, 1.0), (200, 1.0), (100, 1.0), (100, 0.5), (100, 0.25))
-_LEAST_IMAGES = 0.99  # Of those due.
-_KEPT_EFFORT = 0.95  # Of that asked for, as a mean. With less, the node was overloaded.
+_LEAST_IMAGES = 0.99  # The share of the due images that must arrive.
+# If the mean effort is under this share of what was asked for, the node was overloaded.
+_KEPT_EFFORT = 0.95
 
 
 class Attempt(NamedTuple):
@@ -19,7 +20,7 @@ class Attempt(NamedTuple):
 
 
 def attempts(clip: Clip, seconds: int, cores: float, fine: bool, prefix: str) -> Iterator[Attempt]:
-    """Up to the first that fits in so many cores. Raises RigError."""
+    """Try each setting in turn, until one fits in this many cores. Raises RigError."""
     for rate, effort in _LADDER:
         parameters = {"output_rate": float(rate), "effort": effort}
         result = run_trial(Trial(clip, seconds, parameters, prefix, fine=fine))

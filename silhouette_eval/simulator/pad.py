@@ -37,7 +37,7 @@ _SHEET = 1.4  # The paper's side, in the largest tag's drawings.
 _TEXELS, _TEXELS_A_PIXEL = 1500, 3
 _SURROUND = 4  # A wide lens sees past the drawing, onto one that is this many times coarser.
 _REDRAWN_AT = 1.04  # The ratio of heights between drawings.
-_BLUR_PIXELS = 0.42  # The sigma of the posters' lens and square pixel together.
+_BLUR_PIXELS = 0.42  # The sigma of the blur from the lens and the square pixels, as on the posters.
 _CARD_GREY = 0.45
 _UNDISTORTION = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 100, 1e-4)
 

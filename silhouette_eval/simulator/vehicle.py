@@ -18,7 +18,8 @@ TOUCHDOWN = 0.15  # The camera's height then, in metres.
 
 _STEP_US = 1000
 _START_HEIGHT, _START_ASIDE = 2.5, 0.5  # Metres.
-_SINK, _LEAST_SINK = 0.8, 0.3  # Of the height each second, and metres a second.
+# The sink rate, as a share of the height each second; and its least, in metres a second.
+_SINK, _LEAST_SINK = 0.8, 0.3
 _POSITION_GAIN, _VELOCITY_GAIN = 2.0, 6.0  # Per second.
 _MOST_TILT, _TILT_LAG = 0.25, 0.08  # Radians, and seconds.
 _GRAVITY = 9.81
@@ -63,12 +64,12 @@ class Vehicle(PadWorld):
         return self._states[-1].position
 
     def report(self, t: int, centre: list[float]) -> None:
-        """The pad's centre in the body frame, at this time of the recording."""
+        """Tell the vehicle where the pad's centre was at time `t`, in the body frame."""
         state = self.state_at(t - START_US)
         self._pad = state.reckoned + (_attitude(state.tilt) @ centre)[:2]
 
     def fly(self, until_us: int) -> None:
-        """Up to this time from the start, or to the touchdown."""
+        """Fly until this time from the start, or until touchdown."""
         seconds, noises = _STEP_US / 1e6, np.array([_GUST, _BUFFET, _VELOCITY_ERROR])
         kept = np.exp(-seconds / noises[:, 1:])
         while len(self._states) * _STEP_US <= until_us and self.position[2] > TOUCHDOWN:

@@ -176,7 +176,7 @@ def _numbers(fields: _Fields, name: str, count: int | None = None) -> Array:
 
 
 def _words(fields: _Fields, name: str, count: int | None) -> list[Any]:
-    """Those of a list, a list of rows, or a mapping with `rows`, `cols` and `data`."""
+    """The entries of a list, a list of rows, or a mapping with `rows`, `cols` and `data`."""
     if name not in fields:
         raise InputError(f"the file has no {name!r}")
     entry, counts = fields[name], {count} - {None}

@@ -106,7 +106,7 @@ def _name(entry: dict[str, Any]) -> str:
 
 
 def _add_tag(entry: dict[str, Any], sizes: dict[int, float]) -> int:
-    """Its id."""
+    """Note the tag's size in `sizes`, and return its id."""
     tag_id = whole_number(entry.get("id"), "a tag's id")
     size, (low, high) = number(entry.get("size"), f"tag {tag_id}'s size"), SIZE_LIMITS
     if not low <= size <= high:

@@ -29,9 +29,9 @@ from silhouette_ros.core.mapping.mapper import Keyframe
 from silhouette_ros.core.mapping.pictures import MIDDLE
 from silhouette_ros.core.motion.mesh import RAMP, Field, Mesh, add, along_row
 
-_PHASES = 3  # Of a pixel each way, at which a plain image can be placed.
-_BLOCK_ERROR = 0.33  # Pixels by which a block that moves as one may misplace its corner.
-_UNMOVED = 0.05  # Pixels.
+_PHASES = 3  # A plain image is placed to a third of a pixel, in x and in y.
+_BLOCK_ERROR = 0.33  # The most pixels by which copying a block whole may misplace its corner.
+_UNMOVED = 0.05  # A smaller shift, in pixels, is not worth a warp.
 
 
 class Drawing:
@@ -45,7 +45,7 @@ class Drawing:
         self._gave_plain = False
 
     def prepare_as(self, previous: "Drawing") -> None:
-        """Do ahead what a first plain image would wait for, if those are being drawn."""
+        """Compute the phases now if plain images are in use, so that none has to wait."""
         if previous._gave_plain:
             self._phases = phases_of(self._cut_picture())
 
@@ -98,7 +98,7 @@ def phases_of(picture: Canvas) -> Array:
 def draw_plain(
     phases: Array, to_keyframe: Field, velocity: Field, lead: float, mesh: Mesh, out: Image
 ) -> None:
-    """`to_keyframe` is for `lead` ticks ago. Small blocks are copied from the nearest phase."""
+    """Copy small blocks from the nearest phase. `to_keyframe` is from `lead` ticks ago."""
     field = np.empty_like(to_keyframe)
     add(to_keyframe, velocity, -lead, field)
     _, _, height, pitch = phases.shape
@@ -122,7 +122,10 @@ def draw_plain(
 
 @lean
 def _block_side(field: Field, row: int, mesh: Mesh) -> int:
-    """For the cells below this row of nodes: 8, 4 or 2 pixels, by the field's steepest slope."""
+    """The block size for the cells below this row of nodes: 8, 4 or 2 pixels.
+
+    The more the field varies there, the smaller the blocks must be.
+    """
     steepest, columns = repeat_8(0), mesh.columns
     for axis in range(2):
         for j in range(1, columns - 1, 8):

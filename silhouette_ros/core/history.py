@@ -70,7 +70,7 @@ class History:
         return Window(self.t[self._first : self._end], self.codes[self._first : self._end])
 
     def keep_windows(self) -> None:
-        """Let the windows given so far hold for good, so that another thread may read them."""
+        """Never overwrite the windows given so far, so that another thread may read them."""
         self._is_shared = True
 
     def latest(self, until: int) -> int:

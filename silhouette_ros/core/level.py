@@ -21,9 +21,9 @@ from silhouette_ros.core.motion.tracker import PATH_TICKS, Tracker
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Notice
 
-_LEAST_TICKS = 4  # In a step.
-_FIRST_TICKS = 40  # In a first step that has no frame.
-_LOST_STEPS = 3  # In a row, from which a lost track is worth a notice.
+_LEAST_TICKS = 4  # The shortest step.
+_FIRST_TICKS = 40  # The length of a first step that has no frame.
+_LOST_STEPS = 3  # The user is told once the track is lost for this many steps in a row.
 # The deviation of an image's place, in pixels, when the events do not agree with the map at all.
 # In simulated landings it falls about linearly to 0 as their agreement rises to 1.
 _MISPLACEMENT = 1.1
@@ -35,7 +35,7 @@ _LOST = Notice(
 
 
 class LevelMethod(Method):
-    """It has no `state` for the pacer to rewind, so a frame that comes late is mapped late."""
+    """This method has no `state` for the pacer to rewind, so a late frame is mapped late."""
 
     needs_frames = False
 
@@ -44,13 +44,14 @@ class LevelMethod(Method):
         self._mapper = Mapper(size)
         self._schedule, self._rest = schedule.Schedule(), schedule.Rest(size.height * size.width)
         self._tracker = Tracker(self._mapper.mesh, -MAX_TIME // TICK_US)
-        self._drawing: Drawing | None = None  # Of the keyframe that the tracker follows.
+        self._drawing: Drawing | None = None  # The keyframe that the tracker follows.
         self._coming: Future[Drawing] | None = None  # The next one, while the mapper makes it.
-        self._frame: Frame | None = None  # That waits for a step.
+        self._frame: Frame | None = None  # The frame that the next step will use.
         self._now = self._step_at = -MAX_TIME
         self._began = MAX_TIME
         self._is_overdue = False  # A step waits for the mapper to finish the one before.
-        self._may_be_blank = True  # Until a first keyframe, unless there were images before.
+        # Images are blank until the first keyframe, unless they would follow another method's.
+        self._may_be_blank = True
         self._lost_steps, self._has_locked = 0, False
         self._still: Image | None = None  # The image, while nothing moves.
 
@@ -145,7 +146,7 @@ class LevelMethod(Method):
         return self._schedule.effort(self.parameters.effort)
 
     def _placement(self, keyframe: Keyframe) -> tuple[Field, Field, float]:
-        """The way to the keyframe from the latest tick; and the velocity and the ticks since."""
+        """The field to the keyframe at the latest tick, the velocity, and the ticks since then."""
         tracker, tick = self._tracker, self._now // TICK_US
         if keyframe.is_held:
             return keyframe.mesh.zeros(), tracker.velocity, 0.0
@@ -200,7 +201,7 @@ class LevelMethod(Method):
             self._collect(history)
 
     def _collect(self, history: History) -> None:
-        """Go on from the next keyframe, if it is ready. There is no image without a first one."""
+        """Switch to the next keyframe if it is ready. Wait for it if it is the first."""
         coming, tracker = self._coming, self._tracker
         if not coming or (self._drawing and not self.worker.waits and not coming.done()):
             return
@@ -209,7 +210,7 @@ class LevelMethod(Method):
         keyframe, reached = self._drawing.keyframe, tracker.tick
         track, tick = keyframe.track, keyframe.t // TICK_US
         if track.is_revised and is_first and self.parameters.delay > 0:
-            # With a delay, images are still to come from along that rough path. This betters it.
+            # With a delay, images are still to be drawn along this rough path, so track it again.
             tracker.retrace(keyframe.edges, tick - len(track.path), track.places[0], track.path[0])
             tracker.advance(history, tick)
         elif track.is_revised:

@@ -14,9 +14,9 @@ from silhouette_ros.core.parameters import EFFORTS
 _PERIOD_US = 40_000  # Between steps, at an effort of 1.
 _PERIOD_ALONE_US = 20_000  # Without frames, the map needs more steps to hold its contrast.
 _SHORTEST_US = 10_000
-_FRAME_PERIOD_US = 40_000  # Of a DAVIS, until two frames have shown the true one.
-_NEAR = 0.3  # The share of the period by which a step moves, to come with a frame.
-_SETTLING_STEPS = 3  # At the start. They come as often as they do without frames.
+_FRAME_PERIOD_US = 40_000  # A DAVIS's usual period, which is assumed until two frames have come.
+_NEAR = 0.3  # A step may move by this share of the period, to coincide with a frame.
+_SETTLING_STEPS = 3  # The first steps come as often as they do without frames.
 _FEW_EVENTS = 0.2  # Per pixel. A step with fewer events adds more noise than it removes.
 # Pixels a tick. From this parallax on the effort is doubled, since a thing that moves by itself
 # has few events to be followed by. A rigid scene's noise stays under half of it.
@@ -28,25 +28,27 @@ _FEW_REFUTED = 0.04  # the frame refuted less of it than this,
 _KEPT_SIGNAL = 0.75  # the tracker has kept this share of its signal,
 _FURTHEST = 0.11  # the scene has moved by under this share of the view,
 _LONGEST_US = 200_000  # and no more than this will lie between two steps.
-_EVENTS_PER_PIXEL = 28.0  # That the mapper takes in a second: 2.5 million on a DAVIS346.
+# The events that the mapper takes from a pixel in a second: 2.5 million on a whole DAVIS346.
+_EVENTS_PER_PIXEL = 28.0
 _SAMPLES = 208  # Events that the tracker takes in a tick.
 _LEAST_SAMPLES = 128  # With fewer it slips in flicker.
 _MOST_SAMPLES = 256  # With more, the mesh of a rigid scene bends to follow the map's errors.
 
 _CONVERGED = 8  # Steps at rest, after which more would add nothing.
 _BLOCK = 4  # Pixels each way that are averaged, to tell whether a frame has changed.
-_SAME_GREYS, _SAME_SHARE = 2.0, 0.025  # By which noise may change such a mean.
+# Noise may change such a mean by this many greys, plus this share of the brightest one.
+_SAME_GREYS, _SAME_SHARE = 2.0, 0.025
 _NOISE_HZ = 10.0  # Events a second at a pixel. A sound sensor at rest fires fewer.
-_MORE_EVENTS = 1.3  # Times their rate at rest, from which something may have happened.
+_MORE_EVENTS = 1.3  # If the event rate rises by this factor, something may have happened.
 
 
 class Outlook(NamedTuple):
     """How well a keyframe has held."""
 
-    agreement: float  # Of its events with its map; or 0 if its track had to be mended.
+    agreement: float  # The events' correlation with the map, or 0 if the track was mended.
     refuted: float  # The share of the view that its frame refuted.
-    signal: float  # The tracker's least, over what it was then.
-    moved: float  # Since then, as a share of the view.
+    signal: float  # The tracker's lowest signal since the keyframe, over its signal before.
+    moved: float  # How far the scene has moved since the keyframe, as a share of the view.
 
 
 class Schedule:
@@ -96,7 +98,7 @@ class Schedule:
         self.stepped_at, self._timer_from, self._steps = t, t, self._steps + 1
 
     def waits_for_events(self, t: int, events: float) -> bool:
-        """Whether the timer's step is put off. `events` have come since the last, for a pixel."""
+        """Whether the timer's step is put off. `events` is a pixel's mean since the last step."""
         is_early = self._steps >= _SETTLING_STEPS and t - self.stepped_at < _PERIOD_US
         return is_early and events < _FEW_EVENTS
 
@@ -135,10 +137,10 @@ class Rest:
     def __init__(self, pixels: int) -> None:
         self._steps, self._rate = 0, 0.0
         self._most_noise = _NOISE_HZ * pixels * TICK_US / 1e6
-        self._blocks: Image | None = None  # Of the latest frame that was mapped.
+        self._blocks: Image | None = None  # The latest mapped frame, averaged over blocks.
 
     def can_skip(self, is_still: bool, rate: float, frame: Frame | None) -> bool:
-        """`rate` is in events a tick. If it returns False, the step has to be taken."""
+        """Whether to skip a step. If not, the caller must take it. `rate` is in events a tick."""
         blocks = _blocks(frame.image) if frame and is_still else None
         # With no frame to show rest, many events may be a motion that has not been found yet.
         is_quiet = frame is not None or rate < self._most_noise

@@ -90,7 +90,7 @@ class Stream:
         self._make_method = make_fine_method if fine or grey else method
         self._is_fine, self._is_grey = fine or grey, grey
         self._timeline = Timeline(self._begin, self._report)
-        self._method: Method | None = None  # That drew the latest image.
+        self._method: Method | None = None  # The one that drew the latest image.
         self._image: Image = np.empty((0, 0), np.uint8)
 
     @property
@@ -125,7 +125,7 @@ class Stream:
             self._timeline.add_events(item if count <= _CHUNK else item[begin : begin + _CHUNK])
 
     def flow_since(self, t: int) -> Array | None:
-        """For `on_image` to call. `Method.flow_since` says what it gives."""
+        """The scene's motion since `t`, as in `Method.flow_since`. Call it from `on_image`."""
         return self._method.flow_since(t) if self._method else None
 
     def finish(self) -> None:

@@ -8,12 +8,16 @@ T = TypeVar("T")
 
 
 class Worker:
-    """Does calls in their order. While it `waits`, the images depend on the input alone."""
+    """Runs calls in their order.
+
+    While `waits` is set, each runs at once on the caller's thread, so the images depend on the
+    input alone.
+    """
 
     def __init__(self) -> None:
         self.waits = True
-        self.late_keyframes = 0  # Were not ready when the next step was due.
-        self.late_images = 0  # Were drawn meanwhile.
+        self.late_keyframes = 0  # Keyframes that were not ready when the next step was due.
+        self.late_images = 0  # Images that were drawn while such a keyframe was awaited.
         self._thread = ThreadPoolExecutor(1, "mapper")  # It starts with its first call.
 
     def submit(self, call: Callable[[], T]) -> Future[T]:

@@ -18,21 +18,25 @@ from silhouette_ros.detectors.sighting import Sighting
 from silhouette_ros.detectors.symbologies import FULL_ASCII, LINEAR, RETAIL, add_on_in, decode
 
 _STEP = 0.5  # Pixels between samples across the bars, as zxing-cpp measures them in whole samples.
-# Narrow bars are fainter than wide ones. So a scan line gains this many times the detail that a
-# blur of so many pixels takes.
+# Narrow bars are fainter than wide ones, so an unsharp mask may help. These are its gain, and its
+# blur in pixels.
 _SHARPENING, _BLUR = 2.5, 1.4
 _SCAN_WIDTH = 4  # Pixels along the bars that one scan line averages.
 _END = 0.15  # The share of a code's length, at each end, whose bars are traced.
 _SAME_BARS = 0.6  # The correlation of two scan lines that cross the same bars.
-_LEANS = np.linspace(-0.3, 0.3, 61)  # Of an end's bars against the patch's, from perspective.
-_BANDS = 5  # Of the bars' height. Each is averaged into one scan line.
-# Two strips are of one code if each of so many bands between them has this share of the contrast.
+# The slopes that are tried for the bars at each end, which perspective can tilt.
+_LEANS = np.linspace(-0.3, 0.3, 61)
+_BANDS = 5  # The bars' height is cut into bands, and each is averaged into one scan line.
+# Two strips belong to one code if no band between them is blank. These are the number of bands, and
+# the share of the highest contrast that each must have.
 _FINE_BANDS, _UNBROKEN = 64, 0.4
 _FEWEST_AGREEING = 2
-_QUIET_ZONE = 0.2  # Of the code's length: ten modules of the shortest codes' fifty.
-_ADD_ON_REACH = 1.3  # Of its length: five digits beside a UPC-E, and their quiet zones.
-_IN_LINE = 1.5  # Of its length: far enough to take in the whole of a like code beside it.
-_LABEL_MARGIN = 0.08  # Of a DataBar's length. A scan's ends can be a quarter of this too far in.
+_QUIET_ZONE = 0.2  # In code lengths: ten modules, where the shortest codes have fifty.
+_ADD_ON_REACH = 1.3  # In code lengths: room for five digits beside a UPC-E, and their quiet zones.
+_IN_LINE = 1.5  # In code lengths: room for the whole of a similar code beside it.
+# The paper that a DataBar needs at an end, as a share of its length. A scan can stop short of the
+# end by a quarter of this.
+_LABEL_MARGIN = 0.08
 _STRAY_EDGES = 8  # More than those of a frame and a label, and fewer than those of two digits.
 _UPRIGHT = 5  # Samples within which an edge stays from band to band, if it is a bar's.
 
@@ -41,7 +45,7 @@ _PARTS = {"ITF", "UPCE", "EAN8"}
 
 
 def read_barcodes(image: Image, patch: Patch, full_ascii: bool = False) -> Iterator[Sighting]:
-    """Dark on light, in or near the patch. Raises MissingExtraError."""
+    """The barcodes in or near the patch that are dark on light. Raises MissingExtraError."""
     around = patch.grown(float(np.linalg.norm(patch.across)), _SCAN_WIDTH)
     pixels, warp = around.upright(image, (_STEP, 1))
     lines = _averaged(pixels, max(len(pixels) // _SCAN_WIDTH, 1))
@@ -92,7 +96,7 @@ def merged(image: Image, codes: Sequence[Sighting]) -> list[Sighting]:
 
 
 def _completed(image: Image, code: Sighting, full_ascii: bool) -> Sighting:
-    """With its add-on, or with its pairs of characters read as full ASCII."""
+    """The code with its add-on, or with its pairs of characters read as full ASCII."""
     if code.format in RETAIL:
         bands = _bands(image, code, _ADD_ON_REACH, outside=255)
         add_ons = [text for band in bands if (text := add_on_in(np.array([band, band])))]
@@ -110,7 +114,7 @@ def _averaged(pixels: Image, count: int) -> Image:
 
 
 def _scan(lines: Image, only_stacked: bool = False) -> list[Sighting]:
-    """As they are, or else sharpened. Sharpening would split the wide bars of a clear code."""
+    """Read the lines, and sharpen them only if that fails, as it would split clear wide bars."""
     return _decode_lines(lines, only_stacked) or _decode_lines(_sharpened(lines), only_stacked)
 
 

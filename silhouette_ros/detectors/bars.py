@@ -9,12 +9,13 @@ import numpy as np
 from silhouette_ros.core.data import Array, Image
 
 _CELL = 8  # Pixels a side, over which the structure tensor is summed.
-_FAINTEST = 0.01  # Of the strongest cell's gradient energy: a tenth of its contrast.
+# A cell needs this share of the strongest one's gradient energy, which is a tenth of its contrast.
+_FAINTEST = 0.01
 _BALANCED = 0.4  # The mean gradient over its mean length: 1 for a lone edge, 1/3 or less for bars.
 _DIRECTIONS = 12  # Each takes edges to 15° either side, so that they overlap by half.
 _SHORTEST = 4  # Cells that a patch spans, at the window's height: any fewer are a chance.
 _FEWEST_EDGES = 16  # Half of the shortest barcode's, as a shadow can split its patch.
-_USUAL_HEIGHT = 0.35  # Of a barcode, as a share of its length.
+_USUAL_HEIGHT = 0.35  # A barcode's usual height, as a share of its length.
 _SAME_PATCH = 0.8  # The share of a patch's cells that makes it a part of a larger one.
 
 
@@ -84,7 +85,7 @@ class Edges:
 
 
 def patch_around(image: Image, scanned: Array) -> Patch:
-    """From the corners of some rows that were scanned across bars, at whatever angle."""
+    """A barcode's patch, from the corners of a scan that crossed its bars at any angle."""
     centre, across = scanned.mean(axis=0), (scanned[1] + scanned[2] - scanned[0] - scanned[3]) / 4
     aside = np.array([-across[1], across[0]]) / np.linalg.norm(across)
     strip = Patch(centre, across, _CELL * aside).upright(image, (1, 1))[0]

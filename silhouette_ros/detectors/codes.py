@@ -71,7 +71,7 @@ def _evenly_lit(image: Image) -> Image:
 
 
 def not_among(codes: Iterable[Sighting], known: list[Sighting]) -> list[Sighting]:
-    """Those that lie on no known one, nor on one before them."""
+    """The codes that overlap neither a known code nor an earlier one of their own."""
     new: list[Sighting] = []
     for code in codes:
         if not any(code.lies_on(each) or each.lies_on(code) for each in known + new):

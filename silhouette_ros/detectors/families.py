@@ -40,7 +40,7 @@ class Tag(NamedTuple):
     score: float = 1.0  # 1 if its edges are where they belong; 0 if about half a cell away.
     copy: int = 1  # Tells apart the tags that share an id.
     error: float = 0.2  # The standard deviation of a corner's x or y, in pixels.
-    wrong_cells: int = 0  # Those of its code that read wrongly.
+    wrong_cells: int = 0  # How many cells of its code were read wrongly.
 
     @property
     def name(self) -> tuple[int, int]:

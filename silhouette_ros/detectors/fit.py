@@ -29,7 +29,8 @@ _EDGE_REACH_CELLS = 0.45  # Either side of an edge: short of the next one's blur
 _MOST_SAMPLES = 16  # Across an edge; in smaller cells they are under a pixel apart.
 _LINE_PIXELS = 2.5  # Between the lines of samples that cross an edge.
 _MOST_LINES = 5
-_MARGIN_SHARES = (1.0, 0.6, 0.35, 0.15)  # Of the way from the outline to a margin cell's centre.
+# Where a margin's cell is sampled, as shares of the way from the outline to its centre.
+_MARGIN_SHARES = (1.0, 0.6, 0.35, 0.15)
 _UNKNOWNS, _INK_SPREAD = 9, 8  # Eight terms of the warp, and then the spread of ink.
 _MOST_STEPS = 8
 _NUDGE = 1e-3  # For derivatives.
@@ -41,13 +42,15 @@ _LEAST_SCORE = 0.45  # Below this, corners are a pixel or more out. AprilTag 3 g
 # fits the simulator, where neighbouring edges stray together.
 _CORNER_ERROR = 7.0
 _LEAST_ERROR = 0.08  # Pixels. Edges that run along the pixels' rows can all be out alike.
-_DISTORTION = 0.003  # Of a tag's side. An error of the flow bends it smoothly, so its edges fit.
+# An error of the flow bends a tag smoothly, which the fit cannot see. It moves the corners by about
+# this share of the side.
+_DISTORTION = 0.003
 _MOST_DILUTION = 4.0  # A tag whose size is this much less sure is too far out of the image.
-_HOPELESS_SHARE = 0.3  # Of all cells: with more wrong at the start, no fit is tried.
+_HOPELESS_SHARE = 0.3  # No fit is tried if a larger share of the cells is wrong at the start.
 
 
 def readable(image: Image) -> Image:
-    """In the form that a message's image has. Another form would compile mid-flight."""
+    """The image in the form that a message's has. Any other would compile a kernel mid-flight."""
     image = np.ascontiguousarray(image).view()
     image.setflags(write=False)
     return image
@@ -181,7 +184,11 @@ def _read_cells(view: _View, cells: Array) -> _Cells:
 
 @helper
 def _grey_of(view: _View, cell: Any) -> float:
-    """At its centre. A margin may be cut narrow, so its cell has the best grey on the way in."""
+    """The grey at a cell's centre.
+
+    A margin may have been cut narrow. So a margin's cell takes the grey nearest to what it should
+    be, from a few points between its centre and the outline.
+    """
     u, v, wanted, best = cell["u"], cell["v"], 255.0 * cell["is_paper"], np.nan
     inner_u, inner_v = min(max(u, -1.0), 1.0), min(max(v, -1.0), 1.0)
     for share in _MARGIN_SHARES:
@@ -263,7 +270,7 @@ def _is_ahead(warp: Array) -> bool:
 
 @helper
 def _place_corners(view: _View, corners: Array) -> float:
-    """Write their pixels, and return the side of a square with their area. NaN if mirrored."""
+    """Write the corners' pixels, and return the side of a square of that area. NaN if mirrored."""
     for corner, (u, v) in enumerate(SQUARE):
         corners[corner, 0], corners[corner, 1] = _pixel(view, u, v)
     (ax, ay), (bx, by), (cx, cy), (dx, dy) = corners[0], corners[1], corners[2], corners[3]

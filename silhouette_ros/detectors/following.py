@@ -9,7 +9,7 @@ from silhouette_ros.core.data import Array, Image, Size
 
 _SPACING = 20  # Pixels between the points at which a flow is measured.
 _WINDOW, _LEVELS = 21, 3  # Of Lucas and Kanade's pyramid, which then follows about 80 px.
-_ROUND_TRIP = 2.0  # Pixels by which a point may miss its start, when it is followed back.
+_ROUND_TRIP = 2.0  # A point that is followed there and back may miss its start by this many pixels.
 _FEWEST_POINTS = 3
 
 
@@ -25,7 +25,10 @@ class Flow:
         self.shift: Array = shifts.mean(axis=(0, 1))
 
     def carry(self, outline: Array) -> Array:
-        """Beyond the view, an outline moves with the affine map that fits the flow best."""
+        """Move an outline by the flow.
+
+        Beyond the view, the best affine fit to the flow moves it.
+        """
         centre, last = outline.mean(axis=0), np.maximum(np.subtract(self._size[::-1], 1), 1)
         shift = centre @ self._affine[:2] + self._affine[2]
         if (centre >= 0).all() and (centre <= last).all():
@@ -37,7 +40,7 @@ class Flow:
 
 
 def optical_flow(before: Image, after: Image) -> Array | None:
-    """The shifts of a Flow, for images whose source gives no motion. None if none is found."""
+    """Measure a Flow's shifts in images that come without them. None if that fails."""
     if before.shape != after.shape:
         return None
     size = Size(*after.shape)

@@ -79,7 +79,7 @@ def add_outer(matrix: Array, terms: tuple[float, ...], weight: float) -> None:
 
 @helper
 def inverse_of(normal: Array) -> Array:
-    """Of a normal matrix, by Gauss-Jordan elimination. numba's own solver needs SciPy."""
+    """Invert a normal matrix by Gauss-Jordan elimination. numba's own solver needs SciPy."""
     inverse, size = normal.copy(), len(normal)
     for pivot in range(size):
         scale, inverse[pivot, pivot] = 1 / inverse[pivot, pivot], 1.0

@@ -65,7 +65,7 @@ class Layout:
         return self.settings.tag_frame_prefix + name
 
     def frame_named(self, name: str) -> str:
-        """That of a bundle, a tag's frame or a tag's id. Raises ParameterError if there is none."""
+        """The frame for a bundle's name, a tag's frame or a tag's id. Raises ParameterError."""
         prefix, family = self.settings.tag_frame_prefix, self.settings.tag_family
         own = [*(bundle.name for bundle in self.bundles), *self.frames.values()]
         for bare in (name, name.removeprefix(prefix)):

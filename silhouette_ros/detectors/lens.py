@@ -15,10 +15,11 @@ from silhouette_ros.detectors.geometry import Point, Vector, dot, length, ray_th
 from silhouette_ros.wire.camera_info import CameraInfo
 from silhouette_ros.wire.lens import lens_of
 
-_MOST_STEPS, _SETTLED_PIXELS = 30, 1e-6  # Of Newton's method.
+_MOST_STEPS, _SETTLED_PIXELS = 30, 1e-6  # When Newton's method stops.
 _NUDGE = 1e-6  # For derivatives.
 _WIDEST = {False: 6.0, True: 3.0}  # The ideal radius: 80 degrees, or 172 for a fisheye.
-_LEAST_GROWTH = 0.2  # Of the distorted radius with the ideal one. Near 0 the model folds back.
+# The least slope of the distorted radius against the ideal one. Near 0 the model folds back.
+_LEAST_GROWTH = 0.2
 
 
 class Lens(NamedTuple):
@@ -103,7 +104,7 @@ def rays_of(lens: Lens, pixels: Array) -> Array:
 
 @kernel
 def pixels_through(lens: Lens, corner_rays: Array, places: Array) -> Array:
-    """Where the image has the rows (u, v) of `places`, in the plane of a square with these rays."""
+    """Project points (u, v) of a square's plane into pixels, given the rays to its corners."""
     warp, pixels = warp_onto(corner_rays), np.empty((len(places), 2))
     for index in range(len(places)):
         ray = ray_through(warp, places[index, 0], places[index, 1])

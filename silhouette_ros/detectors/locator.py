@@ -30,8 +30,9 @@ class TagLocator:
         return self.tracker.track(t, image, lens_for(info) if info else PINHOLE)
 
     def locate(self, t: int, tags: list[Tag], info: CameraInfo, misplacement: float = 0.0) -> Poses:
-        """The image as a whole may be out by `misplacement` of its pixels. Raises InputError.
+        """The poses of the tags and bundles. Raises InputError.
 
-        An image whose track is lost has an infinite one, and must not be given.
+        `misplacement` is by how many pixels the image as a whole may be out. It must be finite, so
+        skip any image whose track is lost.
         """
         return self._estimator.locate(t, tags, self.layout, info, misplacement)

@@ -31,7 +31,7 @@ class Neighbours:
         return tuple((tag, self.covers(tag)) for tag in self._bundle_of if self.covers(tag))
 
     def expected(self, tags: list[Tag], size: Size, lens: Lens) -> list[Tag]:
-        """Those that are not among `tags`, where these say that they should be in the image."""
+        """Where the bundles' other tags should be in the image, judging by these `tags`."""
         guesses = []
         for bundle in self._bundles:
             seen = {tag.id: tag for tag in tags if tag.id in bundle.corners}

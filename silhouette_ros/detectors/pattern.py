@@ -19,7 +19,8 @@ Cover = tuple[float, float, float, float]
 CODE, OUTER_CODE, BORDER, MARGIN = 0, 1, 2, 3
 
 _COVERED_CELLS = 0.1  # How far a cover must reach into a cell to spoil it.
-_WRONG_FRAME_SHARE = 0.15  # Of the border's and the margin's cells, which clutter bleeds into.
+# This share of the border's and the margin's cells may be wrong, since clutter bleeds into them.
+_WRONG_FRAME_SHARE = 0.15
 
 
 _CELL = np.dtype([("u", "f8"), ("v", "f8"), ("is_paper", "i4"), ("role", "i4")])
@@ -40,7 +41,7 @@ class Pattern(NamedTuple):
 
 
 def is_covered(u: Array, v: Array, cell: float, covers: tuple[Cover, ...]) -> Array:
-    """For the cells with these centres."""
+    """Whether a cover spoils each of the cells with these centres."""
     result, reach = np.zeros(u.shape, bool), (0.5 - _COVERED_CELLS) * cell
     for left, top, right, bottom in covers:
         across = (left - reach < u) & (u < right + reach)

@@ -36,21 +36,26 @@ _NUDGE = 1e-6  # For derivatives.
 # An image that is a little early or late moves all corners alike, which no fit can see. In
 # simulation, that is this many times each corner's own error.
 _SHARED_ERROR = 1.5
-_STRETCH = 0.5  # A misplaced image is also stretched: a square's side is out by this share of that.
+# A misplaced image is also stretched. A square's side is out by this share of the misplacement.
+_STRETCH = 0.5
 # The corners' errors have longer tails than a normal distribution. So a lead in chi squared says
 # this many times less about which way a square tilts.
 _TEMPERING = 4.0
-_HEAD_ON = 8.0  # Deviations between its two tilts, within which a square counts as nearly head-on.
-# How far a square's corners may miss those of the set's pose: in its sides, and in its own errors.
+# A square counts as nearly head-on if its two tilts are within this many standard deviations.
+_HEAD_ON = 8.0
+# How far a square's corners may be from where the set's pose puts them. It is a share of the
+# square's side, plus a multiple of its own error.
 _MOST_MISSHAPEN, _MOST_ERRORS = 0.04, 3.0
-_MOST_MISPLACED = 0.2  # Of the largest square's side: more than a cell, which no fit is out by.
+# How far a whole square may be, as a share of the largest side. That is more than a cell, and no
+# fit is out by so much.
+_MOST_MISPLACED = 0.2
 
 
 class Tilt(NamedTuple):
     """What recent images say about which way a square tilts."""
 
-    normal: Vector = (0.0, 0.0, 0.0)  # Of the pose that has fitted better.
-    lead: float = 0.0  # By how much chi squared, in all.
+    normal: Vector = (0.0, 0.0, 0.0)  # The normal of the pose that has fitted better.
+    lead: float = 0.0  # Its lead in chi squared, summed over the images.
     images: float = 0.0  # How many there were, with older ones counting less.
 
 
@@ -59,7 +64,7 @@ class _Corners(NamedTuple):
 
     points: Array  # In the set's frame.
     rays: Array
-    gains: Array  # How the pixel's x and y change with the ray, over the corner's error.
+    gains: Array  # The Jacobian of the pixel by the ray, divided by the corner's error.
 
 
 class _Fit(NamedTuple):
@@ -150,7 +155,7 @@ def _seen_square(warp: Array, way: float, side: float) -> Rigid:
     # The square's x and y, as they look across the line of sight.
     x, y = scaled(vector(warp[:, 0]), scale), scaled(vector(warp[:, 1]), -scale)
     x, y = added(x, ahead, -dot(x, ahead)), added(y, ahead, -dot(y, ahead))
-    # What they lack of their full length lies along that line, one way or the other.
+    # The rest of their length lies along the line of sight, towards the camera or away from it.
     xx, xy, yy = dot(x, x), dot(x, y), dot(y, y)
     full = np.sqrt((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy))
     x = scaled(added(x, ahead, way * np.sqrt(max(full**2 - xx, 0.0))), 1 / full)

@@ -33,7 +33,7 @@ class Pose(NamedTuple):
         return Pose(centre, [*(turn * np.sinc(half / np.pi) / 2).tolist(), math.cos(half)])
 
     def compose(self, inner: "Pose") -> "Pose":
-        """`inner`, which is in this pose's own frame, in its parent's. This one counts as exact."""
+        """Take `inner` from this pose's own frame into its parent's. This pose counts as exact."""
         (x, y, z, w), (a, b, c, d) = self.quaternion, inner.quaternion
         quaternion = [
             w * a + x * d + y * c - z * b,
@@ -57,7 +57,7 @@ class Pose(NamedTuple):
 
 
 class Poses(NamedTuple):
-    """Those in one image."""
+    """The poses in one image."""
 
     tags: list[Pose]  # One for each tag.
     bundles: dict[str, Pose]  # By name.

@@ -28,7 +28,7 @@ def turned(pose: Rigid, point: Vector) -> Vector:
 
 @helper
 def relative(seen: Rigid, own: Rigid) -> Rigid:
-    """The pose of a body, given that of a part of it as `seen`, and in the body's `own` frame."""
+    """A body's pose, from a part's pose as it is `seen` and in the body's `own` frame."""
     x = turned(seen, (own.x[0], own.y[0], own.z[0]))
     y = turned(seen, (own.x[1], own.y[1], own.z[1]))
     z = cross(x, y)
@@ -49,7 +49,10 @@ def change_between(start: Rigid, end: Rigid) -> Change:
 
 @helper
 def quaternion_of(pose: Rigid) -> tuple[float, float, float, float]:
-    """Each row is the quaternion times one of its own parts, and the longest is the most exact."""
+    """As x, y, z and w.
+
+    Each row below is the quaternion times one of its own parts. The longest row is the most exact.
+    """
     a, b, c, _ = pose
     xy, xz, yz = b[0] + a[1], c[0] + a[2], c[1] + b[2]
     xw, yw, zw = b[2] - c[1], c[0] - a[2], a[1] - b[0]

@@ -37,7 +37,7 @@ _VARIANTS = {
 
 
 def formats_named(names: Iterable[str]) -> tuple[str, ...]:
-    """Those of FORMATS, however spelt, or all for none. Raises ParameterError."""
+    """The formats with these names, however spelt, or all for no names. Raises ParameterError."""
     known = {name.lower(): name for name in (*FORMATS, FULL_ASCII)}
     try:
         chosen = tuple(known[re.sub("[-_ ]", "", name).lower()] for name in names)
@@ -64,7 +64,7 @@ def decode(
 
 
 def add_on_in(image: Image) -> str:
-    """That of an EAN or a UPC, or "" for none. Raises MissingExtraError."""
+    """The add-on digits of an EAN or a UPC, or "" for none. Raises MissingExtraError."""
     zxing = require("zxingcpp", "read")
     options = {"ean_add_on_symbol": zxing.EanAddOnSymbol.Require, "try_rotate": False}
     for code in zxing.read_barcodes(image, _parsed(",".join(RETAIL)), **options):

@@ -25,7 +25,7 @@ _FAMILIAR_US = 2_000_000  # An id that comes back within this is not new.
 _GOOD_SCORE = 0.8  # A fit with the wrong width of border scores less.
 # Clutter, and parts of other tags, can match all 16 cells of these. They scored up to 0.71.
 _SHORT_CODES, _SHORT_CODE_SCORE = ("16h5", "4x4"), 0.75
-_GUESS_ERROR = 0.1  # Of its side: how far a tag may be from where its neighbour puts it.
+_GUESS_ERROR = 0.1  # A tag may be this share of its side from where its neighbour puts it.
 _TOP_SPEED = 10.0  # Image widths a second: 3,460 px/s on a DAVIS346.
 
 # Each way to search has its period, in `search_period`s. These are uneven so that two searches

@@ -1,4 +1,4 @@
-"""Sightings in one image after another, sorted into the physical things that they are of."""
+"""Matches the sightings in one image after another to the physical things that they show."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,16 +14,19 @@ from silhouette_ros.detectors.text_boxes import is_read_in_full, sides
 from silhouette_ros.detectors.thing import Reading, Thing
 from silhouette_ros.detectors.voting import likeness
 
-_FOLLOWED_US = 60_000_000  # Since a thing was last read.
+_FOLLOWED_US = 60_000_000  # A thing is followed for this long after it was last read.
 # How far a thing may be from where the flow has carried it:
 _DRIFT = 0.06  # this share of the way that it has gone unread,
 _OWN_SPEED, _MOST_OWN = 4e-4, 30.0  # its own motion, in pixels a microsecond and in all,
 _UNKNOWN_STEP = 0.25  # and this share of the view's width for each step whose motion is unknown.
-_APART = 0.7  # Of the distance at which two outlines touch. Beyond it they are two things.
+# Outlines are two things if they are further apart than this share of the distance at which they
+# touch.
+_APART = 0.7
 _ALIKE = 0.75  # The share of their letters that two readings of one line have in common.
-_EDGE = 0.1  # Of a line's height. Any nearer to the view's edge, and it may lack letters.
+# A line may lack letters if it is nearer to the view's edge than this share of its height.
+_EDGE = 0.1
 _ENTERING_US = 50_000  # What came into view so lately may not be drawn yet.
-_RUN = 3  # Readings in a row, of a value that is new in that place, which show it to have changed.
+_RUN = 3  # A thing has changed if a new value is read there this many times in a row.
 
 
 @dataclass(eq=False)
@@ -44,7 +47,7 @@ class Tally:
     """
 
     def __init__(self, memory_us: int | None = None) -> None:
-        #: Of the view as a whole, in pixels a microsecond.
+        #: The velocity of the view as a whole, in pixels a microsecond.
         self.velocity = np.zeros(2)
         self._memory_us, self._items = memory_us, count(1)
         self._tracks: list[_Track] = []
@@ -75,7 +78,7 @@ class Tally:
         self.velocity, self._now, self._view = shift / max(t - self._now, 1), t, view
 
     def add(self, sightings: Sequence[Sighting]) -> list[Thing]:
-        """The thing that each is of. They are in the latest image, in the sensor's pixels."""
+        """Add the latest image's sightings, in the sensor's pixels. Returns the thing of each."""
         matched = self._match(sightings)
         readings = [self._reading(each, matched.get(index)) for index, each in enumerate(sightings)]
         tracks = [
@@ -89,7 +92,10 @@ class Tally:
         return [track.thing for track in tracks]
 
     def followed(self, times: Mapping[str, int]) -> list[tuple[Thing, Sighting]]:
-        """What was read at its kind's time. Each comes with its voted value where it is now."""
+        """The things that were read at the time that `times` gives for their kind.
+
+        Each comes with a sighting of its voted value, at the place where it is now.
+        """
         return [
             (track.thing, track.thing.at(track.outline))
             for track in self._tracks
@@ -97,12 +103,15 @@ class Tally:
         ]
 
     def things(self) -> list[Thing]:
-        """By their item numbers."""
+        """All things, in the order of their item numbers."""
         things = [*self._past, *(track.thing for track in self._tracks)]
         return sorted(things, key=lambda thing: thing.item)
 
     def _retire(self, t: int) -> None:
-        """Time goes back when a bag starts again."""
+        """Stop following things that are long unread or far adrift.
+
+        They also go when time runs back, as it does when a bag starts again.
+        """
         longest, width = self._memory_us or _FOLLOWED_US, self._view.shape[1]
         over = {x for x in self._tracks if not 0 <= t - x.last_read <= longest or x.drift > width}
         self._past += [track.thing for track in over if self._memory_us is None]
@@ -113,7 +122,7 @@ class Tally:
                 track.thing = Thing(item, islice(readings, len(readings) // 2, None))
 
     def _match(self, sightings: Sequence[Sighting]) -> dict[int, _Track]:
-        """By the sighting's index. The best pairs go first, and nothing is in two."""
+        """Each sighting's track, by its index. The best pairs go first, and nothing is in two."""
         pairs = [
             (fit, index, track)
             for index, sighting in enumerate(sightings)
@@ -147,7 +156,10 @@ class Tally:
         return self._tracks[-1]
 
     def _extend(self, track: _Track, reading: Reading) -> None:
-        """A display can change, and a box can take another's place."""
+        """Add a reading, and start a new thing if the value has changed for good.
+
+        A display can change, and a box can take another's place.
+        """
         thing, value = track.thing, reading.sighting.value
         if not reading.is_fragment or thing.is_fragment:
             track.outline, track.drift = reading.sighting.corners, 0.0
@@ -179,7 +191,7 @@ def _fit(t: int, sighting: Sighting, track: _Track) -> float:
 
 
 def _distance(one: Array, other: Array, slack: float) -> float:
-    """Between two outlines. It is under 1 if they could be in one place, but for `slack` pixels."""
+    """A distance that is under 1 if two outlines could be one, allowing `slack` pixels."""
     axes = one[[1, 3]] - one[0]
     offset = axes @ (other - one).mean(axis=0) / np.maximum(sides(one), 1e-6)
     return float((np.abs(offset) / (_APART * (sides(one) + sides(other)) / 2 + slack + 1e-6)).max())
@@ -192,7 +204,7 @@ def _is_misreading(sighting: Sighting, of: Thing) -> bool:
 
 
 def _whole_of(part: Sighting, tracks: Iterable[_Track]) -> _Track | None:
-    """A line is sometimes read in pieces."""
+    """The track of the line that this is a piece of. A line is sometimes read in pieces."""
     for track in tracks:
         if part.kind == track.thing.kind == "text":
             line = part._replace(value=track.thing.value, corners=track.outline)

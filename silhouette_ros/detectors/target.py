@@ -13,10 +13,12 @@ from silhouette_ros.detectors.poses import Pose
 #: Roll, pitch and yaw of a camera that looks straight down, with the top of its image forward.
 LOOKING_DOWN = (0.0, 90.0, 0.0)
 
-_WINDOW_US = 130_000  # Of the poses that give a velocity. It holds four at 25 a second.
+# The velocity comes from the poses of this long. At 25 images a second, that is four.
+_WINDOW_US = 130_000
 _FEWEST_POSES = 4
 _SHARED_US = 30_000  # Poses that are closer in time than this share their errors.
-_UNSEEN_ACCELERATION = 0.5  # Metres or radians a second squared, which noise could hide.
+# The acceleration that noise could hide, in metres or radians a second squared.
+_UNSEEN_ACCELERATION = 0.5
 # The optical frame's axes, in that of a camera with x out of its lens, y left and z up.
 _OPTICAL = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 

@@ -12,7 +12,7 @@ from silhouette_ros.detectors.text_model import engine_for
 
 _SMALLEST_SIDE = 16  # Pixels: a smaller image holds no line, and would be enlarged enormously.
 _SURELY_UPRIGHT = 0.97  # A score that a line seldom gets upside down.
-_UPRIGHT_LEAD = 0.02  # Of score, as most print is upright.
+_UPRIGHT_LEAD = 0.02  # Most print is upright, so a turned line must score this much more.
 _AMBIGUOUS = 2  # Characters.
 _LEAST_SCORE = 0.5  # As in RapidOCR.
 _BOXES = "口回囗"  # Characters that any frame or square resembles.

@@ -10,12 +10,13 @@ from silhouette_ros.core.data import Array, Image
 from silhouette_ros.detectors.sighting import Sighting
 
 _UPENDED = 1.5  # A box this much higher than wide holds a line on its side.
-_OVERLAP = 0.25  # Of their height: two words' boxes overlap by more, and two signs' by less.
-_IN_LINE = 0.3  # Of their height: how far the tops and bottoms of two words of a line differ.
-_INK = 0.4  # Of a box's range of greys: how far ink is from its usual grey.
-_WIDE_GAP = 0.95  # Of a box's height. A space between words is about a third of this.
-_BOX_MARGIN = 0.3  # Of its height, which the detector leaves at each end.
-_WIDEST_LETTER = 0.9  # Of a box's height, as a line's mean.
+_OVERLAP = 0.25  # In box heights: two words' boxes overlap by more, and two signs' by less.
+_IN_LINE = 0.3  # In box heights: how far the tops and bottoms of a line's words differ.
+_INK = 0.4  # Ink differs from a box's median grey by this share of the box's range.
+# In box heights: a gap that parts two lines. A space between words is about a third of this.
+_WIDE_GAP = 0.95
+_BOX_MARGIN = 0.3  # In box heights: the margin that the detector leaves at each end.
+_WIDEST_LETTER = 0.9  # In box heights: the most that a line's letters are wide on average.
 
 
 def sides(box: Array) -> Array:

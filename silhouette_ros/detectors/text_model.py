@@ -38,7 +38,7 @@ def _recogniser_in(folder: Path, runtime: Any) -> dict[str, str]:
         raise ParameterError(f"text_model {folder} must hold one recognition .onnx, but {count}")
     try:
         session = runtime.InferenceSession(str(models[0]), providers=["CPUExecutionProvider"])
-    except Exception as error:  # It has a kind for each fault.
+    except Exception as error:  # onnxruntime's errors have no common base.
         if is_out_of_memory(error):
             raise
         raise ParameterError(f"text_model {models[0]} cannot be loaded: {error}") from None

@@ -15,7 +15,7 @@ from silhouette_ros.detectors.voting import vote_by_character
 #: or one of a matrix code, if none disagrees.
 CONFIRMED = 0.7
 
-_FRAGMENT_CONFIDENCE = 0.5  # At the most.
+_FRAGMENT_CONFIDENCE = 0.5  # The most that fragments alone can reach.
 
 
 class Reading(NamedTuple):
@@ -65,7 +65,7 @@ class Thing:
 
     @property
     def best(self) -> Reading:
-        """The clearest of those that gave the value, or else of all."""
+        """The clearest reading that gave the voted value, or the clearest of all if none did."""
         return max(self.readings, key=lambda each: (each.sighting.value == self.value, each.rank))
 
     @property

@@ -12,7 +12,9 @@ import numpy as np
 from silhouette_ros.core.data import Array
 from silhouette_ros.detectors.poses import Pose
 
-_TRAVEL = 1.0  # Radians a second by which the direction may change: a range a second, sideways.
+# How fast the direction may change, in radians a second. That is a sideways speed of one range a
+# second.
+_TRAVEL = 1.0
 _FORGOTTEN_US = 500_000
 
 

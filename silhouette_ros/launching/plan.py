@@ -96,7 +96,7 @@ class Plan:
 
     @property
     def frame(self) -> str:
-        """That of the images, as far as it can be known before they come."""
+        """The images' frame, as far as it can be known before they come."""
         of_driver = None if self["bag"] else self._preset.get("frame")
         return str(self.parameters["silhouette"].get("frame_id") or of_driver or _DEFAULT_FRAME)
 
@@ -122,7 +122,7 @@ class Plan:
             yield "autopilot"
 
     def _chosen(self, node: str) -> dict[str, Any]:
-        """What the user has set. Names that are not ours pass on, for the node to remark on."""
+        """What the user has set. Unknown names are passed on, so that the node can warn of them."""
         specs, file = specs_of([node]), self._file
         specs.pop("autopilot", None)  # The launch file chooses it.
         values = file.values(self.full_name(node), bare=True) if file else {}

@@ -27,9 +27,9 @@ from silhouette_ros.ros.settings import AutopilotSettings
 # MAVLink's number. The constants in mavros_msgs have other numbers, and are wrong.
 _BODY_FRD = 12
 _VISION_FIDUCIAL = 2
-_KEPT = 500  # Targets, and poses of the vehicle.
-_WIDEST_GAP_US = 200_000  # Between two poses of the vehicle that a target's time lies between.
-_EARLY = 0.9  # Of the period, after which the next target may go, since stamps jitter.
+_KEPT = 500  # The most targets, and poses of the vehicle, that are kept.
+_WIDEST_GAP_US = 200_000  # The vehicle's pose is not interpolated across a longer gap.
+_EARLY = 0.9  # Stamps jitter, so the next target may go after this share of the period.
 
 
 class AutopilotNode(Node):
@@ -41,7 +41,7 @@ class AutopilotNode(Node):
         self._health, self._mavros = Health(self), settings.mavros.rstrip("/")
         self._counts = dict.fromkeys(("targets", "sent_targets", "stale_targets"), 0)
         self._sent_at = 0
-        self._targets: deque[PoseStamped] = deque(maxlen=_KEPT)  # That wait for the vehicle's pose.
+        self._targets: deque[PoseStamped] = deque(maxlen=_KEPT)  # Waiting for the vehicle's pose.
         self._vehicle: deque[PoseStamped] = deque(maxlen=_KEPT)
         self._is_px4 = settings.autopilot == "px4"
         if self._is_px4:
@@ -141,7 +141,7 @@ def _in_body_frame(target: PoseStamped) -> Any:
 
 
 def _pose_at(poses: deque[PoseStamped], t: int) -> Pose | None:
-    """Between the two that lie around this time."""
+    """The pose at time `t`, interpolated. None if the poses around it are missing or unsound."""
     after = poses[-1]
     for before in reversed(poses):
         if _stamp(before) <= t:

@@ -31,9 +31,11 @@ from silhouette_ros.ros.settings import BinarizerSettings
 from silhouette_ros.wire.events import warm_up as warm_up_decoders
 
 _POLL_SECONDS = 0.1  # Humble has no callback for a new subscriber.
-_LOOK_SECONDS = 0.02  # Between looks at every queue and subscriber, each as dear as a packet.
-_BEHIND_SECONDS = 0.002  # Of waiting input, from which packets are no longer taken one by one.
-_OFFLINE_LAG = 1.0  # Whoever allows so many seconds wants every image to be that of a replay.
+# How often all queues and subscribers are checked. A check costs as much as a packet.
+_LOOK_SECONDS = 0.02
+_BEHIND_SECONDS = 0.002  # With this much input waiting, packets are taken in batches.
+# With a `max_lag` this long, the node waits for the mapper, so its images equal those of a replay.
+_OFFLINE_LAG = 1.0
 
 
 class BinarizerNode(Node):

@@ -153,7 +153,7 @@ def _plain(value: Any) -> Any:
 
 @contextmanager
 def _in_pythons_terms() -> Iterator[None]:
-    """A reader's errors name the command's flags."""
+    """Reword a reader's errors, which name the command's flags, to name keyword arguments."""
     try:
         yield
     except RecordingError as error:

@@ -15,13 +15,13 @@ class Warnings:
         self._given: set[str] = set()
 
     def note(self, notice: Notice) -> None:
-        """Raises InputError for one that the user has to put right."""
+        """Log a notice, or raise InputError if the user has to put it right."""
         if notice.is_error:
             raise InputError(notice.message)
         self.warn(notice.message, notice.kind)
 
     def warn(self, message: str, kind: str = "") -> None:
-        """With no kind, the message is its own."""
+        """Log the first message of each `kind`. With no kind, log each different message once."""
         if (kind or message) not in self._given:
             self._given.add(kind or message)
             _LOG.warning("%s", message)

@@ -36,7 +36,7 @@ class ReadSettings(Parameters, ReaderSettings, TagSettings):
     """The stream's parameters, and those of the nodes that a Reader stands in for."""
 
 
-#: Those that a user can give.
+#: The settings that a user can give.
 SETTINGS = ReadSettings.specs().keys() - {"output_rate", "read_text", "read_codes"}
 
 

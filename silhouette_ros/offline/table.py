@@ -46,7 +46,7 @@ class Pictures:
                 self._kept[key] = rank, png.tobytes()
 
     def save(self, items: Sequence[Item], folder: Path) -> dict[int, str]:
-        """Returns each item's file, from the folder above."""
+        """Write the pictures into a new folder. Returns their paths, relative to its parent."""
         folder.mkdir()
         names, lines = {}, [f"# seconds and file name, {SIGNATURE}"]
         for item in items:

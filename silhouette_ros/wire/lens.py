@@ -39,7 +39,7 @@ def check_matrices(info: CameraInfo, size: Size | None = None) -> None:
 
 
 def decode_calibration(data: bytes, ros1: bool = False) -> Calibration | None:
-    """That of a CameraInfo, or None for an uncalibrated camera. Raises WireError and InputError."""
+    """Decode a CameraInfo. None means an uncalibrated camera. Raises WireError and InputError."""
     if calibration := decode_sized(data, ros1):
         check_matrices(*calibration)
     return calibration

@@ -14,7 +14,7 @@ from silhouette_ros.core.imaging.tiles import TILE
 from silhouette_ros.core.model import EVENT_CONTRAST, EVENT_CONTRASTS
 
 _TYPICAL = Sensor(EVENT_CONTRAST, tilt=1.0, error=0.1)
-_CONTRASTS = (EVENT_CONTRASTS[0], 12.0)  # Up to where one event in forty is left.
+_CONTRASTS = (EVENT_CONTRASTS[0], 12.0)  # At the upper end, only one event in forty arrives.
 _TILTS = (1 / 1.5, 1.5)
 _ERRORS = (0.02, 0.3)  # Thresholds that differ by a seventh, to a half. More is measured by place.
 
@@ -36,7 +36,7 @@ class SensorEstimator:
         self._on = self._off = 0.0
 
     def guess(self, edges: FiringEdges) -> None:
-        """From a first frame."""
+        """Guess the contrast from the edges of a first frame."""
         self.has_seen_frame = True
         if contrast := edges.event_contrast:
             self.sensor = self.sensor._replace(contrast=contrast)

@@ -12,16 +12,18 @@ from silhouette_ros.core.imaging.pixels import within
 from silhouette_ros.core.model import EVENT_CONTRAST, EVENT_CONTRASTS
 
 _EDGE_WIDTH = 13  # Pixels within which a blurred edge goes from its black to its white.
-_UNCLIPPED = 240  # Grey levels under which that white is the edge's own.
-_SOME_EDGE, _WHOLE_EDGE = 1.0, 2.3  # Events: a guess from fewer is ignored, from more believed.
+_UNCLIPPED = 240  # A white above this grey level may be clipped, so its edge is left out.
+# A guess of the contrast is ignored if an edge fires fewer events than the first figure, and fully
+# believed from the second.
+_SOME_EDGE, _WHOLE_EDGE = 1.0, 2.3
 _PARTIAL_EDGE = 2.2  # Events. An edge that fires fewer has moved by a pixel or two.
 _SMEARED = 9.0  # Pixels. So wide an edge has moved much further.
 
 
 class FiringEdges(NamedTuple):
-    """Means, in which the pixels that fired most count most."""
+    """Means over the edges, weighted towards the pixels that fired most."""
 
-    events: float  # For a pixel.
+    events: float  # At one pixel.
     contrast: float
     width: float  # In the frame, in pixels.
 

@@ -51,7 +51,7 @@ def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: _Type) 
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, count: int) -> Any:
-    """To `count` values of the first argument, from the second on."""
+    """A pointer to `count` values. The first argument is the array, and the second the index."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     index = context.cast(builder, arguments[1], signature.args[1], types.intp)
     vector = ir.VectorType(context.get_data_type(signature.args[0].dtype), count)
@@ -269,7 +269,7 @@ def _copier(count: int) -> Callable[..., None]:
     return _intrinsic(typed)
 
 
-#: Copy so many values: into an array at an index, from an array at an index.
+#: copy_N(target, at, source, start) copies N values.
 copy_2, copy_4, copy_8 = _copier(2), _copier(4), _copier(8)
 
 
@@ -296,7 +296,7 @@ def interleaved(context: Any, one: Any, other: Any) -> Any:
 
 @_intrinsic
 def clamped(context: Any, lanes: Any, low: Any, high: Any) -> Any:
-    """Clamped. NaN becomes `low`, so an index that is made from it is safe."""
+    """Limit to a range. NaN becomes `low`, so an index that is made from the result is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pairs = zip(arguments, signature.args, strict=True)

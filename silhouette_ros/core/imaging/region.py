@@ -61,7 +61,7 @@ class Region(NamedTuple):
         return result
 
     def events(self, events: Window, width: int) -> Window:
-        """Those inside, as from a sensor of its size. `width` is the whole sensor's."""
+        """The events inside, as if from a sensor of this size. `width` is the whole sensor's."""
         top, left, bottom, right = (TILE * each for each in self[:4])
         return Window(*_inside(events, width, (top, left, bottom - top, min(right, width) - left)))
 

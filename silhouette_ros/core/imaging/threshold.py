@@ -52,7 +52,7 @@ _SMOOTHEST = 0.85  # The softened image's share where there is only noise.
 class Threshold(NamedTuple):
     level: PerQuad
     smoothing: PerQuad  # The share of the blurred image in what is cut. Below 0, it sharpens.
-    room: PerQuad  # How far the pixels around reach to both sides of the level.
+    room: PerQuad  # The lesser of how far the pixels around go above the level, and below it.
 
 
 class _Range(NamedTuple):
@@ -85,7 +85,10 @@ def _ink_and_paper(least: PerQuad, most: PerQuad) -> _Range:
 
 @kernel
 def _halve_step(paper: PerQuad, lit: PerQuad, darkest: PerQuad) -> None:
-    """A quad's brightest pixel carries the light into a shadow, whose edge would become a line."""
+    """Halve the paper's step at a shadow's edge, which would otherwise be drawn as a line.
+
+    The step comes from taking each quad's brightest pixel, which carries light into the shadow.
+    """
     white, light, least = paper.ravel(), lit.ravel(), darkest.ravel()
     for i in range(len(white)):
         white[i] -= f32(0.5) * max(min(light[i], white[i]) - least[i], f32(0))
@@ -93,7 +96,10 @@ def _halve_step(paper: PerQuad, lit: PerQuad, darkest: PerQuad) -> None:
 
 @kernel
 def _widen(ink: PerQuad, paper: PerQuad, darkest: PerQuad, lightest: PerQuad) -> None:
-    """Both end at the print's outer edge, so their middle goes half-way to a wider range's."""
+    """Move the middle of ink and paper half-way to that of a wider neighbourhood.
+
+    Both estimates stop at the print's outer edge, which would bias the level there.
+    """
     black, white, least, most = ink.ravel(), paper.ravel(), darkest.ravel(), lightest.ravel()
     for i in range(len(white)):
         shift = f32(0.25) * (least[i] - black[i] + most[i] - white[i])
@@ -104,7 +110,10 @@ def _widen(ink: PerQuad, paper: PerQuad, darkest: PerQuad, lightest: PerQuad) ->
 def _extremes(
     coarse: PerPixel, soft: PerPixel, mean: PerQuad, rough: PerQuad
 ) -> tuple[PerQuad, PerQuad]:
-    """Of each quad, in the softened image with the share `rough` of its detail put back."""
+    """Each quad's darkest and lightest pixel.
+
+    They are taken from the softened image, with the share `rough` of its detail put back.
+    """
     height, width = soft.shape
     extremes = _Range(mean.copy(), mean.copy())
     least, most = np.empty(width, f32), np.empty(width, f32)

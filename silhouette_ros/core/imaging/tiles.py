@@ -8,7 +8,7 @@ from silhouette_ros.core.imaging.lanes import prefetch
 
 TILE = 8
 
-_COARSE_WEIGHT = 0.5  # In `fill`: of the wider area's mean, beside a tile's own weight.
+_COARSE_WEIGHT = 0.5  # In `fill`, the weight of the wider area's mean beside a tile's own.
 
 
 def tile_shape(size: Size) -> tuple[int, int]:
@@ -34,7 +34,7 @@ def faded(tiles: PerTile, share: float) -> PerTile:
 
 @kernel
 def weighted_sums(tiles: PerTile, weights: PerTile) -> tuple[float, float]:
-    """Of the map times the weights, and of the weights alone."""
+    """The sum of the map times the weights, and the sum of the weights alone."""
     total = weight = np.float32(0)
     for y in range(tiles.shape[0]):
         for x in range(tiles.shape[1]):

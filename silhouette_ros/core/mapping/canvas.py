@@ -33,7 +33,8 @@ from silhouette_ros.core.motion.mesh import RAMP, Field, Mesh, along_row
 Canvas = Array
 
 _KEYS = -0.6  # Keys's parameter. At -0.5 small print fades with every warp, and at -0.75 it rings.
-_SHARED_TAPS = 0.6  # Pixels by which shifts may differ in a run that extrapolates one cubic.
+# Eight pixels in a row read the same taps if their shifts differ by less than this many pixels.
+_SHARED_TAPS = 0.6
 
 
 def canvas_shape(size: Size) -> tuple[int, int]:
@@ -48,7 +49,7 @@ def on_sensor(canvas: Canvas, mesh: Mesh) -> Array:
 
 @kernel
 def in_view(shift: Array, mesh: Mesh) -> PerTile:
-    """The share of each tile that lies on the sensor, when it is so shifted. The margin has 0."""
+    """The share of each tile that lies on the sensor after a shift. The margin has 0."""
     _, rows, columns = shift.shape
     share = np.zeros((rows, columns), f32)
     for i in range(1, rows - 1):
@@ -65,7 +66,7 @@ def share_in_view(i: int, j: int, across: f32, down: f32, mesh: Mesh) -> f32:
 
 
 def shifted(maps: Array, shift: Array) -> Array:
-    """For each map of tiles, map(x + shift(x))."""
+    """Resample each map of tiles, as map(x + shift(x))."""
     return _interpolate(maps, shift, 1 / TILE, TILE / 2 + 0.5)
 
 
@@ -104,7 +105,10 @@ def _interpolate(grids: Array, shift: Array, scale: float, origin: float) -> Arr
 
 @lean
 def over_tile(tiles: PerTile, i: int, j: int) -> tuple[Lanes, Lanes]:
-    """A smooth surface through a map of tiles: its top row in this tile, and its step by row."""
+    """Interpolate a map of tiles bilinearly across tile (i, j).
+
+    Returns the values along its top row, and what to add for each further row.
+    """
     columns, ramp = tiles.shape[1], (load_8(RAMP, 0) + 0.5) * (1 / TILE)
     at = (i - 1) * columns + j - 1
     upper, lower = _corner(tiles, at), _corner(tiles, at + columns)
@@ -138,7 +142,7 @@ def fill_margin(canvas: Canvas, mesh: Mesh) -> None:
 
 @kernel
 def blend(canvas: Canvas, other: Canvas, share: PerTile, mesh: Mesh) -> None:
-    """Go this share of the way to the other, in place."""
+    """Mix `other` into the canvas in place, with a weight for each tile."""
     (rows, columns), pitch = share.shape, canvas.shape[1]
     for i in range(1, rows - 1):
         for j in range(1, columns - 1):
@@ -172,7 +176,7 @@ def warp(canvas: Canvas, field: Field, mesh: Mesh, out: Canvas) -> None:
 
 @lean
 def _warp_runs(canvas: Canvas, shifts: Array, y: int, mesh: Mesh, out: Canvas) -> None:
-    """One row, whose runs of eight pixels each read whole vectors at one integer offset."""
+    """Warp one row quickly: each run of eight pixels reads whole vectors at one offset."""
     (height, pitch), room = canvas.shape, shifts.shape[1]
     for x in range(0, mesh.width, TILE):
         left = np.floor(f32(0.5) * (element(shifts, x + 3) + element(shifts, x + 4)))
@@ -194,7 +198,7 @@ def _warp_pixels(
     canvas: Canvas, shifts: Array, y: int, mesh: Mesh,
     starts: Array, weights: Array, columns: Array, out: Canvas,
 ) -> None:  # fmt: skip
-    """One row, in which each pixel reads by itself. The three arrays are working space."""
+    """Warp one row pixel by pixel. `starts`, `weights` and `columns` are working space."""
     pitch, room = canvas.shape[1], shifts.shape[1]
     for x in range(0, mesh.width, TILE):
         across = clamped(load_8(RAMP, 0) + x + load_8(shifts, x), 0, mesh.width - 1)
@@ -231,7 +235,7 @@ def interpolated(values: Array, at: int, step: int, weights: tuple[Lanes, ...]) 
 
 @lean
 def cubic(t: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The weights of four pixels, for a place that is t beyond the second."""
+    """The cubic weights of four pixels, for a position that is `t` past the second."""
     rest = 1 - t
     first, last = t * rest * rest * _KEYS, t * t * rest * _KEYS
     third = t * t * (3 - 2 * t) - first

@@ -32,21 +32,23 @@ from silhouette_ros.core.mapping.scene import UNKNOWN, Scene
 from silhouette_ros.core.motion.mesh import Mesh
 
 _BESIDE = 0.1  # The weight of each neighbouring row in a derivative, as the splat blurs the events.
-_EVENT_VARIANCE = 1.5  # Of G, for each event of a pixel.
-_STRAY_EVENTS = 0.2  # For each pixel: those that a faint edge may fire or not.
-_MODEL_VARIANCE = 0.003  # Of a gradient from any number of events, since pixels have hysteresis.
-_COHERENT = 0.6  # The share of an edge's events that do not cancel in G, at the least.
+_EVENT_VARIANCE = 1.5  # The variance that each event adds to G at its pixel.
+_STRAY_EVENTS = 0.2  # The events that a faint edge may or may not fire at a pixel.
+# A gradient's least variance, however many events there are, since pixels have hysteresis.
+_MODEL_VARIANCE = 0.003
+_COHERENT = 0.6  # At least this share of an edge's events adds up in G, and does not cancel.
 _SILENCE = 30.0  # Scales the doubt about an edge that should have fired and did not.
 _STEEPEST = 1.4  # A sweep follows slopes up to 1, and its weight fades to 0 at this.
-_FLATTENING, _FLAT = 0.05, 0.1  # The pull towards each neighbour, and the most that it counts.
+# The strength of `_flatten`'s pull towards each neighbour, and the largest difference that counts.
+_FLATTENING, _FLAT = 0.05, 0.1
 _MOST_NOISE = 0.01  # The most of the events' error that counts as grain. The rest is broad.
 _FAINT_PULL = 0.01  # A weaker pull towards the neighbours is not worth a pass over the map.
-_RANGE = 16.0  # Of the log brightness either way. Events alone could drift without end.
-_CORRELATED = 0.5  # The correlation from which the contrast is fitted.
+_RANGE = 16.0  # The log brightness is clamped to this. Events alone could drift without end.
+_CORRELATED = 0.5  # The contrast is fitted only if G and T grad M correlate at least this well.
 
 
 class Comparison(NamedTuple):
-    """Per tile, means of G and of T grad M."""
+    """Per tile, means of what the map predicts (T grad M) and of what the events show (G)."""
 
     predicted_x: PerTile
     predicted_y: PerTile
@@ -70,7 +72,11 @@ class Comparison(NamedTuple):
         return np.asarray(self.product / np.sqrt(self.predicted_power * self.seen_power + 1e-9))
 
     def broad_fit(self, weights: PerTile) -> tuple[float, float] | None:
-        """The predicted power, and the product, at the scale of tiles, where frames fix the map."""
+        """The two sums from which the contrast is fitted, or None if the fit would be poor.
+
+        They are the predicted power, and its product with the events. Both use whole tiles, since
+        frames fix the map at that scale.
+        """
         # Flicker adds to all of G alike, so the broadest part is taken out.
         predicted, seen = (
             np.array([each - blur(each, 3) for each in pair])
@@ -83,7 +89,7 @@ class Comparison(NamedTuple):
 
 
 def find_clutter(comparison: Comparison, travel: Array, events: PerTile) -> tuple[PerTile, PerTile]:
-    """Each pixel's events that the motion does not explain, and the trust that this leaves."""
+    """Per tile: the events of a pixel that motion does not explain, and the trust in the rest."""
     spread = (np.sqrt(travel[0]) + np.sqrt(travel[2])) / np.sqrt(travel[0] + travel[2] + 1e-6)
     coherent = comparison.seen_size / (spread + 1e-3)
     clutter = np.maximum(events - coherent / _COHERENT, 0)
@@ -108,7 +114,7 @@ def find_gain(
 def correct(
     scene: Scene, gradients: Array, travel: Array, gain: PerTile, c: float, mesh: Mesh, spare: Array
 ) -> None:
-    """`spare` has room for three canvases."""
+    """Apply the correction with each tile's `gain`. `spare` has room for three canvases."""
     brightness, xx, xy, yy = scene.brightness, *travel
     scene.variance = scene.variance * (1 - gain)
     scene.add_noise(gain, np.minimum(scene.variance / (gain + 1e-3), _MOST_NOISE))

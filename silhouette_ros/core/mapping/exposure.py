@@ -19,16 +19,16 @@ _MOSAIC_STRIDE = 6  # Pixels between the 2x2 blocks that are sampled for the col
 _MOSAIC = 0.02  # Gains that differ by less are not those of colour filters.
 _MOMENT_SPACING = 1.8  # Pixels of blur for each moment at which the path is sampled.
 _MOMENTS = (2, 20)
-_LENGTH_PER_DEVIATION = 12**0.5  # Of a straight blur.
+_LENGTH_PER_DEVIATION = 12**0.5  # The length of a straight blur, over its standard deviation.
 
 
 class Exposure(NamedTuple):
-    logs: Canvas  # Where the sensor saw them,
-    moved: Canvas  # and where the map has them.
-    clip: float  # The log from which a pixel is only a lower bound.
+    logs: Canvas  # The frame's log brightness, in the sensor's pixels.
+    moved: Canvas  # The same, warped onto the map.
+    clip: float  # A pixel this bright is clipped, so its value is only a lower bound.
     noise: float  # In grey levels.
-    offsets: Array  # By moment, x and y, and tile: where in the map a pixel was looking.
-    length: PerTile  # Of the blur.
+    offsets: Array  # The blur's path: for each sampled moment, each tile's offset in x and y.
+    length: PerTile  # The blur's length in pixels.
     in_view: PerTile  # The share of the map that the frame saw.
 
 
@@ -54,7 +54,11 @@ def expose(
 
 
 def _between(places: Array, indices: Array) -> Array:
-    """The last place is not a tick on from the one before, so beyond that they are extrapolated."""
+    """Interpolate `places` at fractional indices.
+
+    The last place is not a whole tick after the one before, so it is left out, and later indices
+    are extrapolated.
+    """
     whole = np.minimum(indices.astype(int), len(places) - 3)
     before, shares = places[whole], (indices - whole).astype(f32)[:, None, None, None]
     return np.asarray(before + shares * (places[whole + 1] - before))

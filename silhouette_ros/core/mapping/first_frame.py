@@ -14,7 +14,8 @@ from silhouette_ros.core.imaging.tiles import TILE
 from silhouette_ros.core.mapping.sensor import Sensor
 from silhouette_ros.core.mapping.track import Stretch
 
-_UNCANCELLED = 0.5  # The share of the events that motion leaves, and vibration or flicker do not.
+# Motion leaves at least this share of the events uncancelled. Vibration and flicker do not.
+_UNCANCELLED = 0.5
 _BRIGHT = 240  # Grey levels. Pixels that clip often fire at random.
 _SOFTNESS = 0.7  # Pixels of blur, which join single events into strokes.
 

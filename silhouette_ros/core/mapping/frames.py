@@ -29,35 +29,38 @@ from silhouette_ros.core.mapping.sensor import Sensor
 from silhouette_ros.core.model import EVENT_CONTRASTS, PRINT_CONTRAST, SPARSEST_CONTRAST
 from silhouette_ros.core.motion.mesh import Mesh
 
-_MODEL_VARIANCE = 0.002  # Of a frame with no noise, since pixels differ and the path is not exact.
-_NOISE_SHARE = 0.64  # Of the variance that is measured, of which the rest is texture.
+# The variance of even a noiseless frame, since pixels differ and the path is not exact.
+_MODEL_VARIANCE = 0.002
+_NOISE_SHARE = 0.64  # This share of the measured variance is noise, and the rest is texture.
 _BROAD = 4  # Passes of blur over tiles. What is broader is the exposure's gain and the light.
-_CLIP_WIDTH = 0.05  # Under the clip, over which a pixel becomes a lower bound.
+# Over this range of logs below the clip, a pixel's value turns into a lower bound.
+_CLIP_WIDTH = 0.05
 _INK_PIXELS = 4.0  # One unclipped pixel in so many shows that the ink does not clip.
 _OVERSHOOT = 1.2  # The gain for a long blur, of which one step undoes only a part.
 _SHARP = 2.0  # Pixels of blur that leave half of the fine detail.
-_LEAST_REACH = 3.0  # Pixels, for the events beside a sharp frame.
+_LEAST_REACH = 3.0  # The scene's `reach` where a frame is sharp, in pixels.
 _PLAIN = 0.02  # The power of detail that a tile is taken to have at the least.
-_REFUTED = (0.3, 0.8)  # The share of its detail that is unexplained, over which a tile is replaced.
-_DEBLUR_VARIANCE = 0.02  # That each event of a pixel leaves in a deblurred frame.
-_LEAST_BLUR = 2.0  # Pixels of motion in an exposure, from which a frame can show the events' lag.
+# A tile is refuted by degrees, as the unexplained share of its detail rises through this range.
+_REFUTED = (0.3, 0.8)
+_DEBLUR_VARIANCE = 0.02  # The variance that each event adds to a deblurred pixel.
+_LEAST_BLUR = 2.0  # A frame needs this many pixels of blur to show the events' lag.
 _LAG_PRIOR = 1000.0  # The weight of the prior that the lag is right as it is.
 _CANCELLING = 1.0  # Deblurring is trusted by half at this ratio of cancelled to other events.
 
 
 class Fit(NamedTuple):
-    """Of the map to a frame, before the correction."""
+    """How well the map fits a frame, before the correction."""
 
     broad: PerTile  # What the frame adds to the map at a large scale.
-    unclipped: PerTile  # The share of the frame's pixels.
-    noise: PerTile  # Their variance.
+    unclipped: PerTile  # The share of the frame's pixels that do not clip.
+    noise: PerTile  # The variance of the frame's noise.
     excess: PerTile  # The residual's power, beyond what noise and the map's variance explain.
-    refuted: PerTile  # From 0 to 1.
-    weight: PerTile  # Of the frame, from 0 to 1.
+    refuted: PerTile  # From 0 to 1: how clearly the frame contradicts the map.
+    weight: PerTile  # From 0 to 1: how much the frame counts.
 
 
 def compare(scene: Scene, exposure: Exposure, mesh: Mesh, spare: Array) -> Fit:
-    """Leaves in the two `spare` canvases what the frame should have been, and the residual."""
+    """Fit the map to a frame. The predicted frame and the residual are left in `spare`."""
     expected, residual, seen = spare[0], spare[1], exposure.in_view
     cv2.exp(scene.brightness, expected)
     blur_along(expected, exposure.offsets, 1.0, residual)
@@ -85,7 +88,7 @@ def compare(scene: Scene, exposure: Exposure, mesh: Mesh, spare: Array) -> Fit:
 
 
 def correct(scene: Scene, exposure: Exposure, fit: Fit, mesh: Mesh, spare: Array) -> PerTile:
-    """Goes on from `compare`, and returns the gain."""
+    """Correct the map by the residual that `compare` left in `spare`. Returns the gain."""
     step, residual, seen = spare[0], spare[1], exposure.in_view
     variance = np.minimum(scene.variance + fit.excess, UNKNOWN)
     gain = fit.weight * variance / (variance + fit.noise)
@@ -102,7 +105,10 @@ def correct(scene: Scene, exposure: Exposure, fit: Fit, mesh: Mesh, spare: Array
 
 
 def ahead_of_path(exposure: Exposure, fit: Fit, tracked: PerTile, expected: Canvas) -> float:
-    """By what share of its exposure the frame is ahead. That shows how late the events are."""
+    """How far the frame is ahead of the path, as a share of its exposure.
+
+    The path comes from the events, so this shows how late they are.
+    """
     if mean_of(exposure.length) < _LEAST_BLUR:
         return 0.0
     misfit, moments = Misfit.between(exposure.moved, expected), len(exposure.offsets)
@@ -118,7 +124,7 @@ def replace(
     scene: Scene, share: PerTile, frame: Frame, events: Window, exposure: Exposure, fit: Fit,
     sensor: Sensor, activity: Activity, mesh: Mesh, spare: Canvas,
 ) -> None:  # fmt: skip
-    """Go this share of the way to the frame itself, deblurred by its events where they fired."""
+    """Mix the frame itself into the map by `share`, after deblurring it with its events."""
     trust = np.zeros_like(share)
     if sensor.contrast < SPARSEST_CONTRAST:
         kept = _CANCELLING * (activity.events - activity.cancelled + 0.3)
@@ -169,7 +175,7 @@ def _survey(logs: Canvas, expected: Canvas, clip: float) -> Array:
 
 @kernel
 def _residual(logs: Canvas, expected: Canvas, broad: PerTile, clip: float, out: Canvas) -> PerTile:
-    """Returns its power."""
+    """Write the residual into `out`, and return its mean square in each tile."""
     (rows, columns), pitch, power = broad.shape, logs.shape[1], np.zeros_like(broad)
     for i in range(1, rows - 1):
         for j in range(1, columns - 1):

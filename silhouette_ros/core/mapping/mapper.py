@@ -22,26 +22,27 @@ from silhouette_ros.core.motion import slip
 from silhouette_ros.core.motion.edges import Edges, survey
 from silhouette_ros.core.motion.mesh import TICK_US, Mesh, backward
 
-_FRAMES_LAST_US = 200_000  # For which the map counts as held by frames.
-_LOCKED = 0.5  # The agreement of the events with the map, under which the track is in doubt.
+_FRAMES_LAST_US = 200_000  # The map counts as having frames for this long after the last one.
+_LOCKED = 0.5  # The track is in doubt if the events agree with the map less than this.
 _AGREEMENT_MEMORY = 0.5  # Per step.
 _FIRM, _FIRM_STEPS = 0.7, 10  # A map that reached this agreement is kept for so many steps.
-_CONFIRMED = (0.3, 0.6)  # The correlation in a tile over which its motion comes to be believed.
+# A tile's motion is believed by degrees, as its correlation rises through this range.
+_CONFIRMED = (0.3, 0.6)
 _REFUTED = 0.1  # The share of the view that a frame must refute, for the track to be in doubt.
 _MOSTLY_REFUTED = 0.5  # From this share on, the frame is taken as if it were the first.
-_WEAK_SIGNAL = 0.2  # The tracker's signal under which the reading's shift comes in,
-_NO_SIGNAL = 0.1  # and at which it has taken over.
-_WEAK_VARIANCE = 0.02  # That a step adds while it has.
-_READING_VARIANCE = 0.05  # That a tile gains when the reading replaces it.
+_WEAK_SIGNAL = 0.2  # Below this signal, the reading's shift starts to correct the tracker.
+_NO_SIGNAL = 0.1  # At this signal, the reading's shift counts in full.
+_WEAK_VARIANCE = 0.02  # The variance that each such step adds to the map.
+_READING_VARIANCE = 0.05  # The variance that a tile gains when the reading replaces it.
 _FEW_TILES = 3.0  # If no more tiles than this fail, that is chance, and they are left alone.
 _SHARP_ENOUGH = 4.0  # Pixels of blur, at which a frame overrules the events by half.
-_FIRST_ROUNDS = 3  # Of a frame's correction, when there is no map yet.
+_FIRST_ROUNDS = 3  # How often a frame's correction is repeated when there is no map yet.
 # The contrast is fitted where a frame has given the map its scale: where `unframed` is under the
 # first, and over the second share of the pixels do not clip. Clipping would make it seem smaller.
 _FRAMED, _UNCLIPPED = 0.9, 0.7
 _BLIND = 0.05  # With a smaller share of unclipped pixels, a frame does not even show the ink.
 _AT_REST = 2.0  # Pixels of travel in a step. Stray events can move the track by this much.
-_FIRING_SHARE = 0.6  # Of the edges' slope, that lies along any one direction on average.
+_FIRING_SHARE = 0.6  # The mean share of an edge's slope that lies along any one direction.
 
 
 class Keyframe(NamedTuple):
@@ -51,7 +52,7 @@ class Keyframe(NamedTuple):
     mesh: Mesh
     track: Track
     brightness: Canvas
-    noise: PerTile  # Its variance.
+    noise: PerTile  # The variance of the brightness's noise.
     edges: Edges
     lag_us: float
     agreement: float  # The correlation of the events with those that the map predicts.
@@ -80,8 +81,8 @@ class Mapper:
         self._spare = np.zeros((4, *self.scene.brightness.shape), f32)
         self._moments, self._firm_for, self._refuted = np.zeros(3), 0, 1.0
         self._is_new, self._is_held, self._framed_until = True, False, -np.inf
-        self._image = np.zeros(size, np.uint8)  # Of the latest frame.
-        self._unclipped = np.zeros_like(self.scene.variance)  # The share of its pixels.
+        self._image = np.zeros(size, np.uint8)  # The latest frame.
+        self._unclipped = np.zeros_like(self.scene.variance)  # The share that does not clip.
 
     def step(self, stretch: Stretch) -> Keyframe:
         sensor, scene, frame = self.sensor, self.scene, stretch.frame
@@ -230,7 +231,10 @@ class Mapper:
         self, stretch: Stretch, motion: _Motion, activity: Activity, has_frames: bool,
         tiles: dict[str, PerTile],
     ) -> PerTile:  # fmt: skip
-        """Returns how far each tile's events come from the motion."""
+        """Correct the map by the events.
+
+        Returns the trust that motion caused each tile's events.
+        """
         scene, gradients, travel = self.scene, self._check.splat.gradients, motion.travel
         comparison = Comparison.of(scene.brightness, gradients, travel)
         clutter, trust = events.find_clutter(comparison, travel, activity.events)

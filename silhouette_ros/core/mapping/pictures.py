@@ -16,23 +16,31 @@ from silhouette_ros.core.model import GAMMA, NOISY_PRINT, PRINT_CONTRAST
 
 MIDDLE = 128
 
-_NOISE_MARGIN = 3.0  # On the map's noise, since sharpening makes more of it than of an edge.
-_NOISES = (0.0005, 0.05)  # Variances: from pixels that differ, to where all is smoothed anyway.
+# A factor on the map's noise, since sharpening amplifies noise more than edges.
+_NOISE_MARGIN = 3.0
+# The range of the noise's variance. Pixels differ by the least, and at the most all is smoothed.
+_NOISES = (0.0005, 0.05)
 # Sharpening may move an edge, but must not draw one, as it would beside a shadow's. So it needs
 # pixels around that are this far to both sides of the cut.
 _CROSSING, _AROUND = 0.6, np.ones((3, 3), np.uint8)
 
 _REACH = 11  # Blocks of 4x4 pixels within which black and white are found: a large tag's square.
 _WIDE = 9  # Tiles within which a brighter white counts by half, so that a black panel stays dark.
-_LEAST_RANGE = PRINT_CONTRAST / 2  # From black to white, so that plain areas stay plain.
-_LAMP = 1.5  # What is so far above the mean around it may clip, and leaves the rest its range.
-_HEADROOM = 0.1  # The share of that range which is left beyond either, for the sharpening.
-_SHARPENING = 1.0  # Times the detail that softening takes, which undoes lens and pixel.
+# The least range from black to white, so that plain areas stay plain.
+_LEAST_RANGE = PRINT_CONTRAST / 2
+# Whatever is this much brighter than its surroundings may clip, so that the rest keeps its
+# contrast.
+_LAMP = 1.5
+_HEADROOM = 0.1  # The share of the range that is kept free at each end, for the sharpening.
+_SHARPENING = 1.0  # The gain of the unsharp mask, which undoes the blur of the lens and the pixels.
 _SMOOTHING = 0.8  # The softened image's share where there is only noise.
 
 
 def cut(keyframe: Keyframe) -> Canvas:
-    """The light, sharpened as far as its noise allows, over that at which it is cut."""
+    """The picture that binary images are cut from. The local threshold is scaled to MIDDLE.
+
+    It is sharpened as far as its noise allows.
+    """
     brightness, soft = keyframe.brightness, keyframe.edges.soft
     mean = halved(soft)
     threshold = find_threshold(brightness, soft, to_quads(_noise(keyframe), mean))
@@ -43,7 +51,7 @@ def cut(keyframe: Keyframe) -> Canvas:
 
 
 def grey(keyframe: Keyframe) -> Canvas:
-    """With a tone curve that follows the local black and white."""
+    """The picture for grey images, with a tone curve that follows the local black and white."""
     quads, window = halved(keyframe.edges.soft), np.ones((_REACH, _REACH), np.uint8)
     least, most = (each(quads, _AROUND)[::2, ::2] for each in (cv2.erode, cv2.dilate))
     most = np.minimum(most, cv2.blur(halved(quads), window.shape) + _LAMP)

@@ -33,21 +33,22 @@ from silhouette_ros.core.motion.mesh import RAMP, Mesh
 _ROUNDING = 0.15  # with no events,
 _PER_EVENT = 0.15  # for each event of a pixel,
 _PER_CANCELLED = 0.3  # and for the square of those that cancel, as under a propeller or a LED.
-# Of a pixel in a step. Where few events stand for many, their noise would go far beyond it.
+# The most that a pixel's reading changes in a step. Where a few events stand for many, their noise
+# would go far beyond this.
 _MOST_CHANGE = 2 * PRINT_CONTRAST
-_LEAST_VARIANCE = 0.02  # Of a pixel's misfit, in the fit of a shift.
-_SHIFT_PRIOR = 50.0  # Information that this shift is 0.
+_LEAST_VARIANCE = 0.02  # The least variance of a pixel's misfit, in the fit of a shift.
+_SHIFT_PRIOR = 50.0  # The weight of the prior that this shift is 0.
 
 
 class Activity(NamedTuple):
-    """Means for a pixel of each tile."""
+    """The mean numbers of events at a pixel, for each tile."""
 
     events: PerTile
     cancelled: PerTile  # Those that an event of the other polarity undid.
 
 
 class Misfit(NamedTuple):
-    """Per tile, of a difference d from a picture whose gradient is g."""
+    """Statistics for each tile of the difference d from a picture whose gradient is g."""
 
     mean: PerTile
     power: PerTile  # The mean product of neighbours, in which noise averages out.
@@ -62,7 +63,7 @@ class Misfit(NamedTuple):
         return Misfit(*_misfit(seen, expected))
 
     def shift(self, weights: PerTile) -> Array:
-        """By how much what is seen lies further on than expected, as x and y for the whole view."""
+        """The shift of the seen picture from the expected one, as x and y for the whole view."""
         terms = self.xx, self.xy, self.yy, self.x, self.y
         xx, xy, yy, x, y = (float(np.vdot(weights, each)) * TILE**2 for each in terms)
         information = np.array([[xx + _SHIFT_PRIOR, xy], [xy, yy + _SHIFT_PRIOR]])
@@ -79,7 +80,10 @@ def read(old: Canvas, sensor: Sensor, c: float, mesh: Mesh, out: Canvas) -> Acti
 def unexplained(
     misfit: Misfit, activity: Activity, known: PerTile, c: float
 ) -> tuple[PerTile, float]:
-    """From 0 to 1 for each tile; and the change of the light, which is no misfit."""
+    """How badly the motion fails to explain each tile, from 0 to 1.
+
+    Also returns the change of light over the whole view, which does not count as a misfit.
+    """
     light = float(np.vdot(misfit.mean, known)) / (float(known.sum()) + 1e-3)
     power = blur((misfit.power - 2 * light * misfit.mean + light * light) * known, 1)
     noise = _ROUNDING + _PER_EVENT * activity.events + _PER_CANCELLED * activity.cancelled**2
@@ -119,7 +123,7 @@ def _read(
 
 @kernel
 def _misfit(seen: Canvas, expected: Canvas) -> Array:
-    """From every second row."""
+    """The fields of a Misfit. Every second row is skipped, for speed."""
     rows, columns, pitch = seen.shape[0] // TILE, seen.shape[1] // TILE, seen.shape[1]
     result, share = np.zeros((7, rows, columns), f32), f32(2 / TILE**2)
     for i in range(1, rows - 1):

@@ -18,15 +18,15 @@ UNKNOWN = 0.5  # The variance of what has not been seen: about that of print.
 LONGEST_REACH = 24.0
 
 _DRIFT = 0.0006  # The variance that each step adds,
-_WARP_ERROR = 0.004  # and on top of that, each that moves the scene by a pixel or more.
-_FRAME_MEMORY_US = 400_000  # For which a frame counts as having fixed the broad brightness.
+_WARP_ERROR = 0.004  # and what it adds besides if the scene has moved by a pixel or more.
+_FRAME_MEMORY_US = 400_000  # A frame fixes the broad brightness for about this long.
 _BROAD = 8  # Passes of blur over tiles, for the brightness that a new part of the view starts at.
 
 
 @dataclass
 class Scene:
     brightness: Canvas
-    variance: PerTile  # Of its fine detail.
+    variance: PerTile  # The variance of the brightness's fine detail.
     noise: PerTile  # The part of that variance which is grain, and not blur or error.
     reach: PerTile  # Pixels. Frames give what is broader than this, and events what is finer.
 
@@ -57,7 +57,7 @@ class Scene:
         self.brightness, self.reach = moved, reach + forgotten * (LONGEST_REACH - reach)
 
     def add_noise(self, gain: PerTile, noise: PerTile) -> None:
-        """For a correction with this gain, by a measurement with this noise."""
+        """Update the noise after a correction with this gain, by a measurement with this noise."""
         self.noise = np.square(1 - gain) * self.noise + np.square(gain) * noise
 
     def flatten_new(self, known: PerTile, mesh: Mesh) -> None:

@@ -22,16 +22,18 @@ from silhouette_ros.core.imaging.pixels import f32, within
 from silhouette_ros.core.model import EVENT_CONTRAST, EVENT_CONTRASTS, PIXEL_LAG_US
 from silhouette_ros.core.report import Notice
 
-_CONTRASTS = (EVENT_CONTRASTS[0], 12.0)  # Up to where one event in forty is left.
+_CONTRASTS = (EVENT_CONTRASTS[0], 12.0)  # At the upper end, only one event in forty arrives.
 _CONTRAST_MEMORY = 0.5  # Per step. A full bus changes the contrast within a few steps.
 _LAGS_US = (0.0, 3000.0)  # Pixels are slowest in the dark.
 _LAG_RATE = 0.6  # Per fit.
-_SETTLED_LAG_US, _LAG_FRAMES = 200.0, 4  # After so small an error, a fit in so many frames will do.
+# Once the lag's error is under the first figure, it is fitted only on every fourth frame.
+_SETTLED_LAG_US, _LAG_FRAMES = 200.0, 4
 _TILTS = (1 / 1.5, 1.5)
 _BALANCE_MEMORY = 0.96  # Per step: long enough for what comes into view to leave it.
 _BALANCE_PRIOR = 2000.0  # Events of each polarity that are assumed, so that a few do not tilt it.
 _FIRED_MEMORY = 0.8  # Per step.
-_HOT_RATIO, _HOT_EVENTS = 2.5, 10.0  # A pixel is hot if it outdoes its neighbours by so much.
+# A pixel is hot if it fires this many times as often as its neighbours, plus this many events.
+_HOT_RATIO, _HOT_EVENTS = 2.5, 10.0
 
 
 class Sensor:
@@ -49,7 +51,7 @@ class Sensor:
         self._polarities, self._fit = np.zeros(2), np.zeros(2)
 
     def count(self, codes: PerEvent, stride: float) -> None:
-        """Take in a step's events, `stride` apart."""
+        """Count every `stride`th event of a step, and update the hot pixels and the tilt."""
         (height, width), sound = self._size, np.ones(self._room, np.uint8)
         off, on = _count(codes, stride, self.tally, self._fired, width, sound)
         self.sound = sound[: height * width].reshape(height, width)
@@ -80,17 +82,17 @@ class Sensor:
             self.contrast = contrast
 
     def fit_contrast(self, predicted_power: float, product: float) -> None:
-        """From the power of the change that the map predicts, and its product with the events."""
+        """Update the contrast from the sums that `Comparison.broad_fit` gives."""
         self._fit = _CONTRAST_MEMORY * self._fit + (predicted_power, product)
         self.contrast = within(float(self._fit[0] / self._fit[1]), _CONTRASTS)
 
     def wants_lag(self) -> bool:
-        """Call it once for each frame."""
+        """Whether the lag is due for another fit. Call it once for each frame."""
         self._lag_wait -= 1
         return self._lag_wait <= 0
 
     def fit_lag(self, late_us: float) -> None:
-        """From how far a frame was ahead of the path."""
+        """Update the lag, given how far a frame was ahead of the path."""
         self.lag_us = within(self.lag_us + _LAG_RATE * late_us, _LAGS_US)
         self._lag_wait = _LAG_FRAMES * (abs(late_us) < _SETTLED_LAG_US)
 

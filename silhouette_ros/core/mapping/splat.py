@@ -32,11 +32,11 @@ from silhouette_ros.core.motion.batch import BATCH, BATCH_TYPE, Batch, move, pac
 from silhouette_ros.core.motion.mesh import TICK_US, Mesh, add
 from silhouette_ros.core.motion.slip import SCALE
 
-_STILL = 0.01  # Pixels a tick, under which motion has no sure direction.
+_STILL = 0.01  # In pixels a tick. Slower motion has no reliable direction.
 #: Pixels of travel either way over which the direction is averaged. Over less, the path's noise
 #: would pass for travel.
 _SMOOTHING = 0.5
-_MOST_TICKS = 30  # Of that average, either way.
+_MOST_TICKS = 30  # The most ticks that this average takes in, either way.
 
 
 class Splat(NamedTuple):
@@ -57,7 +57,11 @@ class Splat(NamedTuple):
 def splat(
     events: Window, stride: float, tick: int, places: Array, sensor: Sensor, mesh: Mesh, out: Splat
 ) -> None:
-    """`places` take the sensor to the map: at each tick up to `tick`, and at the one before."""
+    """Fill `out` from every `stride`th event.
+
+    `places` has the field from the sensor to the map for each tick up to `tick`, and for the tick
+    before the first.
+    """
     few = places[::4, :, 2:-2:3, 2:-2:3]
     steps = few[1:] - few[:-1]
     speed = float(np.abs(steps).sum()) / (2.5 * steps.size) if steps.size else 1.0
@@ -80,7 +84,11 @@ def splat(
 
 
 def travel_at_tiles(splatted: Splat, shift: Array, mesh: Mesh) -> Array:
-    """T for each tile that came by `shift`: from half-way, and for as long as it was in view."""
+    """T for each tile, given the `shift` back to where it came from.
+
+    T is sampled half-way along that shift, and scaled by the share of the time that the tile was in
+    view.
+    """
     travel = at_tiles(splatted.travel, mesh, shift / 2)
     _limit_travel(travel, shift, mesh)
     return travel
@@ -88,7 +96,7 @@ def travel_at_tiles(splatted: Splat, shift: Array, mesh: Mesh) -> Array:
 
 @kernel
 def _limit_travel(travel: Array, shift: Array, mesh: Mesh) -> None:
-    """Also makes T positive semi-definite."""
+    """Scale T by each tile's time in view, and make it positive semi-definite."""
     _, rows, columns = shift.shape
     for i in range(rows):
         for j in range(columns):
@@ -126,7 +134,10 @@ def _splat(
 
 @lean
 def _way(velocity: Array, ahead: Array) -> int:
-    """-1 while the motion is reversed, so an edge keeps its sign. `ahead` sums the forward way."""
+    """1 while the motion goes forward, and -1 while it is reversed.
+
+    Times this sign, an edge's events keep one polarity. `ahead` accumulates the forward direction.
+    """
     sums = repeat_8(0)
     for at in range(0, velocity.size, 8):
         sums += load_8(velocity, at) * load_8(ahead, at)
@@ -137,7 +148,7 @@ def _way(velocity: Array, ahead: Array) -> int:
 
 @lean
 def _add_travel(places: Array, k: int, reach: int, velocity: Array, travel: Array) -> None:
-    """Also sets the velocity at tick k, as the mean over `reach` ticks either way."""
+    """Add tick k to T, and set `velocity` to the mean over `reach` ticks either way."""
     count, last = velocity.size // 2, len(places) - 1
     early, late, after = max(k - reach, 0), min(k + reach, last), min(k + 1, last)
     far, near, field = 1 / (late - early), 1 / (after - k + 1), 2 * count

@@ -10,12 +10,12 @@ from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.mapping.canvas import Canvas, on_sensor
 from silhouette_ros.core.motion.mesh import Mesh
 
-_ALIKE = 0.5  # The correlation of two frames' gradients, from which they may show one place,
-_LEEWAY = 0.2  # and by which it may fall short of the frame's with the moved map.
+_ALIKE = 0.5  # Two frames may show the same view if their gradients correlate at least this well.
+_LEEWAY = 0.2  # That correlation may be this much lower than the frame's with the moved map.
 
 
 def stood_still(before: Image, after: Image, seen: Canvas, expected: Canvas, mesh: Mesh) -> bool:
-    """For a track that the events do not bear out: whether no motion does about as well."""
+    """Whether the frames fit a camera at rest about as well as they fit the track."""
     unmoved = _likeness(*(cv2.log(each + f32(BLACK_OFFSET)) for each in (before, after)))
     moved = _likeness(*(on_sensor(each, mesh).copy() for each in (seen, expected)))
     return unmoved > max(moved - _LEEWAY, _ALIKE)

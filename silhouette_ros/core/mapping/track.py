@@ -15,11 +15,13 @@ from silhouette_ros.core.motion.mesh import TICK_US, Field, Mesh, Path, forward
 
 _TAIL_US = 100_000  # How far back events are gathered to find a slow motion.
 _LEAST_FOCUS = 0.1  # The correlation of a step's halves that a new path must reach.
-# If there is a map, a new path must beat both this focus and the tracker's path's, by this margin.
+# If there is a map, a new path must beat both this focus and that of the tracked path, by this
+# margin.
 _FAIR_FOCUS, _BETTER = 0.2, 0.05
 _WORSE = -0.02  # The margin with no map. Slow motion looks as sharp with no path at all.
-_CLEARLY_BETTER = 0.2  # From here on, a map that only events made is thrown away.
-_LONGEST_WAIT = 8  # Steps between searches that bring no lock, as under a flickering lamp.
+# If a new path is this much better, a map that only events made is thrown away.
+_CLEARLY_BETTER = 0.2
+_LONGEST_WAIT = 8  # The most steps between searches that find no lock, as under a flickering lamp.
 
 
 class Stretch(NamedTuple):
@@ -29,9 +31,10 @@ class Stretch(NamedTuple):
     ticks: int  # Since the last step. The events are those of these ticks.
     events: Window
     stride: float  # The mapper takes one event in so many.
-    path: Path  # Up to the tick at or before `t`, and back to the frame's start if that is earlier.
+    # The path up to `t`. It starts at the last step, or at the frame's start if that is earlier.
+    path: Path
     velocity: Field
-    signal: float  # The tracker's.
+    signal: float  # As in `Tracker.signal`.
     is_swinging: bool  # In vibration, no check of the path is surer than the tracker.
     frame: Frame | None
     exposed: Window  # The events from the frame's start on.
@@ -43,9 +46,11 @@ class Stretch(NamedTuple):
 
 class Track(NamedTuple):
     path: Path
-    velocity: Field  # At its end.
-    lead: Field  # From the middle of its last tick, to where the map is.
-    places: Array  # To the map: from before the path, from each of its ticks, and from the map.
+    velocity: Field  # At the path's end.
+    lead: Field  # The motion from the middle of the last tick to the map's time.
+    # The fields to the map: from before the path, from each of its ticks, and then a field of
+    # zeros.
+    places: Array
     is_revised: bool  # It differs from the tracker's path.
     slip: Field | None = None  # The velocity that the tracker had missed, if that was mended.
 
@@ -56,7 +61,7 @@ class Track(NamedTuple):
 
 
 def lead_ticks(t: int, lag_us: float) -> float:
-    """From the middle of the last whole tick's events, to the scene at t. Events come late."""
+    """The ticks from the middle of the last whole tick to time `t`, plus the events' lag."""
     return 0.5 + (t % TICK_US + lag_us) / TICK_US
 
 
@@ -84,7 +89,10 @@ class TrackCheck:
     def acquire(
         self, stretch: Stretch, sensor: Sensor, track: Track, has_map: bool
     ) -> tuple[Track, bool]:
-        """The better of this track and one that is found afresh; and if that is clearly better."""
+        """Search for the path afresh, and return the better of that track and this one.
+
+        Also returns whether the new track is clearly better.
+        """
         events = self._with_tail(stretch, round(EVENTS_PER_PIXEL * sensor.sound.size))
         self._wait -= 1
         if self._wait > 0:
@@ -104,7 +112,7 @@ class TrackCheck:
     def mend(
         self, stretch: Stretch, sensor: Sensor, track: Track, events: PerTile
     ) -> tuple[Track, Array]:
-        """The track with any part that slipped put right; and each node's steadiness on it."""
+        """Correct any part of the track that slipped. Also returns each node's correlation."""
         steadiness, missed = slip.check(self.splat.halves, events, self._mesh)
         if missed is None or stretch.is_swinging:
             return track, steadiness

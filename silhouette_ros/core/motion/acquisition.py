@@ -11,19 +11,21 @@ from silhouette_ros.core.imaging.pixels import f32
 from silhouette_ros.core.imaging.tally import count_events
 from silhouette_ros.core.motion.mesh import TICK_US, Field, Mesh, Path
 
-#: In a pair of pictures: what about four pixels of travel fire.
+#: The events in a pair of pictures. About four pixels of travel fire this many.
 EVENTS_PER_PIXEL = 0.5
 
-_LEAST_EVENTS = 300  # In a picture.
-_LEAST_TICKS = 0.2  # Between the two of a pair.
+_LEAST_EVENTS = 300  # The fewest in one picture.
+_LEAST_TICKS = 0.2  # The least time between the two pictures of a pair.
 _PAIRS = 3  # At most. The velocity is interpolated between them.
 _SOFTNESS = 1.2  # Pixels of blur, which join single events into edges.
-_GREYS = 40  # For a standard deviation of the pictures.
+_GREYS = 40  # Grey levels for one standard deviation of a picture.
 _WINDOW = (21, 21)
 _MOST_POINTS = 200  # With more nodes, every second one each way is enough for a plane.
 _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.03)
-_OUTLIERS = np.geomspace(2, 0.1, 6)  # Square pixels at which a flow has half its weight, by round.
-_PRIOR = np.diag([0.01, 0.01, 0.1, 0.1, 0.1, 0.1, 5, 5])  # Information that each term is 0.
+# For each round of the robust fit, the squared error in pixels at which a flow has half its weight.
+_OUTLIERS = np.geomspace(2, 0.1, 6)
+# The weight of the prior that each term is 0.
+_PRIOR = np.diag([0.01, 0.01, 0.1, 0.1, 0.1, 0.1, 5, 5])
 
 
 def find_path(events: Window, first_tick: int, ticks: int, sound: PerPixel, mesh: Mesh) -> Path:

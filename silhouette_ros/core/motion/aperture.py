@@ -19,7 +19,10 @@ EVEN_WITHOUT_FRAMES = 0.3
 def unseen_part(
     xx: Lanes, xy: Lanes, yy: Lanes, u: Lanes, v: Lanes, even: float
 ) -> tuple[Lanes, Lanes]:
-    """Of the velocity (u, v). The tensor is the sum of the matched edges' normals, squared."""
+    """The part of the velocity (u, v) that runs along the edges.
+
+    The tensor (xx, xy, yy) is the sum of the outer products of the matched edges' normals.
+    """
     spread = root((xx - yy) * (xx - yy) + xy * xy * 4) + 1e-6
     evenness = (xx + yy - spread) / (xx + yy + spread)
     scale = clamped(2 - evenness * (2 / even), 0, 1) / (spread * 2)

@@ -24,15 +24,15 @@ from silhouette_ros.core.motion.mesh import TICK_US, Field, Mesh
 
 Batch = Any  # A record of BATCH_TYPE.
 
-BATCH = 416
+BATCH = 416  # Events: what the tracker takes in a tick at the highest effort. A multiple of 8.
 BATCH_TYPE = np.dtype(
     [
         *((name, f32, BATCH) for name in ("x", "y")),  # On the sensor.
         ("polarity", f32, BATCH),  # 1 or -1; or 0 for a hot pixel, and after the last event.
         *((name, f32, BATCH) for name in ("to_x", "to_y")),  # Where the field takes it.
         *((name, f32, BATCH) for name in ("velocity_x", "velocity_y")),
-        ("ticks", f32, BATCH),  # From the middle of its tick.
-        # Between the passes of a kernel: a place in some grid, and the fractions beyond it.
+        ("ticks", f32, BATCH),  # The event's time, from the middle of its tick.
+        # Working space: each event's index in a grid, and its fractional position there.
         ("index", np.uint32, BATCH),
         *((name, f32, BATCH) for name in ("across", "down")),
         ("gathered", f32, 4 * BATCH),

@@ -42,7 +42,7 @@ MATCHES_TYPE = np.dtype(
 
 _SPREAD = 2.0  # Square pixels: the variance of a softened edge.
 _FLAT = 0.03  # A slope that is added, so that the distance is finite where there is no edge.
-_CLEAR_SLOPE = 0.2  # At which an edge has half its weight.
+_CLEAR_SLOPE = 0.2  # An edge with this slope has half the full weight.
 _REACH = 2.0  # Pixels from an edge at which an event has half its weight.
 
 
@@ -51,10 +51,10 @@ class Edges(NamedTuple):
 
     soft: PerPixel  # The softened log brightness.
     sound: PerPixel  # For each of the sensor's pixels: 1, or 0 if it is hot.
-    trust: PerTile  # How far the events there come from the scene's motion.
+    trust: PerTile  # The trust that the scene's motion causes the events there.
     chance: PerTile  # The mean weight of an event that falls there at random.
     firing: Array  # Per tile, xx, xy and yy: the events that a pixel fires for a pixel of travel.
-    travel_per_event: float  # Pixels, for an event anywhere on the sensor.
+    travel_per_event: float  # The pixels of travel that one event stands for.
     travel_per_rise: float  # The same, for each unit of the events' summed `rise`.
 
 

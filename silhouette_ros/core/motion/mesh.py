@@ -21,7 +21,8 @@ TICK_US = 500  # Vibration of 200 Hz then has ten ticks to a swing.
 RAMP = np.arange(8, dtype=f32)
 
 _SPACING = 16  # Pixels between nodes. A smaller cell gets too few events to follow.
-_MOST_CELLS = 640  # Beyond these the spacing doubles, so that a tick costs the same on any sensor.
+# With more cells the spacing doubles, so that a tick costs about the same on any sensor.
+_MOST_CELLS = 640
 
 
 class Mesh(NamedTuple):
@@ -50,7 +51,7 @@ class Mesh(NamedTuple):
         return np.asarray((np.indices((self.rows, self.columns), f32)[::-1] - 1) * self.spacing)
 
     def centred_places(self) -> Field:
-        """From the sensor's middle, in units of about half its size."""
+        """Each node's position from the sensor's middle, in units of about half its size."""
         middle = np.array([self.width - 1, self.height - 1], f32)[:, None, None] / 2
         return np.asarray((self.places() - middle) * f32(4 / (self.width + self.height)))
 
@@ -136,7 +137,7 @@ def _between_rows(field: Field, node: int, columns: int, down: f32) -> f32:
 
 @kernel
 def backward(path: Path, mesh: Mesh) -> Field:
-    """From where the scene is after the path, to where it was before it."""
+    """The field from where the scene is after the path, back to where it was before it."""
     result, carried = np.zeros(path.shape[1:], f32), np.empty(path.shape[1:], f32)
     for tick in range(len(path)):
         carry(result, path[tick], -1.0, mesh, carried)
@@ -146,7 +147,10 @@ def backward(path: Path, mesh: Mesh) -> Field:
 
 @kernel
 def forward(path: Path, mesh: Mesh) -> Array:
-    """From where the scene is before each tick, to where it is after the last. One more is 0."""
+    """For each tick, the field from where the scene is before it to where the path ends.
+
+    One more field, of zeros, stands for the end itself.
+    """
     result = np.zeros((len(path) + 1, 2, mesh.rows, mesh.columns), f32)
     summed = np.empty(path.shape[1:], f32)
     for tick in range(len(path) - 1, -1, -1):

@@ -30,8 +30,8 @@ from silhouette_ros.core.motion.mesh import Field, Mesh
 
 TICKS = 4  # From one update to the next.
 
-_MEMORY = 0.75  # Of the recent sums, at each update.
-_PRIOR = 2.5  # Information that a node's recent offset is 0.
+_MEMORY = 0.75  # The share of the recent sums that each update keeps.
+_PRIOR = 2.5  # The weight of the prior that a node's recent offset is 0.
 # The variance of a node's offset, which sets its gain, in square pixels:
 _CALM = 0.02  # in a rigid scene,
 _UNRESTFUL = 0.12  # with parallax, or just after a path had to be mended,
@@ -39,12 +39,12 @@ _PER_OFFSET, _NOISY_OFFSET = 0.3, 0.3  # for each pixel of recent offset beyond 
 _PER_SPEED = 0.5  # for each pixel a tick of its own speed,
 _MOST_VARIANCE = 0.6  # and at most.
 _BETA = 0.5  # The velocity's gain, over that of the position.
-_DECAY = 0.005  # Of a node's own velocity, at each update.
-_DAMPING = 0.15  # Of the part of it that the events cannot see.
+_DECAY = 0.005  # The share of a node's own velocity that each update takes away.
+_DAMPING = 0.15  # The same, for the part of that velocity which the events cannot see.
 _LOCAL = 0.6  # A node sees few edges, which by chance are only this share as even as the view's.
-_DIFFUSION = 0.04  # The share of it that goes to each neighbour.
-_SHORTFALL = 10.0  # By which events on edges may fall short of those expected, in motion.
-_SLACK = 3.0  # Sampled events that are added to both, so that a few decide nothing.
+_DIFFUSION = 0.04  # The share of that velocity which goes to each neighbour.
+_SHORTFALL = 10.0  # A moving node's edges may fire this many times fewer events than expected.
+_SLACK = 3.0  # Added to both counts, so that a few events decide nothing.
 
 
 class Sums(NamedTuple):
@@ -59,8 +59,8 @@ class Sums(NamedTuple):
 
 
 class Nodes(NamedTuple):
-    velocity: Field  # Beyond the plane's.
-    correction: Field  # To the position. It is 0 between updates.
+    velocity: Field  # The node's own, on top of the plane's.
+    correction: Field  # A change of the position. It is 0 between updates.
     moving: Array  # From 0 to 1: how much of its motion the node's events bear out.
     firing: Array  # As in Edges, at the node's place in the keyframe.
     fresh: Array  # Sums since the last update,
@@ -68,7 +68,7 @@ class Nodes(NamedTuple):
     spare: Array
 
 
-GRIDS = 26  # That a Nodes takes.
+GRIDS = 26  # The number of grids in a Nodes.
 
 
 @helper
@@ -143,7 +143,10 @@ def _correct(nodes: Nodes, mesh: Mesh, least: float, even: float) -> None:
 
 @lean
 def _solve(sums: Sums, i: int, prior: Array) -> tuple[Array, Array, Array]:
-    """The offset, with this much information that it is 0; and the events' share of all."""
+    """Solve for the offset, with this weight on the prior that it is 0.
+
+    Also returns the events' share of all the information.
+    """
     xx, xy, yy = load_8(sums.xx, i) + prior, load_8(sums.xy, i), load_8(sums.yy, i) + prior
     x, y, scale = load_8(sums.x, i), load_8(sums.y, i), 1 / (xx * yy - xy * xy)
     return scale * (yy * x - xy * y), scale * (xx * y - xy * x), 1 - prior * 2 / (xx + yy)

@@ -33,25 +33,25 @@ _SQUARE = (TERMS, TERMS)
 PLANE_TYPE = np.dtype(
     [
         ("velocity", f32, TERMS),
-        ("correction", f32, TERMS),  # To the position, by the latest tick's events.
+        ("correction", f32, TERMS),  # The latest tick's change of the position.
         ("recent", f32, TERMS),  # The mean of the latest corrections.
-        ("agitation", f32),  # What vibration adds to its square.
+        ("agitation", f32),  # What vibration adds to the square of `recent`.
         ("briskness", f32),  # The square of the highest speed lately.
         ("normals", f32, 3),  # The tensor of the recent matches' normals: xx, xy and yy.
         ("coupling", f32, (2, TERMS)),  # Each term's usual velocity, for a unit shift in x and y.
         ("even", f32),  # As in `aperture`.
         ("position_covariance", f32, _SQUARE),
-        ("cross_covariance", f32, _SQUARE),  # Of the position with the velocity.
+        ("cross_covariance", f32, _SQUARE),  # Between the position and the velocity.
         ("velocity_covariance", f32, _SQUARE),
         ("process_noise", f32, _SQUARE),
         # Working space.
-        ("jacobian", f32, (TERMS + 1, BATCH)),  # Weighted, with the distances as its last row.
+        ("jacobian", f32, (TERMS + 1, BATCH)),  # Weighted. The last row is the distances.
         ("gradient", f32, TERMS),
         *((name, f32, _SQUARE) for name in ("prior", "posterior", "follows", "spare")),
     ]
 )
 
-_VARIANCE = 0.7  # Of one event's distance from its edge, in square pixels.
+_VARIANCE = 0.7  # The variance of one event's distance from its edge, in square pixels.
 # How much the velocity changes in a tick of brisk motion:
 _SHIFT_NOISE, _TURN_NOISE, _ZOOM_NOISE = 0.012, 0.01, 0.002
 _SKEW_NOISE, _TILT_NOISE = 0.001, 0.0005
@@ -64,14 +64,15 @@ _RECENT_RATE = 0.4  # Per tick: quick enough for one swing of vibration.
 _DRIFT = 1e-5  # A variance that each tick adds to the position, which keeps it invertible.
 _SHAPE_SPEED = 0.3  # The mean square of a place, and so a shape term's share in the speed.
 _BRAKING = 0.3  # The share of a speed beyond the limit that each tick takes away.
-_FIRST_SPREAD = np.array([1, 1, 0.1, 0.1, 0.1, 0.1, 0.01, 0.01])  # Of the variances at the start,
-_FIRST_POSITION, _FIRST_VELOCITY = 0.1, 0.01  # which for the shift are these.
+# Each term's variance at the start, relative to the shift's.
+_FIRST_SPREAD = np.array([1, 1, 0.1, 0.1, 0.1, 0.1, 0.01, 0.01])
+_FIRST_POSITION, _FIRST_VELOCITY = 0.1, 0.01  # The shift's own variances at the start.
 _NORMALS_RATE = 0.1  # Per tick.
 # Pairs of terms that move x and y alike, and the share of their unseen part that each tick takes.
 _DAMPING = ((0, 1, 0.1), (2, 4, 0.2), (3, 5, 0.2))
 _COUPLING_GAIN = 2.0  # Above 1, since a slip is found only at the few nodes that have corners.
 _COUPLING_MEMORY = 0.99  # Per keyframe. A few seconds on, the camera may face another surface.
-_KEYFRAME_VARIANCE = 0.05  # By which a new keyframe may lie off the old one.
+_KEYFRAME_VARIANCE = 0.05  # The variance of a new keyframe's offset from the old one.
 
 
 def new_plane() -> Array:
@@ -87,16 +88,16 @@ def new_plane() -> Array:
 
 
 def loosen(plane: Array) -> None:
-    """For a new keyframe."""
+    """Raise the position's variance for a new keyframe, and let the coupling fade."""
     plane["position_covariance"] += np.diag(_KEYFRAME_VARIANCE * _FIRST_SPREAD)
     plane["coupling"] *= _COUPLING_MEMORY
 
 
 def learn_coupling(plane: Array, missed: Array) -> None:
-    """From the terms of a velocity that the tracker was found to have missed.
+    """Update the coupling from the terms of a velocity that the tracker missed.
 
     A slanted surface zooms and skews in proportion to its shift. The events hardly show the part of
-    that which runs along the edges, so without this the damping would take it away.
+    that which runs along the edges, so without the coupling the damping would take it away.
     """
     shift = plane["velocity"][0, :2]
     power = shift @ shift + (_BRISK / 2) ** 2  # Slow motion tells little about the ratio.
@@ -184,7 +185,10 @@ def update(
 
 @lean
 def _damp_unseen(plane: Plane) -> None:
-    """Towards the velocity that the coupling expects. `spare` holds the tick's information."""
+    """Damp the velocity along the edges, towards what the coupling expects.
+
+    `plane.spare` must hold the tick's information matrix.
+    """
     information, normals, velocity = plane.spare, plane.normals, plane.velocity
     for term, value in enumerate((information[0, 0], information[0, 1], information[1, 1])):
         normals[term] += _NORMALS_RATE * (value - normals[term]) + 1e-9
@@ -208,7 +212,7 @@ def _centred(batch: Batch, i: int, mesh: Mesh) -> tuple[Lanes, Lanes]:
 def _normal_equations(
     plane: Plane, batch: Batch, matches: Matches, count: int, scale: f32, mesh: Mesh
 ) -> None:
-    """The information goes to `spare`."""
+    """Write the information matrix into `plane.spare`, and the right side into `gradient`."""
     rows = plane.jacobian
     for i in range(0, count, 8):
         (x, y), weight = _centred(batch, i, mesh), root(load_8(matches.weight, i) * scale)
@@ -230,7 +234,7 @@ def _normal_equations(
 
 @lean
 def _invert(matrix: Array, out: Array) -> None:
-    """By Gauss and Jordan's method. A covariance needs no pivoting."""
+    """Invert by Gauss-Jordan elimination. A covariance needs no pivoting."""
     for at in range(0, TERMS * TERMS, TERMS):
         store(out, at, load_8(matrix, at))
     for i in range(TERMS):

@@ -18,22 +18,23 @@ from silhouette_ros.core.motion.mesh import Field, Mesh
 SCALE = 2  # Pixels of the sensor to one of the pictures, each way.
 
 _CELL = 8  # A node's window in the pictures.
-_REACH = 4  # Of the search, in the pictures' pixels.
+_REACH = 4  # How far the search reaches, in the pictures' pixels.
 _SPAN = 2 * _REACH + 1
 _NOISE = 8.0  # Events squared that are added to a window's variance, so that a few match nothing.
-_BUSY = 0.15  # Events a pixel, from which a node is checked.
-_DOUBT = 0.75  # The correlation under which it is searched. A higher one costs time for little.
+_BUSY = 0.15  # A node is checked if it has this many events for each pixel.
+# A node is searched if its correlation is lower. A higher limit costs time and gains little.
+_DOUBT = 0.75
 _NEIGHBOUR = 0.4  # The weight of each neighbour's correlations in that search.
-_NEARNESS = 0.01  # By which a shift's score falls for each square pixel, since print repeats.
-_GAIN, _LEAST = 0.1, 0.5  # By which a shift must raise the correlation, and what it must reach.
-_COMPANY = 0.4  # The share of slipped nodes that one needs around it,
-_FEWEST = 3  # and their number in all. A lone one is chance.
+_NEARNESS = 0.01  # Print repeats, so a shift's score falls by this share for each square pixel.
+_GAIN, _LEAST = 0.1, 0.5  # A shift must raise the correlation by the first, and reach the second.
+_COMPANY = 0.4  # A node has slipped only if this share of those around it has too.
+_FEWEST = 3  # Fewer slipped nodes than this in the whole view are chance.
 _LEAST_EVIDENCE = 0.02  # Keeps a slip from spreading far into nodes that have no events.
 
 
 @kernel
 def correlation(pictures: Array) -> float:
-    """Of the two pictures' detail. What is broad comes from a change of light."""
+    """The correlation of the two pictures' detail. What is broad comes from a change of light."""
     _, height, pitch = pictures.shape
     aa = ab = bb = repeat_8(0)
     for y in range(TILE, height - TILE):
@@ -45,7 +46,7 @@ def correlation(pictures: Array) -> float:
 
 @lean
 def _detail(pictures: Array, at: int) -> Lanes:
-    """Less the mean of four pixels that are two away."""
+    """Eight pixels, each less the mean of the four that are two pixels away."""
     down = 2 * pictures.shape[2]
     around = load_8(pictures, at - 2) + load_8(pictures, at + 2)
     around += load_8(pictures, at - down) + load_8(pictures, at + down)
@@ -53,9 +54,9 @@ def _detail(pictures: Array, at: int) -> Lanes:
 
 
 def check(pictures: Array, events: PerTile, mesh: Mesh) -> tuple[Array, Field | None]:
-    """Each node's correlation; and by how much the scene moved further than the path, if it did.
+    """Each node's correlation, and the motion that the path missed, or None if it missed none.
 
-    `events` is their number for each pixel.
+    `events` is the mean number of events at a pixel.
     """
     busy, scale = np.zeros((mesh.rows, mesh.columns), np.bool_), SCALE
     while scale * _CELL < mesh.spacing:
@@ -90,7 +91,7 @@ def warm_up() -> None:
 
 @lean
 def _correlation(pictures: Array, top: int, left: int, down: int, across: int) -> f32:
-    """Of a window of the late picture, with that of the early one which is so far from it."""
+    """Correlate a window of the late picture with a shifted window of the early one."""
     _, height, pitch = pictures.shape
     late = (height + min(max(top, 0), height - _CELL)) * pitch + min(max(left, 0), pitch - _CELL)
     early = min(max(top + down, 0), height - _CELL) * pitch
@@ -139,7 +140,7 @@ def _search(pictures: Array, suspect: Array, first: int) -> Array:
 
 @lean
 def _pool(own: Array, suspect: Array, i: int, j: int, out: Array) -> None:
-    """The mean of a node's correlations and its neighbours', with one more that has none."""
+    """Average a node's correlations with its neighbours'. One more of 0 favours large groups."""
     weights = f32(_NEIGHBOUR)
     for k in range(len(out)):
         out[k] = 0
@@ -155,7 +156,7 @@ def _pool(own: Array, suspect: Array, i: int, j: int, out: Array) -> None:
 
 @lean
 def _peak(scores: Array) -> tuple[f32, f32, f32]:
-    """Its x and y, to a fraction of a pixel by a parabola, and its height."""
+    """The best score's x and y, refined by a parabola, and its height."""
     best, most = 0, -np.inf
     for k in range(len(scores)):
         far = (k // _SPAN - _REACH) ** 2 + (k % _SPAN - _REACH) ** 2

@@ -23,21 +23,23 @@ SWING_TYPE = np.dtype(
         ("mean", f32, 2),
         ("power", f32),  # The mean square.
         ("swinging", f32),  # The part of that which varies, and is not noise.
-        ("share", f32),  # Its share of the power, lately.
-        ("belief", f32),  # From 0 to 1: that the scene is swinging.
+        ("share", f32),  # The recent mean of `swinging` over `power`.
+        ("belief", f32),  # From 0 to 1: how sure it is that the scene is swinging.
     ]
 )
 
 _RATE = 0.05  # Per tick, for the means: over about one swing at 100 Hz.
 _SHARE_RATE = 0.025  # Per tick: so slow that a sudden start is not taken for a swing.
-_SHARES = (0.4, 0.6)  # Of the power that swings, over which the polarities come to be believed.
-_GAIN = 0.8  # Per tick, by which the plane's velocity then goes to theirs.
-_AGITATION = 0.6  # Of the swinging power, which the plane takes as its corrections' power.
+# The belief goes from 0 to 1 as the swinging share of the power rises through this range.
+_SHARES = (0.4, 0.6)
+# The share by which each tick then moves the plane's velocity to the polarities' estimate.
+_GAIN = 0.8
+_AGITATION = 0.6  # This share of the swinging power raises the plane's process noise.
 
 
 @lean
 def follow(swing: Swing, plane: Plane, matches: Matches, count: int, scale: f32) -> None:
-    """`scale` turns the sum into pixels a tick."""
+    """Update the swing, and pull the plane's velocity to it. `scale` gives pixels a tick."""
     xs = ys = repeat_8(0)
     for i in range(0, count, 8):
         rise = load_8(matches.rise, i)

@@ -28,8 +28,8 @@ _SPEED_MARGIN = 10.0  # The speed limit, over the speed that the events on edges
 _LIMIT_RATE = 0.3  # Per tick: how fast that limit follows them.
 _REST_LIMIT = 0.0025  # Pixels a tick. Under this limit, which is half a pixel a second, it rests.
 _SIGNAL_RATE = 0.03  # Per tick: slow enough that one swing of vibration is not taken for clutter.
-_CLEAR_SIGNAL = 0.25  # The signal's share from which events have their full weight,
-_LEAST_TRUST = 0.1  # and the least that a poor share scales their distances by.
+_CLEAR_SIGNAL = 0.25  # With this signal or more, events have their full weight.
+_LEAST_TRUST = 0.1  # A poor signal lowers their weight, at most to the square of this.
 _UNREST_MEMORY = 0.7  # Per keyframe.
 _MUCH_PARALLAX = 0.02  # Pixels a tick. From here on, every node is quick to follow its own events.
 _SWING_SHARE = 0.7  # The least weight that matches get in vibration, which lowers the signal.
@@ -38,8 +38,8 @@ _FIRING_TICKS = 16  # Between updates of which edges of the keyframe lie under e
 _STATE_TYPE = np.dtype(
     [
         ("speed_limit", f32),  # Pixels a tick.
-        ("weight", f32),  # Of a tick's matches, lately;
-        ("chance", f32),  # and what they would have if they fell at random.
+        ("weight", f32),  # The recent mean weight of a tick's matches.
+        ("chance", f32),  # The weight that they would have if they fell at random.
         ("least_signal", f32),  # Since the latest keyframe.
         ("moved_at", np.int64),  # The latest tick at which it was not at rest.
     ]
@@ -47,10 +47,10 @@ _STATE_TYPE = np.dtype(
 
 
 class _Fields(NamedTuple):
-    to_keyframe: Field  # From the sensor.
+    to_keyframe: Field  # From the sensor's pixels to the keyframe's.
     velocity: Field  # In pixels a tick,
     free_velocity: Field  # and what it would be if no node were at rest.
-    places: Field  # Centred.
+    places: Field  # As in `Mesh.centred_places`.
     spare: Field
     packed: Array
 
@@ -81,7 +81,7 @@ class Tracker:
 
     @property
     def least_signal(self) -> float:
-        """Since the latest keyframe. A change of the scene shows in it."""
+        """The lowest signal since the latest keyframe. It drops when the scene changes."""
         return float(self._state["least_signal"][0])
 
     @property
@@ -129,7 +129,7 @@ class Tracker:
         np.copyto(self.to_keyframe, to_keyframe)
 
     def restart(self, tick: int, path: Path, velocity: Field) -> None:
-        """Go back to `tick`, and take this for the path up to there and the velocity there."""
+        """Go back to `tick`, and replace the path up to there and the velocity there."""
         self.tick, self.unrest, self._state["moved_at"] = tick, 1.0, tick
         self._path[np.arange(tick + 1 - len(path), tick + 1) % PATH_TICKS] = path
         self._plane["velocity"] = terms = self._fit @ velocity.ravel()
@@ -139,7 +139,7 @@ class Tracker:
         self._state["speed_limit"] = np.maximum(self._state["speed_limit"], limit)
 
     def learn(self, slip: Field) -> None:
-        """From a velocity that it missed, so that it will miss less."""
+        """Learn from a velocity that the tracker missed, so that it will miss less."""
         kalman.learn_coupling(self._plane, self._fit @ slip.ravel())
 
 
@@ -161,7 +161,10 @@ def _advance(
     travel_per_event: float, travel_per_rise: float,
     mesh: Mesh, t: PerEvent, codes: PerEvent, first: int, last: int, samples: int, unrest: float,
 ) -> int:  # fmt: skip
-    """Arguments come one by one, since numba is slow to look into tuples."""
+    """Track the ticks from `first` to `last`, and return the latest one with motion.
+
+    The arguments come one by one, since numba is slow to unpack a tuple from Python.
+    """
     state, plane, batch, matches = states[0], planes[0], batches[0], all_matches[0]
     fields, nodes = _fields_in(all_fields), own.nodes_in(grids)
     edges = Edges(soft, sound, trust, chance, firing, travel_per_event, travel_per_rise)
@@ -198,7 +201,7 @@ def _advance(
 
 @lean
 def _end_of(t: PerEvent, begin: int, time: int) -> int:
-    """Of the events up to `time`. A search from nearby touches less memory than one of them all."""
+    """The index after the last event up to `time`. Searching nearby touches less memory."""
     reach = BATCH
     while begin + reach < len(t) and element(t, begin + reach) <= time:
         reach *= 4

@@ -11,8 +11,9 @@ from silhouette_ros.core.method import Method
 
 
 class Audience(NamedTuple):
-    next_image: Callable[[int], int]  # When one is first due after a time.
-    on_due: Callable[[int, Method], None]  # Gets that time, and the method with its state there.
+    next_image: Callable[[int], int]  # Gives the time of the first image after a given time.
+    # Called for each image, with the method at the image's time.
+    on_due: Callable[[int, Method], None]
 
 
 class Cursor:
@@ -28,7 +29,7 @@ class Cursor:
         self.method, self._saved, self.saved_at = method, method.state.copy(), self.time
 
     def jump_to(self, time: int) -> None:
-        """For a method that is to start there. No image is given twice."""
+        """Set the time, for a method that starts afresh there. No image is given twice."""
         self.time = self.stepped_until = time
 
     def save(self) -> None:
@@ -36,7 +37,7 @@ class Cursor:
         self.saved_at = self.time
 
     def move_to(self, time: int) -> None:
-        """With no steps and no images."""
+        """Bring the state to `time`, with no steps and no images."""
         if time < self.time:
             np.copyto(self.method.state, self._saved)
             self.time = self.saved_at
@@ -45,7 +46,7 @@ class Cursor:
         self.time = time
 
     def run(self, until: int, audience: Audience, has_image: bool) -> None:
-        """Through each step and image before `until`. With no image yet, it only passes them."""
+        """Run each step and image before `until`. Without `has_image`, only advance the state."""
         method, history, (next_image, on_due) = self.method, self._history, audience
         while True:
             due = next_image(self.stepped_until)

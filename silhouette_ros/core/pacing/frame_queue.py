@@ -42,7 +42,10 @@ class FrameQueue:
         self.waiting = [frame for frame in self.waiting if self._is_whole(frame)]
 
     def due(self, method: Method) -> int:
-        """When the next frame takes effect. That is a little early, but never an image earlier."""
+        """When the next frame takes effect.
+
+        It may be a little early, but never by a whole image.
+        """
         if not self.waiting:
             return MAX_TIME
         start, end = self._check.span(self.waiting[0])

@@ -25,7 +25,8 @@ from silhouette_ros.wire.fields import FieldReader
 from silhouette_ros.wire.image import IMAGE_TYPE, ImageDecoder
 from silhouette_ros.wire.lens import decode_calibration
 
-_FIRST_INFOS = 250  # Ten seconds of them. To look at all would read a whole uncalibrated bag.
+# About ten seconds of camera info. Without a limit, an uncalibrated bag would be read to its end.
+_FIRST_INFOS = 250
 _FIRST_MESSAGES = 20  # How many may be malformed or unsized before that is taken as the rule.
 
 
@@ -127,7 +128,7 @@ class BagRecording(Recording):
         return None
 
     def _first_calibration(self, size: Size | None) -> CameraInfo | None:
-        """As the node would judge it. A driver may send empty ones until it has read its file."""
+        """The first usable calibration. A driver may send empty ones until it has read its file."""
         topic = self._topics.camera_info
         for message in islice(self._messages([topic]), _FIRST_INFOS) if topic else ():
             try:

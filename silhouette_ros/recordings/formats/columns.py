@@ -111,7 +111,7 @@ def _unix_unit(t: Array, units: Sequence[str]) -> str | None:
 
 
 def _pace(t: Array, unit: str) -> tuple[float, bool]:
-    """Of sorted times in that unit: events a second, and whether all are whole milliseconds."""
+    """The events a second, and whether all times are whole milliseconds. `t` is sorted."""
     middle_half = t[len(t) // 4 : -len(t) // 4] * MICROSECONDS_PER[unit]
     rate = len(middle_half) * 1e6 / max(middle_half[-1] - middle_half[0], 1e-3)
     return rate, not (np.rint(middle_half) % 1000).any()

@@ -118,7 +118,7 @@ class TextRecording(StoredRecording):
 
 
 def _openmv_order(names: list[str]) -> list[int]:
-    """Where each of OpenMV's columns is, or nothing if these are not they."""
+    """The index of each of OpenMV's columns, or an empty list if the file is not OpenMV's."""
     names = [{"msec": "ms", "usec": "us"}.get(name, name) for name in names]
     is_openmv = sorted(names) == sorted(_OPENMV_COLUMNS)
     return [names.index(name) for name in _OPENMV_COLUMNS] if is_openmv else []

@@ -9,7 +9,7 @@ from silhouette_ros.core.mapping.canvas import on_sensor
 from silhouette_ros.core.mapping.mapper import Keyframe
 
 _COLUMNS = 3
-# Those that a step lacks stay black, so that all sheets have one layout.
+# A panel that a step lacks stays black, so that all sheets have one layout.
 _ORDER = ("reading", "frame residual", "frame gain", "refuted", "event residual", "event gain")
 _FOUND, _LOST, _INK = (0, 200, 0), (0, 0, 255), (255, 255, 0)  # Blue, green and red.
 _FRACTION_BITS = 4

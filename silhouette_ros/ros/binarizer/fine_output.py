@@ -28,7 +28,7 @@ class FineOutput(Output):
         self.shed = self._given_at = 0
         self._flows = node.create_publisher(msg.Image, "~/fine/flow", _FLOW_DEPTH)
         self._worker, self._worst_lag = worker, 0.0
-        self._flow: Array | None = None  # Up to the image that is going out.
+        self._flow: Array | None = None  # The motion since the image before.
         self._waiting: deque[Future[None]] = deque()
 
     def give(self, t: int, method: Method, label: Label) -> None:

@@ -17,7 +17,7 @@ _SETTLING_US = 2_000_000  # Over a shorter span, a slope is mostly jitter.
 _STEP_US = 20_000  # More than jitter explains: a clock was set, or a bag plays at another speed.
 _PATIENCE_US = 1_000_000  # A stall also makes arrivals late, but not for this long.
 _MOST_DRIFT = 0.01  # No crystal is off by so much.
-_RESTART_US = 1_000_000  # Between a replay's passes: more than one read of its input spans.
+_RESTART_US = 1_000_000  # The gap between a replay's passes. One read of the input spans less.
 _SET_BACK_US = 300_000  # If the host's clock goes back by less, stamps wait for it.
 
 
@@ -141,7 +141,7 @@ class Stamps:
 
 
 def _slope_from_below(points: deque[tuple[int, int]]) -> float:
-    """Of the nearest line under all the points: that of their lower hull, at its middle."""
+    """The slope of the nearest line under all the points: their lower hull's, at its middle."""
     hull: list[tuple[int, int]] = []
     for x, y in points:
         while len(hull) > 1:

@@ -16,7 +16,7 @@ _NO_CLOCK = Notice("no clock", "no images until /clock ticks: clock is host, wit
 
 
 class Label(NamedTuple):
-    """As things stood when the input came, since fine images go out later."""
+    """What goes out with an image. It is fixed when the input comes, as fine images go later."""
 
     frame_id: str
     timing: Timing | None  # None keeps sensor time.

@@ -89,7 +89,7 @@ class Output:
             publisher.wait_for_all_acked(_FAREWELL)
 
     def _send_ahead(self, stamp: int, frame_id: str) -> None:
-        """For a subclass that has more to say of an image."""
+        """Lets a subclass publish more about an image, just before the image itself."""
 
     def _tell(self, misplacement: float, stamp: int, frame_id: str) -> None:
         if misplacement != self._told or not 0 <= stamp - self._told_at < _REPEAT_US:

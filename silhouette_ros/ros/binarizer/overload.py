@@ -14,13 +14,15 @@ from silhouette_ros.core.parameters import EFFORTS
 from silhouette_ros.core.report import Notice
 
 # Lags, as shares of `max_lag`. Images are shed from 1.
-_STRAINED = 0.2  # As a mean over one review. The effort goes down.
-_HOPELESS = 5  # Events are shed.
+_STRAINED = 0.2  # The effort goes down if the mean lag between two reviews is higher.
+_HOPELESS = 5  # Events that have waited longer are shed.
 
 _REVIEW_SECONDS = 0.25
-_STRAINED_WORK = 2  # Late keyframes and shed fine images in a review. One may be chance.
+# The effort also goes down after this many late keyframes and shed fine images. One may be chance.
+_STRAINED_WORK = 2
 _NOTCH = 2**0.5  # The factor by which the effort changes at a review.
-# The calm that raises the effort by a notch. It doubles each time that the effort falls right back.
+# The effort rises by a notch after this long without strain. The wait doubles each time that the
+# effort falls right back.
 _CALM_SECONDS, _LONGEST_CALM_SECONDS = 2.0, 32.0
 
 

@@ -41,7 +41,7 @@ def detection(header: Header, name: str, value: str, box: Sequence[float]) -> An
 
 
 def add_result(found: Any, name: str) -> None:
-    """One more, with a score of 0 so that the value stays the likeliest."""
+    """Add a further result, with a score of 0 so that the value stays the likeliest."""
     result = message_class("vision_msgs/msg/ObjectHypothesisWithPose")()
     result.hypothesis.class_id, result.pose.pose.orientation.w = name, 0.0
     found.results.append(result)

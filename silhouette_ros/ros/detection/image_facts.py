@@ -33,7 +33,7 @@ class CalibrationFeed:
         self._latest = self._inbox.take_delivered()[-1]
 
     def of(self, size: Size) -> CameraInfo:
-        """For images of this size. Raises InputError and WireError."""
+        """The calibration for images of this size. Raises InputError and WireError."""
         # It is sent before its image, but may be handed over after.
         if self._calibration is None and self._inbox.peek():
             self._keep()
@@ -56,7 +56,10 @@ class MisplacementFeed:
         self._kept: deque[tuple[int, float]] = deque(maxlen=_DEPTH)
 
     def at(self, stamp: int) -> float:
-        """In pixels. It is 0 for images from a source that sends none, such as a plain camera."""
+        """An image's misplacement in pixels.
+
+        It is 0 if the source, such as a camera, sends none.
+        """
         self._keep()
         held = (pixels for since, pixels in reversed(self._kept) if 0 <= stamp - since < _HOLDS_US)
         return next(held, 0.0)
@@ -81,13 +84,13 @@ class FlowFeed:
         self._examined = 0
 
     def gather(self) -> None:
-        """Take those that are waiting. Only the node's executor may call this."""
+        """Take the flows that are waiting. Only the node's executor may call this."""
         for data in self._inbox.take():
             with suppress(WireError):
                 self._kept.append(decode_flow(data))
 
     def until(self, stamp: int) -> list[Array]:
-        """Those since the last call, oldest first. It is empty if the source sends none."""
+        """The flows since the last call, oldest first. It is empty if the source sends none."""
         flows, kept = [], self._kept
         while kept and not stamp < kept[0][0] < stamp + _HOLDS_US:
             until, shifts = kept.popleft()

@@ -41,7 +41,7 @@ class TargetOutput:
         )
 
     def publish(self, stamp: int, layout: Layout, tags: list[Tag], poses: Poses | None) -> None:
-        """For one image. Nothing is predicted or repeated. Raises RCLError."""
+        """Publish what one image shows. Nothing is predicted or repeated. Raises RCLError."""
         self._image_at, seen = time.monotonic(), poses and self._among(layout, tags, poses)
         self._visible.publish(Bool(data=bool(seen)))
         if not seen:
@@ -56,7 +56,7 @@ class TargetOutput:
             self._twists.publish(message)
 
     def _among(self, layout: Layout, tags: list[Tag], poses: Poses) -> Pose | None:
-        """Of two tags with the target's id, nothing tells which to land on."""
+        """The target's pose, or None if it is missing or is in sight twice."""
         found = [x for name, x in poses.bundles.items() if layout.bundle_frame(name) == self._frame]
         pairs = zip(tags, poses.tags, strict=False)
         found += [pose for tag, pose in pairs if layout.frame(tag.id) == self._frame]

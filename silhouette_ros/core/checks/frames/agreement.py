@@ -19,7 +19,7 @@ from silhouette_ros.core.model import (
     SPARSEST_CONTRAST,
 )
 
-#: Of each grey level, with an offset that keeps noise near black in proportion.
+#: The log of each grey level, with an offset that keeps noise near black in proportion.
 LOG = np.log(np.arange(256, dtype=np.float32) + BLACK_OFFSET)
 #: Twice what an edge of print fires. A hot pixel counts for no more than this.
 MOST_EVENTS = float(round(2 * PRINT_CONTRAST / EVENT_CONTRAST))
@@ -29,13 +29,13 @@ _LEAST_CONTRAST, _MOST_CONTRAST = EVENT_CONTRASTS[0], SPARSEST_CONTRAST
 _ABOVE_NOISE = 2.5  # Standard errors by which a change must stand out.
 _BEYOND_CHANCE = 3.5  # The same for a match. Unrelated frames reach it once in thousands.
 _TILT = 0.2  # The largest share of a pixel's events that unequal thresholds leave uncancelled.
-_DRIFT = 0.08  # A further share by which a probe can err, since a full bus loses unevenly.
+_DRIFT = 0.08  # A probe can be off by this further share, since a full bus loses events unevenly.
 # A probe has half its weight at so many events a pixel between two frames. That number grows in
 # proportion if the frames' RMS change is above the second figure.
 _MANY_EVENTS, _SMALL_CHANGE = 9.0, 0.25
 # If the whole frame changes by more than an event's worth, pixels that clip show only the light.
 _NEW_GAIN = EVENT_CONTRAST
-_DRIFTING = 0.02  # The error by drift, from which events cancel too much to be sure of.
+_DRIFTING = 0.02  # With more error from drift than this, the events cancel too much to be trusted.
 _VAGUE = 0.3  # A score with a larger standard error is not used.
 
 # Motion brightens some probes and darkens others. A lamp or a change of exposure does not.
@@ -56,7 +56,7 @@ class Agreement(NamedTuple):
 
 
 class Score(NamedTuple):
-    """Of several pairs."""
+    """The agreement over several pairs of frames."""
 
     mean: float = 0.0
     error: float = 0.0  # A pair's.

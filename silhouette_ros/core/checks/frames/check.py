@@ -16,12 +16,13 @@ from silhouette_ros.core.history import History
 from silhouette_ros.core.parameters import Parameters
 from silhouette_ros.core.report import Report
 
-# By which slow pixels may trail a sound frame. Without this allowance, one false verdict at the
-# start of a vibration sets aside every frame until the events stop cancelling.
+# Slow pixels may trail a sound frame by these times. Without this allowance, one false verdict at
+# the start of a vibration sets aside every frame until the events stop cancelling.
 _LAGS_US = (4000, 8000)
-_ALIKE_US = 4000  # By which two searches may differ, and yet concur.
+_ALIKE_US = 4000  # Two searches concur if their times differ by no more than this.
 _THOROUGH_SEARCHES = 2  # After these, each tries only one flip, so as to be short.
-_ROUGH = 0.065  # A score's error, beyond which chance alone would pay a correction's penalty.
+# With a larger error in the score, chance alone could outweigh a correction's penalty.
+_ROUGH = 0.065
 _RECENT_US = 100_000
 
 
