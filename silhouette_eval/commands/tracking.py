@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flag("--json", action="store_true", help="print the tables as JSON")
     flag = parser.add_mutually_exclusive_group().add_argument
     flag("--landing", action="store_true", help="measure poses in landings; takes five minutes")
-    flag("--touchdown", action="store_true", help="land in a closed loop; takes 20 minutes")
+    flag("--touchdown", action="store_true", help="land in a closed loop; takes half an hour")
 
 
 def main(args: argparse.Namespace) -> None:

@@ -121,7 +121,7 @@ class PoseEstimator:
         pixels = np.concatenate([tag.corners for tag in tags], dtype=np.float64)
         errors = np.array([tag.error for tag in tags])
         place, covariance, is_sound, tilt = fit_pose(
-            lens, points, np.ascontiguousarray(pixels), errors, past, misplacement
+            lens, points, np.ascontiguousarray(pixels), errors, past, float(misplacement)
         )
         if not math.isfinite(covariance.trace()) or not (is_sound or len(tags) == 1):
             return None
