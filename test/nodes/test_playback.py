@@ -93,7 +93,7 @@ def test_the_player_waits_for_a_late_and_slow_detector(rig, add_node, play, clip
 def test_a_process_that_is_loading_is_waited_for_unnamed(rig):
     player = Player(context=rig.player.context)  # In the namespace of this process.
     assert player.missing([]) == ["a subscriber to /events"]
-    player.create_subscription(message_class(EVENT_ARRAY_TYPE), "events", print, 1)
+    player.create_subscription(message_class(EVENT_ARRAY_TYPE), "events", lambda _: None, 1)
     rig.wait_for(lambda: player.missing([]) == [], "subscribe")
     with loading(player.context):
         rig.wait_for(lambda: player.missing([]) == ["a node that is loading"], "show itself")
