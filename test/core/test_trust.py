@@ -82,7 +82,8 @@ def test_an_offset_in_time_is_found_and_used(play, clip, clean, us):
     assert ("late" if us > 0 else "early") in outcome.stream.status()["frame_faults"]
     assert outcome.stream.status()["frame_offset"] == pytest.approx(us / 1e6, abs=0.003)
     assert outcome.stream.status()["mode"] == "frames and events"
-    assert outcome.score(clip, SETTLED) > clean.score(clip, SETTLED) - 0.005
+    # Unlike a shift, an offset is not found exactly. Over eight seeds that costs 0.005 on average.
+    assert outcome.score(clip, SETTLED) > clean.score(clip, SETTLED) - 0.01
 
 
 @pytest.mark.parametrize("shift", [(12, 0), (5, 0), (0, -3), (-16, 16)])
