@@ -39,16 +39,17 @@ _COLUMNS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flag = parser.add_argument
     flag("--seconds", type=int, default=10, metavar="N", help="of each trial. Default: 10.")
+    flag("--repeats", type=int, default=1, metavar="N", help="keep the best of N runs. Default: 1.")
     flag("--soak", type=int, default=0, metavar="MINUTES", help="add a flight with every output")
     flag("--node-prefix", default="", metavar="COMMAND", help="such as 'taskset -c 1'")
     add_parameter_flags(parser, only=["method"])
 
 
 def main(args: argparse.Namespace) -> None:
-    if args.seconds < 1 or args.soak < 0:
-        raise ParameterError("--seconds must be at least 1, and --soak at least 0")
+    if args.seconds < 1 or args.repeats < 1 or args.soak < 0:
+        raise ParameterError("--seconds and --repeats must be at least 1, and --soak at least 0")
     require_ros()
-    from silhouette_eval.live.binarizer_trial import Trial, run_trial
+    from silhouette_eval.live.binarizer_trial import Trial, best_results, run_trial
 
     method = parameters_from(args).method
     print(f"Method {method}; 346x260, 25 frames a second, 1 ms packets\n", flush=True)
@@ -76,15 +77,20 @@ def main(args: argparse.Namespace) -> None:
     ]
     run_trial(replace(fast, seconds=0, fine=True))  # Fills the kernel cache.
 
+    rows: list[tuple[str, Trial]] = []
+    for trials in groups:
+        relay = replace(next(iter(trials.values())), relay=True)
+        rows += [("Relay" if relay.listen else "Bare subscriber", relay), *trials.items()]
+    results = best_results([trial for _, trial in rows], args.repeats)
+
     columns = len(_COLUMNS) - (not args.node_prefix)  # On one host, nothing crosses a network.
     _print_row([*_COLUMNS][:columns])
     _print_row(["---"] * columns)
-    for trials in groups:
-        first = next(iter(trials.values()))
-        floor = run_trial(replace(first, relay=True))
-        _print_row(["Relay" if first.listen else "Bare subscriber", *_cells(floor)][:columns])
-        for name, trial in trials.items():
-            _print_row([name, *_cells(run_trial(trial), floor, trial.clip)][:columns])
+    for (name, trial), result in zip(rows, results, strict=True):
+        if trial.relay:
+            floor = result
+        cells = _cells(result) if trial.relay else _cells(result, floor, trial.clip)
+        _print_row([name, *cells][:columns])
     if args.soak:
         _soak(args.soak, method, args.node_prefix)
 

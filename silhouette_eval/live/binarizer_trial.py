@@ -3,7 +3,7 @@
 import gc
 import time
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from silhouette_eval.live.usage import megabytes, process_usage
 from silhouette_eval.loads import mirrored
 from silhouette_ros.core.data import Array, Events, Frame, Image, delayed
 from silhouette_ros.nodes.player import paced
+from silhouette_ros.offline.progress import counted
 from silhouette_ros.recordings import Clip
 from silhouette_ros.ros.detection.detections import DETECTIONS_TYPE
 from silhouette_ros.ros.inbox import message_class
@@ -60,6 +61,23 @@ class Result:
     def latency(self, percentile: float) -> float:
         """Seconds from sending the packet that completes an image to receiving the image."""
         return float(np.percentile(self.latencies, percentile))
+
+    @property
+    def strain(self) -> tuple[float, ...]:
+        """Lower for a better run. Work that was given up counts first, since that saves CPU."""
+        return self.lost_events, self.due - self.delivered, -round(self.effort, 2), self.cpu_share
+
+
+def best_results(trials: Sequence[Trial], repeats: int) -> list[Result]:
+    """The best run of each trial. Raises RigError.
+
+    The trials take turns, so a change in the machine's speed reaches them all.
+    """
+    best: dict[int, Result] = {}
+    for index in counted([*range(len(trials))] * repeats, "trials"):
+        result = run_trial(trials[index])
+        best[index] = min(best.get(index, result), result, key=lambda each: each.strain)
+    return list(best.values())
 
 
 def run_trial(trial: Trial) -> Result:

@@ -75,7 +75,9 @@ def test_the_flight_suite(tables, monkeypatch):
     assert set(results["Faults reported"]["travel"].values()) == {0}
 
 
-def test_the_benchmark_reports_every_row(tables):
+def test_the_benchmark_reports_every_row(tables, monkeypatch):
+    monkeypatch.setattr("silhouette_eval.benchmark._FLIGHTS", {"a hover": {"motion": "hover"}})
+    monkeypatch.setattr("silhouette_eval.benchmark._STILL_LENGTH", 1)
     results = tables("benchmark", "--repeats", 1, "--duration", 0.1)
     methods = ["level", "pixelwise", "paper", "edi", "cf", "lin"]
     assert list(results["Speed"]) == ["scatter-add (floor)", *methods]
@@ -100,6 +102,7 @@ def test_the_benchmark_reports_every_row(tables):
         (["evaluate", "--flight", "--duration", "0.1"], "at least 0.2"),
         (["simulate", "s.npz", "--motion", "travel"], "needs scene clutter"),
         (["benchmark", "--repeats", "0"], "--repeats"),
+        (["live", "--repeats", "0"], "--repeats"),
     ],
 )
 def test_bad_flags(silhouette, args, cause):

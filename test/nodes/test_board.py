@@ -5,7 +5,7 @@ import pytest
 pytest.importorskip("rclpy")
 
 from silhouette_eval.commands import board as command
-from silhouette_eval.live import board
+from silhouette_eval.live import binarizer_trial, board
 from silhouette_eval.live.binarizer_trial import Result
 from silhouette_ros.cli.main import main
 from silhouette_ros.ros.parameter_file import ParameterFile
@@ -32,6 +32,23 @@ def short_ladder(monkeypatch, clip):
 def test_settings_fit_only_if_nothing_gives_way(figures, fault):
     sound = {"due": 1000, "delivered": 995, "effort": 0.5, "cpu_share": 0.6}
     assert board.judge(Result(**sound | figures), 0.5, 0.7) == fault
+
+
+def test_a_repeated_trial_keeps_its_cheapest_run_that_gave_nothing_up(monkeypatch):
+    sound = {"due": 1000, "delivered": 1000, "effort": 1.0}
+    runs = {
+        "fine": [{"cpu_share": 0.7}, {"cpu_share": 0.5}, {"cpu_share": 0.3, "effort": 0.7}],
+        "plain": [{"lost_events": 1}, {"delivered": 999}, {"cpu_share": 0.4}],
+    }
+    order = []
+
+    def run(name):
+        order.append(name)
+        return Result(**sound | runs[name].pop(0))
+
+    monkeypatch.setattr(binarizer_trial, "run_trial", run)
+    assert [each.cpu_share for each in binarizer_trial.best_results([*runs], 3)] == [0.5, 0.4]
+    assert order == ["fine", "plain"] * 3
 
 
 def test_the_first_settings_that_fit_come_out_as_a_parameter_file(monkeypatch, capfd, tmp_path):
