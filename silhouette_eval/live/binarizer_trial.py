@@ -64,8 +64,8 @@ class Result:
 
     @property
     def strain(self) -> tuple[float, ...]:
-        """Lower for a better run. Work that was given up counts first, since that saves CPU."""
-        return self.lost_events, self.due - self.delivered, -round(self.effort, 2), self.cpu_share
+        """Lower for a better run. Giving up work saves CPU, so that counts against a run."""
+        return self.lost_events, self.due - self.delivered, self.cpu_share / (self.effort or 1)
 
 
 def best_results(trials: Sequence[Trial], repeats: int) -> list[Result]:

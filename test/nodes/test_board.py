@@ -34,10 +34,10 @@ def test_settings_fit_only_if_nothing_gives_way(figures, fault):
     assert board.judge(Result(**sound | figures), 0.5, 0.7) == fault
 
 
-def test_a_repeated_trial_keeps_its_cheapest_run_that_gave_nothing_up(monkeypatch):
+def test_a_repeated_trial_keeps_its_cheapest_run_for_the_work_that_it_did(monkeypatch):
     sound = {"due": 1000, "delivered": 1000, "effort": 1.0}
     runs = {
-        "fine": [{"cpu_share": 0.7}, {"cpu_share": 0.5}, {"cpu_share": 0.3, "effort": 0.7}],
+        "fine": [{"cpu_share": 0.7}, {"cpu_share": 0.5}, {"cpu_share": 0.4, "effort": 0.7}],
         "plain": [{"lost_events": 1}, {"delivered": 999}, {"cpu_share": 0.4}],
     }
     order = []
