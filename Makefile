@@ -5,12 +5,15 @@ VENV ?= .venv
 
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+PYTEST := dev/isolated $(BIN)/pytest --numprocesses 2 --dist loadfile
+# The tests of silhouette_eval, which mostly wait for the simulator.
+EVAL_TESTS := test/evaluation test/cli/test_evaluation_commands.py test/nodes/test_board.py
 
 # A sourced ROS install must not mix with the wheels.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH
 export ROS_DISTRO := $(DISTRO)
 
-.PHONY: setup demo test test-arm test-jazzy test-ubuntu fuzz lint live tracking results
+.PHONY: setup demo test test-eval test-arm test-jazzy test-ubuntu fuzz lint live tracking results
 
 setup: $(READY)
 
@@ -18,7 +21,10 @@ demo: $(READY)
 	dev/isolated $(BIN)/silhouette demo
 
 test: $(READY)
-	dev/isolated $(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(PYTEST) $(addprefix --ignore=,$(EVAL_TESTS)) $(ARGS)
+
+test-eval: $(READY)
+	$(PYTEST) $(EVAL_TESTS) $(ARGS)
 
 test-arm:
 	dev/test-arm $(ARGS)
@@ -27,7 +33,7 @@ fuzz: $(READY)
 	VENV=$(VENV) dev/fuzz $(ARGS)
 
 test-jazzy:
-	$(MAKE) test DISTRO=jazzy VENV=.venv-jazzy PYTHON=python3.12
+	$(MAKE) test test-eval DISTRO=jazzy VENV=.venv-jazzy PYTHON=python3.12
 
 test-ubuntu:
 	dev/test-ubuntu 22.04 $(ARGS)
