@@ -96,17 +96,19 @@ def _run_nodes(given: dict[str, str]) -> _Result:
     from rclpy.node import Node
     from sensor_msgs import msg
 
-    from silhouette_ros.ros.detection.detections import DETECTIONS_TYPE
+    from silhouette_ros.ros.detection.detections import DETECTIONS_TYPE, stamp_of
     from silhouette_ros.ros.inbox import message_class
     from silhouette_ros.ros.runtime import fastest_executor, ros_context
 
     result = _Result({}, defaultdict(set))
 
     def keep_view(view: Any) -> None:
-        result.views[_stamp(view)] = np.asarray(view.data).reshape(view.height, view.width, 3)
+        result.views[stamp_of(view)] = np.asarray(view.data).reshape(view.height, view.width, 3)
 
     def keep_values(array: Any) -> None:
-        result.values[_stamp(array)] |= {e.results[0].hypothesis.class_id for e in array.detections}
+        result.values[stamp_of(array)] |= {
+            e.results[0].hypothesis.class_id for e in array.detections
+        }
 
     namespace = f"/demo_{os.getpid()}"  # Clear of any camera that is running.
     with ros_context() as context:
@@ -125,10 +127,6 @@ def _run_nodes(given: dict[str, str]) -> _Result:
     if not result.views:
         raise SilhouetteError("the nodes gave no picture; see their log above")
     return result
-
-
-def _stamp(message: Any) -> int:
-    return int(message.header.stamp.sec * 10**6 + message.header.stamp.nanosec // 1000)
 
 
 def _read_frames(simulation: Simulation) -> list[_Look]:

@@ -15,7 +15,7 @@ from silhouette_eval.live.rig import open_rig, ros_parameters
 from silhouette_eval.simulator.simulation import FRAME_PERIOD_US, START_US
 from silhouette_eval.simulator.vehicle import MOUNT, TOUCHDOWN, Vehicle
 from silhouette_ros.recordings import Clip
-from silhouette_ros.ros.detection.detections import DETECTIONS_TYPE
+from silhouette_ros.ros.detection.detections import DETECTIONS_TYPE, stamp_of
 from silhouette_ros.ros.inbox import message_class
 from silhouette_ros.wire.fields import FieldReader
 
@@ -69,8 +69,8 @@ def _nodes(vehicle: Vehicle, report: Callable[[int, list[float]], None]) -> Iter
     answered = [0]
 
     def on_pose(message: PoseStamped) -> None:
-        stamp, centre = message.header.stamp, message.pose.position
-        report(stamp.sec * 10**6 + stamp.nanosec // 1000, [centre.x, centre.y, centre.z])
+        centre = message.pose.position
+        report(stamp_of(message), [centre.x, centre.y, centre.z])
 
     def on_detections(data: bytes) -> None:
         answered.append(FieldReader(data, ros1=False).header()[0])

@@ -17,7 +17,7 @@ from silhouette_ros.core.errors import InputError, MissingExtraError
 from silhouette_ros.core.report import Notice
 from silhouette_ros.detectors.poses import Pose
 from silhouette_ros.ros.declare import declare
-from silhouette_ros.ros.detection.detections import header
+from silhouette_ros.ros.detection.detections import header, stamp_of
 from silhouette_ros.ros.detection.target_output import pose_message
 from silhouette_ros.ros.health import Health
 from silhouette_ros.ros.inbox import message_class
@@ -71,27 +71,27 @@ class AutopilotNode(Node):
             self._send(_in_body_frame(target))
 
     def _on_vehicle(self, vehicle: PoseStamped) -> None:
-        if self._vehicle and _stamp(vehicle) <= _stamp(self._vehicle[-1]):
+        if self._vehicle and stamp_of(vehicle) <= stamp_of(self._vehicle[-1]):
             self._vehicle.clear()
         self._vehicle.append(vehicle)
         self._send_in_world()
 
     def _send_in_world(self) -> None:
         """PX4 takes only a place in its own map. That needs the vehicle's pose at the same time."""
-        target, reached = None, _stamp(self._vehicle[-1]) if self._vehicle else -math.inf
-        while self._targets and _stamp(self._targets[0]) <= reached:
+        target, reached = None, stamp_of(self._vehicle[-1]) if self._vehicle else -math.inf
+        while self._targets and stamp_of(self._targets[0]) <= reached:
             target = self._targets.popleft()
         if target is None or not (self._is_due(target) and self._is_fresh(target)):
             return
-        if vehicle := _pose_at(self._vehicle, _stamp(target)):
-            head = header(_stamp(target), self._vehicle[-1].header.frame_id)
+        if vehicle := _pose_at(self._vehicle, stamp_of(target)):
+            head = header(stamp_of(target), self._vehicle[-1].header.frame_id)
             self._send(pose_message(head, vehicle.compose(_pose(target))))
 
     def _is_due(self, target: PoseStamped) -> bool:
-        return not 0 <= _stamp(target) - self._sent_at < _EARLY * 1e6 / self._settings.target_rate
+        return not 0 <= stamp_of(target) - self._sent_at < _EARLY * 1e6 / self._settings.target_rate
 
     def _is_fresh(self, target: PoseStamped) -> bool:
-        age = self.get_clock().now().nanoseconds / 1e9 - _stamp(target) / 1e6
+        age = self.get_clock().now().nanoseconds / 1e9 - stamp_of(target) / 1e6
         if abs(age) <= self._settings.max_target_age:
             return True
         self._counts["stale_targets"] += 1
@@ -103,7 +103,7 @@ class AutopilotNode(Node):
 
     def _send(self, message: Any) -> None:
         self._publisher.publish(message)
-        self._sent_at = _stamp(message)
+        self._sent_at = stamp_of(message)
         self._counts["sent_targets"] += 1
 
     def _report(self) -> None:
@@ -113,7 +113,10 @@ class AutopilotNode(Node):
                 advice += f", and run: ros2 param set {self._mavros}/landing_target listen_lt true"
             text = f"nothing listens on {self._publisher.topic_name}; {advice}"
             self._health.notify(Notice("mavros", text, is_error=True))
-        if self._targets and _stamp(self._targets[-1]) - _stamp(self._targets[0]) > _WIDEST_GAP_US:
+        if (
+            self._targets
+            and stamp_of(self._targets[-1]) - stamp_of(self._targets[0]) > _WIDEST_GAP_US
+        ):
             text = f"no target is sent, as {self._position_topic} gives no pose for its time"
             self._health.notify(Notice("vehicle", text, is_error=True))
             self._targets.clear()
@@ -144,11 +147,11 @@ def _pose_at(poses: deque[PoseStamped], t: int) -> Pose | None:
     """The pose at time `t`, interpolated. None if the poses around it are missing or unsound."""
     after = poses[-1]
     for before in reversed(poses):
-        if _stamp(before) <= t:
-            span = _stamp(after) - _stamp(before)
+        if stamp_of(before) <= t:
+            span = stamp_of(after) - stamp_of(before)
             if span > _WIDEST_GAP_US:
                 return None
-            share, one, other = (t - _stamp(before)) / max(span, 1), _pose(before), _pose(after)
+            share, one, other = (t - stamp_of(before)) / max(span, 1), _pose(before), _pose(after)
             centre = np.multiply(one.centre, 1 - share) + np.multiply(other.centre, share)
             signed = math.copysign(share, np.dot(one.quaternion, other.quaternion))
             turn = np.multiply(one.quaternion, 1 - share) + np.multiply(other.quaternion, signed)
@@ -161,10 +164,6 @@ def _pose_at(poses: deque[PoseStamped], t: int) -> Pose | None:
 def _pose(message: PoseStamped) -> Pose:
     position, turn = message.pose.position, message.pose.orientation
     return Pose([position.x, position.y, position.z], [turn.x, turn.y, turn.z, turn.w])
-
-
-def _stamp(message: Any) -> int:
-    return int(message.header.stamp.sec * 10**6 + message.header.stamp.nanosec // 1000)
 
 
 def main() -> None:

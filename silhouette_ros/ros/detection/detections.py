@@ -19,6 +19,11 @@ def header(stamp_us: int, frame_id: str) -> Header:
     return result
 
 
+def stamp_of(message: Any) -> int:
+    """The time in a message's header, in microseconds."""
+    return int(message.header.stamp.sec * 10**6 + message.header.stamp.nanosec // 1000)
+
+
 def box_of(sighting: Sighting) -> list[float]:
     """The x, y, angle, width and height of a turned box for the corners, and the score."""
     (ax, ay), (bx, by), (cx, cy), (dx, dy) = sighting.corners.tolist()
